@@ -1,0 +1,1 @@
+"""Bayesian estimates of how many people inject drugs."""

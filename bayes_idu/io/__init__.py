@@ -1,0 +1,1 @@
+"""Files as users save them, and the files that a fit writes."""
