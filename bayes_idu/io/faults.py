@@ -1,0 +1,43 @@
+"""Messages about rows. They give row numbers, and never what a row holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_idu.errors import InputError
+
+ROWS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing that is wrong with the rows in `mask`."""
+
+    column: str
+    mask: np.ndarray
+    cause: str
+    remedy: str
+
+    def describe(self, rows: np.ndarray) -> str:
+        found = rows[self.mask]
+        place = f"column '{self.column}'" + (f", {name_rows(found)}" if len(found) else "")
+        remedy = self.remedy[:1].upper() + self.remedy[1:]
+        stop = "" if "\n" in remedy or remedy.endswith((".", "?")) else "."
+        return f"{place}: {self.cause.rstrip('.')}. {remedy}{stop}"
+
+
+def name_rows(rows: Sequence[int] | np.ndarray) -> str:
+    shown = ", ".join(str(row) for row in rows[:ROWS_SHOWN])
+    more = f" and {len(rows) - ROWS_SHOWN:,} more" if len(rows) > ROWS_SHOWN else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {shown}{more}"
+
+
+def refusal(name: str, rows: np.ndarray, faults: Sequence[Fault], closing: str = "") -> InputError:
+    """Put all of a file's faults in one error."""
+    lines = [fault.describe(rows) for fault in faults]
+    if len(lines) == 1:
+        message = f"{name}, {lines[0]}"
+    else:
+        message = f"{name} has {len(lines)} faults:\n" + "\n".join(f"- {line}" for line in lines)
+    return InputError(f"{message}\n{closing}".rstrip())

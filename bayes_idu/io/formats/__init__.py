@@ -1,0 +1,29 @@
+"""From a source to a grid of cells. A file's type is told from its content, not its name."""
+
+import hashlib
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_idu.io.cells import Grid
+from bayes_idu.io.formats import delimited, frames, packing, workbook
+from bayes_idu.io.source import Source
+
+
+def read_grid(source: Source) -> tuple[Grid, str]:
+    """Return the cells of a source, and its SHA-256 checksum."""
+    if isinstance(source.origin, pd.DataFrame):
+        grid = frames.from_frame(source.origin, source.name)
+        return grid, frames.checksum(grid)
+    saved = packing.read_bytes(Path(source.origin))
+    return _parse(packing.unpack(saved, source.name), source), hashlib.sha256(saved).hexdigest()
+
+
+def _parse(content: bytes, source: Source) -> Grid:
+    if workbook.recognises(content):
+        return workbook.read(content, source)
+    if content.startswith(b"PAR1") and b"\0" in content[:4096]:
+        return frames.read_parquet(content, source)
+    if kind := frames.statistical_kind(content):
+        return frames.read_statistical(content, source, kind)
+    return delimited.read(content, source)

@@ -1,0 +1,156 @@
+"""CSV and its relatives. Arrow reads a regular file; `csv` reads any other, row by row."""
+
+import csv
+import io
+from collections.abc import Iterator
+from itertools import batched, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from bayes_idu.errors import InputError
+from bayes_idu.io import limits
+from bayes_idu.io.cells import BLANKS, Cells, Grid
+from bayes_idu.io.faults import name_rows
+from bayes_idu.io.formats.decoding import to_utf8
+from bayes_idu.io.formats.dialect import find_separator
+from bayes_idu.io.formats.header import ROWS_SEARCHED, find_header
+from bayes_idu.io.source import Source, setting
+
+TEXT = pa.dictionary(pa.int32(), pa.string())
+SAMPLE = 2**17
+BATCH = 20_000
+QUOTE_REMEDY = "Remove the stray quotation mark, or export the table again."
+
+
+def read(content: bytes, source: Source) -> Grid:
+    name = source.name
+    content, notes = to_utf8(content, source)
+    lines = max(content.count(b"\n"), content.count(b"\r") - content.count(b"\r\r\n"))
+    limits.check_shape(name, lines - ROWS_SEARCHED)
+    separator = source.delimiter or find_separator(content[:SAMPLE].decode(errors="ignore"))
+    head = list(islice(_records(content, separator, name), ROWS_SEARCHED))
+    head = [[cell.strip(BLANKS) for cell in row] for row in head]
+    header = find_header(head, name)
+    names = head[header]
+    limits.check_shape(name, 0, len(names))
+    body = _read_regular(content, separator, len(names), header + 1)
+    if body is None:
+        body, widths, filled = _read_irregular(content, separator, name, len(names), header + 1)
+        notes += _judge_widths(widths, filled, len(names), header + 2, name, separator)
+        _refuse_cut_off(content, widths, len(names), header + 2, name)
+    rows = np.arange(len(body)) + header + 2
+    if b'"' in content:
+        _refuse_swallowed_rows(body, rows, separator, name)
+    return Grid(names, lambda at: Cells.from_text(body.column(at)), rows, notes, separator)
+
+
+def _records(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
+    text = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    done = 0
+    try:
+        for record in reader:
+            yield record
+            done += 1
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {done + 1}: a cell does not end, as when a quotation mark is never "
+            f"closed. {QUOTE_REMEDY}"
+        ) from None
+
+
+def _read_regular(content: bytes, separator: str, width: int, skip: int) -> pa.Table | None:
+    """Read a file whose rows all have `width` cells. Return None for any other."""
+    quotes_after_spaces = (f'{separator} "'.encode(), b'  "', b'\n "')
+    if separator == " " or any(pattern in content for pattern in quotes_after_spaces):
+        return None
+    names = [str(at) for at in range(width)]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(
+                column_names=names, skip_rows_after_names=skip, block_size=2**23
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT)),
+        )
+    except pa.ArrowInvalid:
+        return None
+
+
+def _read_irregular(
+    content: bytes, separator: str, name: str, width: int, skip: int
+) -> tuple[pa.Table, np.ndarray, np.ndarray]:
+    """Return the cells, and for each row its width and the place of its last filled cell."""
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    widths: list[int] = []
+    filled: list[int] = []
+    padding = [""] * width
+    for batch in batched(islice(_records(content, separator, name), skip, None), BATCH):
+        widths += map(len, batch)
+        filled += map(_last_filled, batch)
+        even = [row if len(row) == width else (row + padding)[:width] for row in batch]
+        for chunk, cells in zip(chunks, zip(*even, strict=True), strict=True):
+            chunk.append(pa.array(cells, pa.string()).dictionary_encode())
+    body = pa.table({str(at): pa.chunked_array(chunk, TEXT) for at, chunk in enumerate(chunks)})
+    return body, np.array(widths, dtype=int), np.array(filled, dtype=int)
+
+
+def _last_filled(row: list[str]) -> int:
+    place = len(row)
+    while place and not row[place - 1].strip(BLANKS):
+        place -= 1
+    return place
+
+
+def _judge_widths(
+    widths: np.ndarray, filled: np.ndarray, width: int, first_row: int, name: str, separator: str
+) -> tuple[str, ...]:
+    """Refuse rows whose cells may have slid into the next column."""
+    long = filled > width
+    if ((widths == width) & (filled > 1)).any():
+        long |= (widths > width) & (filled == width)
+    if long.any():
+        example = setting(name, 'separator = ";"')
+        raise InputError(
+            f"{name}, {name_rows(np.flatnonzero(long) + first_row)}: more cells than the "
+            f"{width} column names in row {first_row - 1}. Name every column, and put quotation "
+            f"marks around any cell that holds {separator!r}. If that is not the separator, "
+            f"give it in the study: {example}."
+        )
+    if ((widths < width) & (filled > 1)).any():
+        return (f"{name} has rows with fewer cells than names. Their last cells count as empty.",)
+    return ()
+
+
+def _refuse_cut_off(
+    content: bytes, widths: np.ndarray, width: int, first_row: int, name: str
+) -> None:
+    only_last = len(widths) > 2 and 1 < widths[-1] < width and (widths[:-1] >= width).all()
+    if only_last and not content.endswith((b"\n", b"\r")):
+        raise InputError(
+            f"{name}, row {first_row + len(widths) - 1}: the file ends in the middle of a row, "
+            "so it may be incomplete. Copy or export it again, or complete the row."
+        )
+
+
+def _refuse_swallowed_rows(body: pa.Table, rows: np.ndarray, separator: str, name: str) -> None:
+    """Refuse a cell that holds whole rows, which is what an unclosed quotation mark makes."""
+    mark = f"\\x{ord(separator):02x}"
+    whole_row = rf"[\r\n]([^\r\n{mark}]*{mark}){{{min(body.num_columns - 1, 999)}}}"
+    for column in body.columns:
+        start = 0
+        for chunk in column.chunks:
+            broken = pc.match_substring_regex(chunk.dictionary, whole_row)
+            if pc.any(broken).as_py():
+                at = np.flatnonzero(broken.take(chunk.indices).to_numpy(zero_copy_only=False))
+                raise InputError(
+                    f"{name}, row {rows[start + at[0]]}: a quotation mark opens a cell that "
+                    f"runs over the rows below it. {QUOTE_REMEDY}"
+                )
+            start += len(chunk)

@@ -1,0 +1,37 @@
+"""How large an input may be. Each limit is far above a national register."""
+
+from bayes_idu.errors import InputError
+
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 2_000
+MAX_BYTES = 2**30
+MAX_SHEET_CELLS = 50_000_000
+
+
+def check_shape(name: str, rows: int, columns: int = 0) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"{name} has more than {MAX_ROWS:,} rows, which is the limit. "
+            "Merge alike rows into one, with their number in a column 'count'."
+        )
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{name} has more than {MAX_COLUMNS:,} columns, which is the limit. "
+            "Keep only the columns that the study uses."
+        )
+
+
+def check_bytes(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name} is larger than {MAX_BYTES / 2**30:g} GiB when unpacked, which is the limit. "
+            "Keep only the columns that the study uses."
+        )
+
+
+def check_sheet(name: str, cells: int) -> None:
+    if cells > MAX_SHEET_CELLS:
+        raise InputError(
+            f"{name} has a sheet that spans more than {MAX_SHEET_CELLS:,} cells, which is the "
+            "limit. Delete the rows and columns beyond the table, or save the table as CSV."
+        )

@@ -1,0 +1,72 @@
+"""Numbers typed with either decimal mark, and with or without marks between thousands."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+from bayes_idu.io.words import is_missing
+
+MARKS = (".", ",")
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d|(19|20)\d\d\.\d\d?")
+
+
+@cache
+def _pattern(decimal: str) -> re.Pattern[str]:
+    point, other = re.escape(decimal), "," if decimal == "." else "."
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other}\s'’])(?:\d{{2,3}}(?P=gap))*\d{{3}}"
+    digits = rf"(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)"
+    return re.compile(rf"(?P<number>[+-]?{digits}(?:[eE][+-]?\d+)?)\s?(?P<percent>%?)")
+
+
+def parse(text: str, decimal: str) -> float:
+    """Return the number that `text` is under one decimal mark, or NaN."""
+    found = _pattern(decimal).fullmatch(text.replace("−", "-").removeprefix("'"))
+    if not found:
+        return np.nan
+    number = found["number"].replace(found["gap"], "") if found["gap"] else found["number"]
+    return float(number.replace(",", ".")) / (100 if found["percent"] else 1)
+
+
+def parse_either(text: str) -> float:
+    """Return the number that `text` is under whichever decimal mark fits it."""
+    value = parse(text, ".")
+    return parse(text, ",") if np.isnan(value) else value
+
+
+def is_two_way(text: str) -> bool:
+    """Tell whether text, such as 1.234, is another number under each decimal mark."""
+    bare = text.replace("−", "-").removeprefix("'").rstrip("% \u00a0")
+    return _TWO_WAYS.fullmatch(bare) is not None
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """Return the decimal marks that some text proves, as 0,5 and 1.234.567 prove the comma."""
+    shown = set()
+    for text in texts:
+        if ("." in text or "," in text) and not _MONTH_AND_YEAR.fullmatch(text):
+            fits = [mark for mark in MARKS if not np.isnan(parse(text, mark))]
+            if len(fits) == 1 and text[-1] not in MARKS:  # "1." is an ordinal
+                shown.add(fits[0])
+    return shown
+
+
+def mark_by_habit(texts: list[str], *, whole: bool, separator: str | None) -> str | None:
+    """Return the decimal mark of a column that proves none, where only one is plausible."""
+    doubtful = [text for text in texts if is_two_way(text)]
+    used = {mark for mark in MARKS for text in doubtful if mark in text}
+    if len(used) != 1:
+        return None
+    if used == {"."} and separator == ",":
+        # Programs that separate by commas write decimal points, but seldom pad them with zeros.
+        return None if whole or all(text.endswith("0") for text in doubtful) else "."
+    if not whole:
+        return None
+    plain = [text for text in texts if text not in doubtful and not is_missing(text)]
+    if any(text.isdigit() and len(text) > 3 for text in plain):
+        return None  # this column does not mark its thousands
+    if not plain and all(text.endswith("000") for text in doubtful):
+        return None  # 12.000 may be twelve, shown to three places
+    return "," if used == {"."} else "."

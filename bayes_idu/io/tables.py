@@ -1,0 +1,243 @@
+"""The one reader of tables, for every method."""
+
+import copy
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.errors import InputError
+from bayes_idu.io import limits, margins, numbers
+from bayes_idu.io.cells import Cells, Grid
+from bayes_idu.io.faults import Fault, refusal
+from bayes_idu.io.formats import read_grid
+from bayes_idu.io.formats.header import is_value
+from bayes_idu.io.source import Source, setting
+from bayes_idu.io.words import NO, YES, fold, header_key, is_missing
+
+__all__ = ["Source", "Table", "read_table"]
+
+COLUMNS_SHOWN = 40
+LABELS_SEARCHED = 2_000
+
+
+class Table:
+    """Named columns, read as text, numbers or flags. A faulty cell raises InputError.
+
+    `rows` are the row numbers that a user sees in the file. `notes` are sentences on what was
+    guessed or left out, for the record of the data.
+    """
+
+    def __init__(self, source: Source, grid: Grid, checksum: str) -> None:
+        self.source, self.name, self.checksum = source, source.name, checksum
+        self.day_zero, self._separator = grid.day_zero, grid.separator
+        self._column = cache(grid.column)
+        self._names = margins.data_columns(grid, self._column)
+        self.columns = list(self._names.values())
+        self._keep, notes = margins.data_rows(grid, self._column, list(self._names), self.name)
+        self.rows: np.ndarray = grid.rows[self._keep]
+        self.notes = grid.notes + notes
+        self._cells: dict[int, Cells] = {}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def subset(self, mask: np.ndarray) -> Self:
+        """Return the table of some rows, which keep their numbers."""
+        part = copy.copy(self)
+        part._keep = self._keep.copy()
+        part._keep[self._keep] = mask
+        part.rows, part._cells = self.rows[mask], {}
+        return part
+
+    def find(self, *names: str) -> str | None:
+        """Return the header that is the first of `names`, ignoring case, spaces and punctuation."""
+        for name in names:
+            if name in self.columns:
+                return name
+            found = list(dict.fromkeys(self._headers.get(header_key(name), [])))
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.name}: the columns {' and '.join(map(repr, found))} could each be "
+                    f"'{name}'. Rename or remove all but one."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def require(self, *names: str) -> str:
+        """Return what `find` does, or refuse the table."""
+        found = self.find(*names)
+        if found is None:
+            remedy = "Add it or rename one."
+            raise InputError(f"{self.name} has no column '{names[0]}'. {self.inventory()} {remedy}")
+        return found
+
+    def inventory(self) -> str:
+        """Return a sentence that lists the columns, unless their names may be someone's data."""
+        if self.lacks_header():
+            return "Its first row looks like data, where there should be a row of column names."
+        shown = ", ".join(repr(column[:60]) for column in self.columns[:COLUMNS_SHOWN])
+        more = len(self.columns) - COLUMNS_SHOWN
+        return f"Its columns are {shown}{f' and {more} more' if more > 0 else ''}."
+
+    def lacks_header(self) -> bool:
+        """Tell whether the column names look like a row of data."""
+        rest = self.columns[1:]
+        years = [int(name) for name in rest if name.isdecimal() and len(name) == 4]
+        if len(years) == len(rest) > 1 and all(b - a == 1 for a, b in pairwise(years)):
+            return False
+        first = list(self._names.items())[:COLUMNS_SHOWN]
+        return any(is_value(name) or name in self._at(at).labels for at, name in first)
+
+    def cells(self, column: str) -> Cells:
+        """Return a column as its distinct values."""
+        header = self.require(column)
+        places = [at for at, name in self._names.items() if name == header]
+        if len(places) > 1:
+            raise InputError(
+                f"{self.name} has {len(places)} columns named '{header}'. "
+                "Rename or remove all but one."
+            )
+        return self._at(places[0])
+
+    def text(self, column: str) -> pd.Series:
+        """Return trimmed text, with "" for an empty cell."""
+        cells = self.cells(column)
+        return pd.Series(cells.spread(cells.labels, object), dtype=str, name=column)
+
+    def numbers(
+        self,
+        column: str,
+        *,
+        whole: bool = False,
+        minimum: float | None = None,
+        maximum: float | None = None,
+        empty_ok: bool = False,
+    ) -> np.ndarray:
+        """Return floats, with NaN for a cell that is empty or says so, as NA does."""
+        values, faults = self.try_numbers(column, whole=whole, minimum=minimum, maximum=maximum)
+        if not empty_ok:
+            empty = self.cells(column).where(is_missing)
+            faults.append(Fault(column, empty, "no value", "Fill in a number or remove the row"))
+        self._raise_any(faults)
+        return values
+
+    def try_numbers(
+        self,
+        column: str,
+        *,
+        whole: bool = False,
+        minimum: float | None = None,
+        maximum: float | None = None,
+    ) -> tuple[np.ndarray, list[Fault]]:
+        """Return the numbers, with NaN for empty and faulty cells, and the faults."""
+        values, doubtful = self._parse(column, whole)
+        unread = ~np.isfinite(values) & ~doubtful & ~self.cells(column).where(is_missing)
+        values[unread] = np.nan
+        mark = f' with the decimal mark "{self.source.decimal}"' if self.source.decimal else ""
+        example = setting(self.name, 'decimal = ","')
+        two_ways = "a mark before three digits may stand for decimals or for thousands"
+        faults = [
+            Fault(
+                column, unread, f"not a number{mark}", "Write one number, without words or units"
+            ),
+            Fault(column, doubtful, two_ways, f'Give the decimal mark, "." or ",": {example}'),
+        ]
+        if whole:
+            broken = np.abs(values - values.round()) > 1e-9
+            faults.append(Fault(column, broken, "not a whole number", "Correct the value"))
+            values = values.round()
+        if minimum is not None:
+            faults.append(
+                Fault(column, values < minimum, f"below {minimum:g}", "Correct the value")
+            )
+        if maximum is not None:
+            faults.append(
+                Fault(column, values > maximum, f"above {maximum:g}", "Correct the value")
+            )
+        for fault in faults:
+            values[fault.mask] = np.nan
+        return values, faults
+
+    def flags(self, column: str) -> np.ndarray:
+        """Return booleans from 0 and 1, no and yes, or false and true."""
+        cells = self.cells(column)
+        yes = cells.where(lambda text: fold(text) in YES)
+        no = cells.where(lambda text: fold(text) in NO)
+        self._raise_any(
+            [Fault(column, ~yes & ~no, "neither 0 nor 1", "Write 1 for yes and 0 for no")]
+        )
+        return yes
+
+    def refuse(self, column: str, mask: np.ndarray, cause: str, remedy: str) -> NoReturn:
+        """Refuse the rows in `mask` under a rule of the caller's."""
+        fault = Fault(column, np.asarray(mask, dtype=bool), cause, remedy)
+        raise refusal(self.name, self.rows, [fault])
+
+    @cached_property
+    def _headers(self) -> dict[str, list[str]]:
+        headers: dict[str, list[str]] = {}
+        for column in self.columns:
+            headers.setdefault(header_key(column), []).append(column)
+        return headers
+
+    def _at(self, place: int) -> Cells:
+        if place not in self._cells:
+            self._cells[place] = self._column(place).take(self._keep)
+        return self._cells[place]
+
+    def _raise_any(self, faults: list[Fault]) -> None:
+        if found := [fault for fault in faults if fault.mask.any()]:
+            raise refusal(self.name, self.rows, found)
+
+    def _parse(self, column: str, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's number, and the mask of rows that could be either of two."""
+        cells = self.cells(column)
+        values, doubtful = cells.stored.copy(), np.zeros(len(cells.labels), dtype=bool)
+        mark = self.source.decimal
+        if mark is None and any(map(numbers.is_two_way, _typed(cells))):
+            mark = self._infer_mark(_typed(cells), whole)
+        for at in np.flatnonzero(np.isnan(cells.stored)):
+            text = cells.labels[at]
+            if mark:
+                values[at] = numbers.parse(text, mark)
+            elif numbers.is_two_way(text):
+                doubtful[at] = True
+            else:
+                values[at] = numbers.parse_either(text)
+        return values[cells.codes], doubtful[cells.codes]
+
+    def _infer_mark(self, texts: list[str], whole: bool) -> str | None:
+        shown = numbers.marks_shown(texts)
+        if not shown:
+            others = (_typed(self._at(at))[:LABELS_SEARCHED] for at in self._names)
+            shown = set().union(*map(numbers.marks_shown, others))
+        if shown:
+            return shown.pop() if len(shown) == 1 else None
+        return numbers.mark_by_habit(texts, whole=whole, separator=self._separator)
+
+
+def _typed(cells: Cells) -> list[str]:
+    """Return the labels that the file held as text."""
+    return [cells.labels[at] for at in np.flatnonzero(np.isnan(cells.stored))]
+
+
+def read_table(source: Source) -> Table:
+    """Read a table as its user saved it.
+
+    Examples
+    --------
+    >>> table = read_table(Source(pd.DataFrame({"Times seen": ["1", "2"]})))
+    >>> table.numbers(table.require("times_seen"), whole=True)
+    array([1., 2.])
+    """
+    table = Table(source, *read_grid(source))
+    limits.check_shape(table.name, len(table))
+    if not len(table):
+        raise InputError(
+            f"{table.name} has no rows. It needs a row of column names, then the data."
+        )
+    return table
