@@ -12,7 +12,7 @@ ROWS_SHOWN = 8
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing that is wrong with the rows in `mask`."""
+    """One thing that is wrong with the rows in `mask`, or with the column if there are none."""
 
     column: str
     mask: np.ndarray
@@ -20,7 +20,7 @@ class Fault:
     remedy: str
 
     def describe(self, rows: np.ndarray) -> str:
-        found = rows[self.mask]
+        found = rows[np.flatnonzero(self.mask)]
         place = f"column '{self.column}'" + (f", {name_rows(found)}" if len(found) else "")
         remedy = self.remedy[:1].upper() + self.remedy[1:]
         stop = "" if "\n" in remedy or remedy.endswith((".", "?")) else "."

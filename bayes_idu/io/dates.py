@@ -1,0 +1,171 @@
+"""Dates in the spellings that registers use. The year is what matters; the day only gives ages."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_idu.io.faults import Fault
+from bayes_idu.io.source import DATE_ORDERS, setting
+from bayes_idu.io.tables import Table
+from bayes_idu.io.words import fold, is_missing
+
+# How the months begin in English, French, Spanish, German, Dutch, Italian and Portuguese.
+MONTHS = (
+    *("jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|abr|avr", "may|mai|mei|mag"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|ago|aou", "sep|set", "oct|okt|ott|out", "nov"),
+    "dec|dic|dez",
+)
+_MONTH = re.compile("(?:" + "|".join(f"({month})" for month in MONTHS) + r")[a-z]{0,7}")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+_TIME = re.compile(r"(?:,? |t|:)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-][\d:]+)?$")
+_YEAR = re.compile(r"([12])[.,' ]?(\d{3})|([12])(\d{3})[.,]\d*")
+_PERIOD = r"(?:q[1-4]|w?(?:0?[1-9]|[1-4]\d|5[0-3])|w\d\d-?[1-7])"
+_YEAR_AND_PERIOD = re.compile(rf"(\d{{4}})[-/ ]?{_PERIOD}|(?:q[1-4]|w\d\d?)[-/ ]?(\d{{4}})")
+_SERIAL = re.compile(r"(\d{5})([.,]\d+)?")
+_PARTS = re.compile(r"(?:\d+|[a-z]+)(?:[-/., ]*(?:\d+|[a-z]+)){1,2}\.?")
+
+
+class Reading(NamedTuple):
+    """One way to read a date. `year` is below 100 where the century was left out."""
+
+    year: int
+    day: float = np.nan  # as 100 * month + day
+    order: str | None = None
+
+
+@dataclass(frozen=True)
+class Dates:
+    """For each row: the year and the day as 100 * month + day, or NaN.
+
+    Where `short`, the year had two digits, and is the latest that is not in the future.
+    """
+
+    year: np.ndarray
+    day: np.ndarray
+    short: np.ndarray
+    faults: list[Fault]
+
+
+def read_dates(table: Table, column: str, earliest: int) -> Dates:
+    """Read a column of dates from the year `earliest` to the present."""
+    cells, latest = table.cells(column), datetime.date.today().year
+    ways = [readings(label, table.day_zero) for label in cells.labels]
+    unread = cells.spread([not way for way in ways], bool) & ~cells.where(is_missing)
+    if table.source.dates:
+        ways = [_in_order(way, table.source.dates) for way in ways]
+    ways = [[r for r in way if earliest <= _full(r.year, latest) <= latest] for way in ways]
+    if not table.source.dates and (order := _order_shown(ways)):
+        ways = [[r for r in way if r.order in (*order, None)] or way for way in ways]
+    years = [{_full(r.year, latest) for r in way} for way in ways]
+    year = cells.spread([_only(found) for found in years])
+    unclear = cells.spread([len(found) > 1 for found in years], bool)
+    impossible = np.isnan(year) & ~unclear & ~unread & ~cells.where(is_missing)
+    return Dates(
+        year,
+        cells.spread([_only({r.day for r in way}) for way in ways]),
+        cells.spread([any(r.year < 100 for r in way) for way in ways], bool),
+        [
+            Fault(
+                column, unread, "not a date", "Write it as 2010 or 2010-03-17, or leave it empty"
+            ),
+            Fault(column, unclear, *_unclear(table.name)),
+            Fault(column, impossible, *_impossible(table, earliest, latest)),
+        ],
+    )
+
+
+def readings(text: str, day_zero: datetime.date) -> list[Reading]:
+    """Return every date that text could be."""
+    text = _TIME.sub("", _WEEKDAY.sub("", fold(text).removeprefix("'")))
+    if found := _YEAR.fullmatch(text):
+        return [Reading(int("".join(filter(None, found.groups()))))]
+    if found := _SERIAL.fullmatch(text):
+        date = day_zero + datetime.timedelta(days=int(found[1]))
+        return [Reading(date.year, 100 * date.month + date.day)]
+    if found := _YEAR_AND_PERIOD.fullmatch(text):
+        return [Reading(int(found[1] or found[2]))] if int(found[1] or found[2]) >= 100 else []
+    if text.isdecimal() and len(text) in (7, 8):
+        text = text.zfill(8)
+        return _three([text[:4], text[4:6], text[6:]]) or _three([text[:2], text[2:4], text[4:]])
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b| de\b", "", text)
+    if not _PARTS.fullmatch(text) or len(text) > 40:
+        return []
+    parts = re.findall(r"\d+|[a-z]+", text)
+    return _three(parts) if len(parts) == 3 else _two(parts) if len(parts) == 2 else []
+
+
+def _month(part: str) -> int | None:
+    if part.isdecimal():
+        return int(part) if len(part) <= 2 and 1 <= int(part) <= 12 else None
+    found = _MONTH.fullmatch(part)
+    return found.lastindex if found else None
+
+
+def _two(parts: list[str]) -> list[Reading]:
+    """Read a month and a year. Mar-10 is not one: it may as well be the tenth of March."""
+    for month, year in (parts, parts[::-1]):
+        if _month(month) and re.fullmatch(r"[12]\d{3}", year):
+            return [Reading(int(year))]
+    return []
+
+
+def _three(parts: list[str]) -> list[Reading]:
+    a, b, c = parts
+    orders = {"day_first": (c, b, a), "month_first": (c, a, b), "year_first": (a, b, c)}
+    named = not (a.isdecimal() and b.isdecimal())
+    if named and len(a) != 4:
+        del orders["year_first"]
+    found = [(order, _valid(*fields)) for order, fields in orders.items()]
+    plain = named or len(a) == 4
+    return [Reading(*date, None if plain else order) for order, date in found if date]
+
+
+def _valid(year: str, month: str, day: str) -> tuple[int, int] | None:
+    number = _month(month)
+    if not (number and re.fullmatch(r"\d\d|[12]\d{3}", year) and re.fullmatch(r"\d\d?", day)):
+        return None
+    try:
+        datetime.date(int(year) if len(year) == 4 else 2000 + int(year), number, int(day))
+    except ValueError:
+        return None
+    return int(year), 100 * number + int(day)
+
+
+def _full(year: int, latest: int) -> int:
+    return year if year >= 100 else latest - (latest - year) % 100
+
+
+def _in_order(way: list[Reading], order: str) -> list[Reading]:
+    return [reading for reading in way if reading.order in (order, None)]
+
+
+def _order_shown(ways: list[list[Reading]]) -> set[str]:
+    """Return the orders that fit every date in the column."""
+    fitting = set(DATE_ORDERS)
+    for way in ways:
+        if orders := {reading.order for reading in way if reading.order}:
+            fitting &= orders
+    return fitting
+
+
+def _only(values: set[int] | set[float]) -> float:
+    return next(iter(values)) if len(values) == 1 else np.nan
+
+
+def _unclear(name: str) -> tuple[str, str]:
+    example = setting(name, 'dates = "day_first"')
+    return (
+        "the year has two digits and could stand first or last",
+        f"Write it with four digits, or give the order in the study: {example}",
+    )
+
+
+def _impossible(table: Table, earliest: int, latest: int) -> tuple[str, str]:
+    order = f' with dates = "{table.source.dates}"' if table.source.dates else ""
+    return (
+        f"not a date from {earliest} to {latest}{order}",
+        "Correct it, with a year of four digits, or leave it empty if it is unknown",
+    )

@@ -1,0 +1,70 @@
+"""What a study says about its register."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from bayes_idu.errors import InputError, nearest
+from bayes_idu.io.words import fold
+
+EVENTS = ("aids_year", "death_year", "lost_year")
+ROLES = (
+    *("year", "age", "birth", "sex", "nationality", "route", *EVENTS),
+    *("outcome", "count", "id", "status", "reporting_country"),
+)
+ROUTE_CLASSES = ("idu", "other", "unknown")
+
+
+@dataclass(frozen=True)
+class RegisterOptions:
+    """The study's `[data.columns]`, `[data.routes]`, `[data.groups]` and `data.invalid_rows`.
+
+    `covariates` names further categorical columns to carry.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    routes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    groups: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
+    covariates: Sequence[str] = ()
+    invalid_rows: Literal["refuse", "set_aside"] = "refuse"
+
+    def __post_init__(self) -> None:
+        for name in self.covariates:
+            if name in ROLES and name not in self.categorical:
+                raise InputError(
+                    f"model.covariates: '{name}' has its own place in a register and cannot be a "
+                    "further covariate. Remove it, or give the column another name in "
+                    "[data.columns] and list that."
+                )
+        _check_keys("data.columns", self.columns, (*ROLES, *self.covariates))
+        _check_keys("data.routes", self.routes, ROUTE_CLASSES)
+        _check_keys("data.groups", self.groups, self.categorical)
+        _check_keys("data.invalid_rows", [self.invalid_rows], ("refuse", "set_aside"))
+        _check_disjoint("data.routes", self.routes)
+        for name, groups in self.groups.items():
+            _check_disjoint(f"data.groups.{name}", groups)
+
+    @property
+    def categorical(self) -> tuple[str, ...]:
+        """The names of the categorical columns, in the order of the cases."""
+        further = [name for name in self.covariates if name not in ROLES]
+        return tuple(dict.fromkeys(["sex", "nationality", *further]))
+
+
+def _check_keys(place: str, keys: Mapping[str, object] | list[str], valid: Sequence[str]) -> None:
+    for key in keys:
+        if key not in valid:
+            raise InputError(f"{place}: '{key}' is not known. {nearest(key, valid)}")
+
+
+def _check_disjoint(place: str, classes: Mapping[str, Sequence[str]]) -> None:
+    owners: dict[str, str] = {}
+    for name, values in classes.items():
+        if isinstance(values, str):
+            raise InputError(f'{place}.{name} must be a list. Write {name} = ["{values}"].')
+        for value in values:
+            if owners.setdefault(fold(value), name) != name:
+                raise InputError(
+                    f"{place}: '{value}' is under both {owners[fold(value)]} and {name}. "
+                    "Keep it in one."
+                )

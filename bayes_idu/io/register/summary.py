@@ -1,0 +1,74 @@
+"""The record of what was understood of a register."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.io.record import Listing, Record
+from bayes_idu.io.register.columns import Layout
+from bayes_idu.io.register.routes import Routes
+from bayes_idu.io.words import fold
+
+
+type Change = tuple[str, str, int]
+"""What was found, the rule applied to it, and the number of cases."""
+
+
+def summarise(
+    cases: pd.DataFrame,
+    layout: Layout,
+    routes: Routes,
+    changes: Sequence[Change],
+    set_aside: int,
+    notes: Sequence[str],
+) -> Record:
+    """Describe the cases. `routes` has a place for each of their rows."""
+    count = cases["count"]
+    people = {
+        "cases": count.sum(),
+        "idu": count[cases["route"] == 1].sum(),
+        "route_unknown": count[cases["route"].isna()].sum(),
+        "aids": count[cases["aids_year"].notna()].sum(),
+        "deaths": count[cases["death_year"].notna()].sum(),
+        "lost": count[cases["lost_year"].notna()].sum(),
+        "set_aside": set_aside,
+    }
+    years = {"first_year": cases["year"].min(), "last_year": cases["year"].max()}
+    listings = [_columns(layout, cases), _routes(routes, count.to_numpy()), _missing(cases)]
+    if made := [change for change in changes if change[2]]:
+        frame = pd.DataFrame(made, columns=["found", "rule", "cases"])
+        listings.append(Listing("Adjustments", frame, ("cases",)))
+    figures = {key: int(value) for key, value in (people | years).items()}
+    return Record(dict(figures), tuple(people), tuple(listings), (*notes, *_gaps(cases["year"])))
+
+
+def _columns(layout: Layout, cases: pd.DataFrame) -> Listing:
+    roles = dict.fromkeys([*cases.columns.drop("count"), *layout.headers])
+    rows = [(role, ", ".join(layout.headers.get(role, ["(none)"]))) for role in roles]
+    return Listing("Columns used", pd.DataFrame(rows, columns=["variable", "column"]))
+
+
+def _routes(routes: Routes, count: np.ndarray) -> Listing:
+    frame = pd.DataFrame(routes.values, columns=["value", "class"])
+    frame["cases"] = np.bincount(routes.place, count, len(frame)).astype(int)
+    frame = frame[frame["cases"] > 0].sort_values("value")
+    frame["value"] = frame["value"].replace("", "(empty)")
+    alike = frame.groupby([frame["class"].rename("order"), frame["value"].map(fold).rename("key")])
+    merged = alike.agg({"value": "first", "class": "first", "cases": "sum"})
+    return Listing("Routes", merged.reset_index(drop=True), ("cases",))
+
+
+def _missing(cases: pd.DataFrame) -> Listing:
+    variables = cases.drop(columns=["year", "aids_year", "death_year", "lost_year", "count"])
+    missing = variables.isna().mul(cases["count"], axis=0)
+    missing.insert(0, "cases", cases["count"], allow_duplicates=True)
+    by_year = missing.groupby(cases["year"]).sum()
+    return Listing("Missing values by year", by_year.reset_index(), tuple(by_year.columns))
+
+
+def _gaps(year: pd.Series) -> list[str]:
+    empty = sorted(set(range(year.min(), year.max())) - set(year.unique()))
+    if not empty:
+        return []
+    return [f"No case was registered in {', '.join(map(str, empty))}. Check that none is missing."]
