@@ -13,7 +13,7 @@ from bayes_idu.io.words import fold
 
 FOOTER_ROWS = 20
 TOTALS = {"total", "totals", "grand total", "sum", "totaal", "totale", "summe", "gesamt"}
-_NOTE = re.compile(r"#\s|\*|©|(source|note|fuente|nota|quelle|bron)s?\s?:|\(\d+ rows", re.I)
+_NOTE = re.compile(r"#\s|\*|©|```|(source|note|fuente|nota|quelle|bron)s?\s?:|\(\d+ rows", re.I)
 
 type Column = Callable[[int], Cells]
 
@@ -41,7 +41,11 @@ def data_rows(
     keep[footer] = False
     total = _total(keep, column, places)
     keep[total] = False
-    kinds = {"the column names again": repeated, "a note": footer, "a total": total}
+    kinds: dict[str, np.ndarray | list[int]] = {
+        "the column names again": repeated,
+        "a note": footer,
+        "a total": total,
+    }
     left_out = {kind: grid.rows[rows] for kind, rows in kinds.items()}
     return keep, tuple(
         f"{name}, {name_rows(rows)}: left out as {kind}."
@@ -77,7 +81,7 @@ def _footer(keep: np.ndarray, column: Column, places: list[int]) -> list[int]:
     start = 0
     for row in np.flatnonzero(keep)[:0:-1][:FOOTER_ROWS]:
         first = _text(column, places[0], row)
-        if not re.search(r"\s|:", first) or any(_text(column, at, row) for at in places[1:]):
+        if not re.search(r"[\s:`]", first) or any(_text(column, at, row) for at in places[1:]):
             break
         remarks.append(row)
         if _NOTE.match(first) or (len(places) > 1 and not keep[row - 1] and not is_value(first)):

@@ -1,6 +1,7 @@
 """The one reader of tables, for every method."""
 
 import copy
+import unicodedata
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import NoReturn, Self
@@ -106,7 +107,10 @@ class Table:
     def text(self, column: str) -> pd.Series:
         """Return trimmed text, with "" for an empty cell."""
         cells = self.cells(column)
-        return pd.Series(cells.spread(cells.labels, object), dtype=str, name=column)
+        labels = [
+            unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in cells.labels
+        ]
+        return pd.Series(cells.spread(labels, object), dtype=str, name=column)
 
     def numbers(
         self,

@@ -19,8 +19,9 @@ OTHER_PAGES += ["iso8859_2", "cp932", "gb18030", "cp949", "big5"]
 SAMPLE = 2**22
 
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_UTF8_ACCENT = re.compile(rb"[a-zA-Z][\xc3-\xc5]|[\xc3-\xc5].[a-zA-Z]", re.DOTALL)
 _ODD_FOR_LATIN = re.compile(
-    r"[^\W\x00-\x7f]{4}"  # a run of accented letters
+    r"[^\x00-\x7f]{4}"  # a run of accented letters or signs
     r"|[a-z][À-ÞŠŒŽŸ]"  # a capital inside a word
     r"|[^\W\d][^\w\s\x00-\x7f’´–—·][^\W\d]"  # a sign inside a word
     r"|[^\W\d][¹³¼½¾ƒ][^\W\d]|[‚‡ˆ‰¤¥¦¨¯¸]"
@@ -78,9 +79,9 @@ def _guess(content: bytes, name: str) -> str:
     """Choose a code page. A few accents are too little for statistics, so Latin ones go first."""
     start = re.search(rb"[\x80-\xff]", content)
     offset = max(0, start.start() - 100) if start else 0
-    fields = dict.fromkeys(re.split(rb'[\r\n\t,;"]', content[offset : offset + SAMPLE]))
+    fields = dict.fromkeys(re.split(rb'[\r\n\t ,;"]', content[offset : offset + SAMPLE]))
     accented = [field for field in fields if not field.isascii()]
-    if any(re.search(rb"[a-zA-Z][\xc3-\xc5]", field) and _is_utf8(field) for field in accented):
+    if any(_UTF8_ACCENT.search(field) and _is_utf8(field) for field in accented):
         raise InputError(
             f"{name} is partly UTF-8 and partly not, as when two exports are joined. "
             "Save each part as UTF-8 and join them again."

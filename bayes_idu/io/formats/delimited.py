@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import batched, islice
 
 import numpy as np
@@ -20,9 +20,13 @@ from bayes_idu.io.formats.header import ROWS_SEARCHED, find_header
 from bayes_idu.io.source import Source, setting
 
 TEXT = pa.dictionary(pa.int32(), pa.string())
+SMALL_TEXT = pa.dictionary(pa.int8(), pa.string())  # a quarter of the memory, for wide exports
 SAMPLE = 2**17
-BATCH = 20_000
+BATCH = 2_000
 QUOTE_REMEDY = "Remove the stray quotation mark, or export the table again."
+
+type Body = list[list[pa.DictionaryArray]]
+"""For each column, its chunks of rows."""
 
 
 def read(content: bytes, source: Source) -> Grid:
@@ -41,10 +45,14 @@ def read(content: bytes, source: Source) -> Grid:
         body, widths, filled = _read_irregular(content, separator, name, len(names), header + 1)
         notes += _judge_widths(widths, filled, len(names), header + 2, name, separator)
         _refuse_cut_off(content, widths, len(names), header + 2, name)
-    rows = np.arange(len(body)) + header + 2
+    rows = np.arange(sum(map(len, body[0]))) + header + 2
     if b'"' in content:
         _refuse_swallowed_rows(body, rows, separator, name)
-    return Grid(names, lambda at: Cells.from_text(body.column(at)), rows, notes, separator)
+
+    def column(at: int) -> Cells:
+        return Cells.from_text(pa.chunked_array([chunk.cast(TEXT) for chunk in body[at]], TEXT))
+
+    return Grid(names, column, rows, notes, separator)
 
 
 def _records(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
@@ -62,15 +70,17 @@ def _records(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
         ) from None
 
 
-def _read_regular(content: bytes, separator: str, width: int, skip: int) -> pa.Table | None:
-    """Read a file whose rows all have `width` cells. Return None for any other."""
+def _read_regular(content: bytes, separator: str, width: int, skip: int) -> Body | None:
+    """Read a file whose rows all have `width` cells, but for notes at its end. Else return None."""
     quotes_after_spaces = (f'{separator} "'.encode(), b'  "', b'\n "')
-    if separator == " " or any(pattern in content for pattern in quotes_after_spaces):
+    if separator == " " or (b'"' in content and any(q in content for q in quotes_after_spaces)):
         return None
+    end = _start_of_notes(content, separator) if width > 1 else len(content)
     names = [str(at) for at in range(width)]
+    body: Body = [[] for _ in names]
     try:
-        return pyarrow.csv.read_csv(
-            pa.BufferReader(content),
+        for batch in pyarrow.csv.open_csv(
+            pa.BufferReader(pa.py_buffer(content)[:end]),
             pyarrow.csv.ReadOptions(
                 column_names=names, skip_rows_after_names=skip, block_size=2**23
             ),
@@ -78,26 +88,39 @@ def _read_regular(content: bytes, separator: str, width: int, skip: int) -> pa.T
                 delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT)),
-        )
+        ):
+            for chunks, chunk in zip(body, batch.columns, strict=True):
+                chunks.append(chunk.cast(SMALL_TEXT) if len(chunk.dictionary) < 128 else chunk)
     except pa.ArrowInvalid:
         return None
+    _append(body, [[line] for line in content[end:].decode().splitlines()])
+    return body
+
+
+def _start_of_notes(content: bytes, separator: str) -> int:
+    """Return where the last lines begin that hold neither a separator nor a quotation mark."""
+    last = max(content.rfind(separator.encode()), content.rfind(b'"'))
+    return content.find(b"\n", last + 1) + 1 or len(content)
+
+
+def _append(body: Body, rows: Sequence[list[str]]) -> None:
+    width = len(body)
+    even = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
+    for chunks, cells in zip(body, zip(*even, strict=True), strict=False):
+        chunks.append(pa.array(cells, pa.string()).dictionary_encode())
 
 
 def _read_irregular(
     content: bytes, separator: str, name: str, width: int, skip: int
-) -> tuple[pa.Table, np.ndarray, np.ndarray]:
+) -> tuple[Body, np.ndarray, np.ndarray]:
     """Return the cells, and for each row its width and the place of its last filled cell."""
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    body: Body = [[] for _ in range(width)]
     widths: list[int] = []
     filled: list[int] = []
-    padding = [""] * width
     for batch in batched(islice(_records(content, separator, name), skip, None), BATCH):
         widths += map(len, batch)
         filled += map(_last_filled, batch)
-        even = [row if len(row) == width else (row + padding)[:width] for row in batch]
-        for chunk, cells in zip(chunks, zip(*even, strict=True), strict=True):
-            chunk.append(pa.array(cells, pa.string()).dictionary_encode())
-    body = pa.table({str(at): pa.chunked_array(chunk, TEXT) for at, chunk in enumerate(chunks)})
+        _append(body, batch)
     return body, np.array(widths, dtype=int), np.array(filled, dtype=int)
 
 
@@ -139,13 +162,13 @@ def _refuse_cut_off(
         )
 
 
-def _refuse_swallowed_rows(body: pa.Table, rows: np.ndarray, separator: str, name: str) -> None:
+def _refuse_swallowed_rows(body: Body, rows: np.ndarray, separator: str, name: str) -> None:
     """Refuse a cell that holds whole rows, which is what an unclosed quotation mark makes."""
     mark = f"\\x{ord(separator):02x}"
-    whole_row = rf"[\r\n]([^\r\n{mark}]*{mark}){{{min(body.num_columns - 1, 999)}}}"
-    for column in body.columns:
+    whole_row = rf"[\r\n]([^\r\n{mark}]*{mark}){{{min(len(body) - 1, 999)}}}"
+    for chunks in body:
         start = 0
-        for chunk in column.chunks:
+        for chunk in chunks:
             broken = pc.match_substring_regex(chunk.dictionary, whole_row)
             if pc.any(broken).as_py():
                 at = np.flatnonzero(broken.take(chunk.indices).to_numpy(zero_copy_only=False))

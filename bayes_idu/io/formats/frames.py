@@ -45,14 +45,14 @@ def read_parquet(content: bytes, source: Source) -> Grid:
         groups = map(about.row_group, range(about.num_row_groups))
         limits.check_bytes(source.name, sum(group.total_byte_size for group in groups))
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-    except (pa.ArrowException, OSError):
+    except (pa.ArrowException, OSError, UnicodeError):
         raise _damaged(source.name, "Parquet") from None
     names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
 
     def column(at: int) -> Cells:
         try:
             return Cells.from_values(file.read([names[at]]).column(0).to_pandas())
-        except (pa.ArrowException, OSError):
+        except (pa.ArrowException, OSError, UnicodeError):
             raise _damaged(source.name, "Parquet") from None
 
     return Grid([as_text(name) for name in names], column, np.arange(about.num_rows) + 1)

@@ -1,4 +1,4 @@
-"""Finding the row of column names below any title, and the notes below a table."""
+"""Finding the row of column names below any title."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,11 @@ from collections.abc import Sequence
 from bayes_idu.errors import InputError
 
 ROWS_SEARCHED = 200
-_VALUE = re.compile(r"[\d\W]*\d[\d\W]*|\d{4}\W?[QW]\d+|\d{4}-\d\d-\d\d.*", re.IGNORECASE)
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_VALUE = re.compile(
+    rf"\W*\d[\d\W]*|\d{{4}}\W?[QW]\d+|\d{{4}}-\d\d-\d\d.*|\d*\W?{_MONTH}\W*\d\d[\d\W]*",
+    re.IGNORECASE,
+)
 
 
 def is_value(text: str) -> bool:
@@ -16,28 +20,20 @@ def is_value(text: str) -> bool:
 
 def find_header(head: Sequence[Sequence[str]], name: str) -> int:
     """Return the index of the header among a table's first rows of trimmed text."""
-    filled = {at: [cell for cell in row if cell] for at, row in enumerate(head) if any(row)}
-    if not filled:
+    rows = {at: [cell for cell in row if cell] for at, row in enumerate(head) if any(row)}
+    if not rows:
         raise InputError(f"{name} is empty. It needs a row of column names, then the data.")
-    uncommented = {at: row for at, row in filled.items() if not _is_comment(head[at])}
-    rows = uncommented or filled
     width = max(map(len, rows.values()))
     if width == 1:
         return _last_name(rows)
-    header, *below = [at for at in rows if at >= _first_wide(rows, width)]
+    first = next(at for at, row in rows.items() if len(row) > max(1, width / 2))
+    header, *below = [at for at, row in rows.items() if at >= first and len(row) > 1]
     for at in below:
-        if not _is_title(rows[header], rows[at], gap=at > header + 1):
+        set_off = at > header + 1 and _heads(rows[at], rows.get(at + 1, []))
+        if not _is_title(rows[header], rows[at], set_off=set_off):
             break
         header = at
     return header
-
-
-def _is_comment(row: Sequence[str]) -> bool:
-    return bool(re.match(r"#+\s*\w+\W*\s\w", row[0])) and not all(row[1:] or [""]) if row else False
-
-
-def _first_wide(rows: dict[int, list[str]], width: int) -> int:
-    return next(at for at, row in rows.items() if len(row) > max(1, width / 2))
 
 
 def _last_name(rows: dict[int, list[str]]) -> int:
@@ -47,10 +43,13 @@ def _last_name(rows: dict[int, list[str]]) -> int:
     return places[max(0, first_value - 1)]
 
 
-def _is_title(row: list[str], following: list[str], *, gap: bool) -> bool:
+def _heads(row: list[str], following: list[str]) -> bool:
+    return len(row) >= len(following) and any(map(is_value, following))
+
+
+def _is_title(row: list[str], following: list[str], *, set_off: bool) -> bool:
+    """Tell whether a row is a title, which needs the following one to be all distinct names."""
     if any(map(is_value, following)) or len(set(following)) < len(following):
         return False
-    if len(following) > len(row):
-        return True
-    labelled = row[0].endswith(":") or (gap and any(map(is_value, row)))
-    return len(following) == len(row) and labelled
+    marked = row[0].endswith(":") or row[0].startswith("#")
+    return set_off or marked or len(following) > len(row)

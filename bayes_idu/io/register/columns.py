@@ -23,11 +23,16 @@ SYNONYMS = {
     "age": ("age at diagnosis", "age at hiv diagnosis", "age at registration", "age in years"),
     "birth": (*_dated("birth"), "dob", "yob", "born"),
     "sex": ("gender", "sex at birth"),
-    "nationality": ("region of origin", "country of nationality", "country of birth")
-    + ("country of origin", "citizenship", "birth country", "origin", "country"),
-    "route": ("mode of transmission", "transmission", "transmission route", "transmission mode")
-    + ("route of transmission", "transmission category", "transmission group", "risk group")
-    + ("route of infection", "exposure category", "exposure group", "risk factor", "idu", "pwid"),
+    "nationality": (
+        *("region of origin", "country of nationality", "country of birth", "country of origin"),
+        *("citizenship", "birth country", "origin", "country"),
+    ),
+    "route": (
+        *("mode of transmission", "transmission", "transmission route", "transmission mode"),
+        *("route of transmission", "transmission category", "transmission group", "risk group"),
+        *("route of infection", "exposure category", "exposure group", "risk factor"),
+        *("idu", "pwid"),
+    ),
     "aids_year": _dated("aids diagnosis", "aids"),
     "death_year": _dated("death"),
     "lost_year": _dated("lost", "lost to follow up", "loss to follow up", "ltfu"),
@@ -37,6 +42,8 @@ SYNONYMS = {
     "status": (),
     "reporting_country": (),
 }
+# These yield to a more exact name: beside "Age at diagnosis", "Age" is likely the age today.
+VAGUE = ("year", "age", "country", "idu", "pwid", "id")
 DATE_ROLES = ("year", "birth", *EVENTS)
 REQUIRED = ("year", "route")
 WITHDRAWN = {"delete", "deleted"}
@@ -136,26 +143,23 @@ def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list
         found += [status] if values & {"dead", "died", "deceased"} else []
     if len(found) < 2:
         return found
-    ours = header_key(found[0]) == header_key(role)
-    if role in DATE_ROLES and not ours:
-        return found
-    own = ours and _filled(table, found[0]) > 0
-    chosen = found[0] if own or role == "id" else _best_filled(table, role, found)
-    others = ", ".join(f"'{header}'" for header in found if header != chosen)
-    layout.notes.append(
-        f"'{chosen}' stands for {role}, in preference to {others}"
-        f"{'' if own or role == 'id' else ', as the best filled'}. "
-        f"To choose another, set {role} under [data.columns]."
-    )
-    return [chosen]
+    chosen = _choose(table, role, found)
+    if others := ", ".join(f"'{header}'" for header in found if header not in chosen):
+        layout.notes.append(
+            f"'{chosen[0]}' stands for {role}, as the best filled of the columns that clearly mean "
+            f"it, and not {others}. To choose another, set {role} under [data.columns]."
+        )
+    return chosen
 
 
-def _best_filled(table: Table, role: str, found: list[str]) -> str:
-    # A bare "Country" may be the reporting one, and a bare "IDU" tells less than a route.
-    vague = ("country", "idu", "pwid") if role in ("nationality", "route") else ()
-    clear = [header for header in found if header_key(header) not in vague]
+def _choose(table: Table, role: str, found: list[str]) -> list[str]:
+    clear = [header for header in found if header_key(header) not in VAGUE]
+    if role in DATE_ROLES:
+        return clear if any(_filled(table, header) for header in clear) else found
     candidates = [header for header in clear if _filled(table, header)] or found
-    return max(candidates, key=lambda header: _filled(table, header))
+    if header_key(candidates[0]) == header_key(role):
+        return candidates[:1]
+    return [max(candidates, key=lambda header: _filled(table, header))]
 
 
 def _filled(table: Table, header: str) -> int:

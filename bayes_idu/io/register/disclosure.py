@@ -8,28 +8,26 @@ from bayes_idu.io.cells import Cells
 from bayes_idu.io.words import fold, header_key, is_missing
 
 MAX_LEVELS = 300
+MAX_SPELLINGS = 10 * MAX_LEVELS
 FEW_ROWS = 20
+_SERIAL = re.compile(r"[a-z]+[-_ ]?\d+|\d{5,}")
 _PERSONAL = re.compile(
-    r"((national)?record|case|patient|person|client)?(id|identifier|code|number|no|nr)|patient"
+    r"((national)?record|case|patient|person|client)(id|code|number|no|nr)|id|identifier|patient"
     r"|(first|last|sur|full|given|family|patient)?name|initials|address|email|phone|ssn"
 )
 
 
-def identifies(header: str, cells: Cells) -> bool:
+def identifies(header: str, cells: Cells, *, may_be_unique: bool = False) -> bool:
     """Tell whether a column looks like names or identifiers, and not like categories."""
-    if len(cells.labels) > 10 * MAX_LEVELS:
+    if _PERSONAL.fullmatch(header_key(header)) or len(cells.labels) > MAX_SPELLINGS:
         return True
-    distinct = len({fold(label) for label in cells.labels if not is_missing(label)})
-    filled = np.count_nonzero(~cells.where(is_missing))
-    if distinct > MAX_LEVELS:
+    distinct = {fold(label) for label in cells.labels if not is_missing(label)}
+    filled = int(np.count_nonzero(~cells.where(is_missing)))
+    if len(distinct) > MAX_LEVELS:
         return True
-    if distinct < 0.9 * filled or not filled:
+    if len(distinct) < 0.9 * filled or filled < 2:
         return False
-    return bool(filled >= FEW_ROWS or is_personal(header))
-
-
-def is_personal(header: str) -> bool:
-    return _PERSONAL.fullmatch(header_key(header)) is not None
+    return all(map(_SERIAL.fullmatch, distinct)) or (filled >= FEW_ROWS and not may_be_unique)
 
 
 def quotable(cells: Cells) -> list[bool]:
@@ -37,5 +35,5 @@ def quotable(cells: Cells) -> list[bool]:
     rows = np.bincount(cells.codes, minlength=len(cells.labels))
     return [
         len(label) <= 200 and (held > 1 or sum(map(str.isdigit, label)) < 3)
-        for label, held in zip(cells.labels, rows, strict=True)
+        for label, held in zip(cells.labels, rows.tolist(), strict=True)
     ]

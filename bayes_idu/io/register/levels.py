@@ -52,18 +52,15 @@ def read_levels(
 
 
 def _refuse_identifying(table: Table, header: str, name: str, findings: Findings) -> bool:
-    cells = table.cells(header)
-    # A short table of counts may well name each country once.
-    countries = name == "nationality" and len(cells.labels) <= disclosure.MAX_LEVELS
-    countries = countries and all(disclosure.quotable(cells)) and not disclosure.is_personal(header)
-    if countries or not disclosure.identifies(header, cells):
+    # A short table may well name each country once.
+    if not disclosure.identifies(header, table.cells(header), may_be_unique=name == "nationality"):
         return False
     findings.refusals.append(
         Fault(
             header,
             np.zeros(len(table), dtype=bool),
-            f"too many different values for {name}: over {disclosure.MAX_LEVELS}, or nearly one "
-            "for each row, as an identifier has",
+            f"these look like identifiers, and {name} needs categories that cases share, at most "
+            f"{disclosure.MAX_LEVELS}",
             f"Choose another column for {name} under [data.columns], or leave it out",
         )
     )

@@ -55,6 +55,7 @@ def read_register(source: Source, options: RegisterOptions) -> Register:
     cases = _read_cases(table, layout, options, routes.code, findings)
     count = cases["count"].fillna(1).to_numpy()
     undated = _undated(table, layout)
+    findings.refusals += _unsplit(table, undated)
     faults = [replace(fault, mask=fault.mask & ~undated & (count > 0)) for fault in findings.faults]
     faults = [fault for fault in faults if fault.mask.any()]
     _refuse(table, findings.refusals, faults, options)
@@ -111,6 +112,17 @@ def _counts(table: Table, layout: Layout, findings: Findings) -> np.ndarray:
 def _undated(table: Table, layout: Layout) -> np.ndarray:
     empty = [table.cells(header).where(is_missing) for header in layout.headers["year"]]
     return np.logical_and.reduce(empty)
+
+
+def _unsplit(table: Table, undated: np.ndarray) -> list[Fault]:
+    """A row that sits whole in its first cell has a year, and must not pass for one without."""
+    if not undated.any():
+        return []
+    first, gaps = table.columns[0], len(table.columns) - 1
+    packed = table.cells(first).where(lambda text: max(map(text.count, ",;\t|")) >= gaps)
+    cause = "the whole row is in one cell, as when exports with different separators are joined"
+    fault = Fault(first, undated & packed, cause, "Split it into the columns")
+    return [fault] if fault.mask.any() else []
 
 
 def _refuse(

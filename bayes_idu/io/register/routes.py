@@ -71,7 +71,7 @@ def read_routes(
     table: Table, header: str, routes: Mapping[str, Sequence[str]], findings: Findings
 ) -> Routes:
     cells, known = table.cells(header), vocabulary(header, routes)
-    classes = [classify(label, known) for label in cells.labels[: 10 * disclosure.MAX_LEVELS + 1]]
+    classes = [classify(label, known) for label in cells.labels[: disclosure.MAX_SPELLINGS]]
     classes += [None] * (len(cells.labels) - len(classes))
     unclassed = cells.spread([name is None for name in classes], bool)
     if unclassed.any():

@@ -10,7 +10,6 @@ from bayes_idu.io.register.columns import Layout
 from bayes_idu.io.register.routes import Routes
 from bayes_idu.io.words import fold
 
-
 type Change = tuple[str, str, int]
 """What was found, the rule applied to it, and the number of cases."""
 

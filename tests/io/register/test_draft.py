@@ -1,0 +1,55 @@
+import tomllib
+
+import pytest
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.register import draft_study
+from bayes_idu.io.tables import Source
+
+
+@pytest.fixture
+def draft(tmp_path):
+    def write_and_draft(text, path="t.csv", **options):
+        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+        return draft_study(Source(tmp_path / "t.csv", **options), path)
+
+    return write_and_draft
+
+
+def test_a_recognised_register_leaves_only_the_prevalence_open(draft):
+    text = draft("DateOfHIVDiagnosis,Transmission\n2010,IDU\n", path='data\\"x".csv')
+    study = tomllib.loads(text)
+    assert (study["format"], study["method"]) == (1, "register")
+    assert study["data"] == {"cases": 'data\\"x".csv', "columns": {}}
+    assert text.count("TO DECIDE") == 1
+
+
+def test_what_is_undecided_is_shown_but_not_chosen(draft):
+    text = draft('Jahr,Risiko risk,Alter\n2010,"i.v.\nDrogen",30\n2011,sexuell,40\n')
+    data = tomllib.loads(text)["data"]
+    assert (data["columns"], data["routes"]) == ({}, {"idu": [], "other": [], "unknown": []})
+    for hint in ('year = "Jahr"', 'route = "Risiko risk"', 'age = "Alter"', '"sexuell",'):
+        assert hint in text
+
+
+def test_the_options_of_the_table_are_kept(draft):
+    text = draft("year\troute\n2010\tidu\n", separator="\t")
+    assert tomllib.loads(text)["data"]["cases"] == {"file": "t.csv", "separator": "\t"}
+
+
+@pytest.mark.parametrize(
+    ("table", "method", "key"),
+    [
+        ("police,clinic,count\n1,0,12\n1,1,4\n", "capture_recapture", "lists"),
+        ("Times seen,count\n1,80\n2,9\n", "truncated_count", "frequencies"),
+        ("name,estimate,lower,upper\nA,20,10,30\n", "consensus", "estimates"),
+    ],
+)
+def test_tables_of_other_methods(draft, table, method, key):
+    study = tomllib.loads(draft(table))
+    assert (study["method"], study["data"]) == (method, {key: "t.csv"})
+
+
+def test_a_file_without_a_header_gets_no_draft(draft):
+    with pytest.raises(InputError, match="looks like data"):
+        draft("Jansen,2010,idu\nPeeters,2011,idu\n")
