@@ -24,6 +24,7 @@ _TIME = re.compile(r"(?:,? |t|:)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|g
 _YEAR = re.compile(r"([12])[.,' ]?(\d{3})|([12])(\d{3})[.,]\d*")
 _PERIOD = r"(?:q[1-4]|w?(?:0?[1-9]|[1-4]\d|5[0-3])|w\d\d-?[1-7])"
 _YEAR_AND_PERIOD = re.compile(rf"(\d{{4}})[-/ ]?{_PERIOD}|(?:q[1-4]|w\d\d?)[-/ ]?(\d{{4}})")
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d", re.ASCII)
 _SERIAL = re.compile(r"(\d{5})([.,]\d+)?")
 _PARTS = re.compile(r"(?:\d+|[a-z]+)(?:[-/., ]*(?:\d+|[a-z]+)){1,2}\.?")
 
@@ -79,6 +80,8 @@ def read_dates(table: Table, column: str, earliest: int) -> Dates:
 
 def readings(text: str, day_zero: datetime.date) -> list[Reading]:
     """Return every date that text could be."""
+    if _ISO.fullmatch(text):  # the usual spelling, and the one of every typed date
+        return _iso(text)
     text = _TIME.sub("", _WEEKDAY.sub("", fold(text).removeprefix("'")))
     if found := _YEAR.fullmatch(text):
         return [Reading(int("".join(filter(None, found.groups()))))]
@@ -95,6 +98,14 @@ def readings(text: str, day_zero: datetime.date) -> list[Reading]:
         return []
     parts = re.findall(r"\d+|[a-z]+", text)
     return _three(parts) if len(parts) == 3 else _two(parts) if len(parts) == 2 else []
+
+
+def _iso(text: str) -> list[Reading]:
+    try:
+        date = datetime.date.fromisoformat(text)
+    except ValueError:
+        return []
+    return [Reading(date.year, 100 * date.month + date.day)]
 
 
 def _month(part: str) -> int | None:
