@@ -30,6 +30,9 @@ class Source:
     dates: str | None = None
 
     def __post_init__(self) -> None:
+        for option in ("encoding", "separator"):
+            if not isinstance(getattr(self, option), str | None):
+                raise InputError(f"{self.name}: {option} must be text. Put it in quotation marks.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f'{self.name}: decimal must be "." or ",", not "{self.decimal}".')
         if self.dates not in (None, *DATE_ORDERS):

@@ -136,6 +136,7 @@ def test_a_stated_encoding_is_obeyed(read):
         ("a\nLeón\n".encode() + "León\n".encode("cp1252"), {}, "partly UTF-8"),
         ("a\nLeón\n".encode("cp1252"), {"encoding": "utf-8"}, "row 2: the text is not utf-8"),
         (TEXT, {"encoding": "klingon"}, "not a known encoding"),
+        (TEXT, {"encoding": 1252}, "must be text"),
         (TEXT, {"separator": ";;"}, "one character"),
         (TEXT, {"decimal": "comma"}, "decimal must be"),
         (TEXT, {"dates": "european"}, "day_first"),
