@@ -1,1 +1,51 @@
-"""Bayesian estimates of how many people inject drugs."""
+"""Bayesian estimates of how many people inject drugs.
+
+The names below are the whole public interface. Each is imported when first used, so that
+`--help` and refusals do not wait for PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_idu.api.calibration import Calibration, calibrate
+    from bayes_idu.api.comparison import Comparison, compare
+    from bayes_idu.api.fit import Fit, fit, load_fit
+    from bayes_idu.errors import InputError
+    from bayes_idu.methods.loading import Study, load_study
+    from bayes_idu.methods.register.simulator import SimulatedRegister, simulate_register
+
+__version__ = "0.1.0"
+__all__ = [
+    "Calibration",
+    "Comparison",
+    "Fit",
+    "InputError",
+    "SimulatedRegister",
+    "Study",
+    "calibrate",
+    "compare",
+    "fit",
+    "load_fit",
+    "load_study",
+    "simulate_register",
+]
+_MODULES = {
+    "api.calibration": ("Calibration", "calibrate"),
+    "api.comparison": ("Comparison", "compare"),
+    "api.fit": ("Fit", "fit", "load_fit"),
+    "errors": ("InputError",),
+    "methods.loading": ("Study", "load_study"),
+    "methods.register.simulator": ("SimulatedRegister", "simulate_register"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,100 @@
+"""`calibrate` and `Calibration`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayes_idu.api.fit import StudyLike, as_study, chosen_seed
+from bayes_idu.errors import InputError
+from bayes_idu.io.writing import csv_bytes, write_together
+from bayes_idu.report import terminal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_REPLICATES = 100_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration:
+    """How a study's intervals fare on synthetic data with a known truth. `calibrate` makes one.
+
+    Attributes
+    ----------
+    title
+        The heading of its table and plot.
+    summary
+        The table of calibration.csv: bias, coverage and rank uniformity.
+    replicates
+        The table of replicates.csv: each estimate beside its truth.
+    refused
+        The reason for each replicate whose data could not be fitted.
+    """
+
+    title: str
+    summary: pd.DataFrame
+    replicates: pd.DataFrame
+    refused: dict[int, str]
+
+    def plot(self) -> Figure:
+        """Draw the ranks of the truth among the posterior draws, in the last year."""
+        from bayes_idu.report.plots import calibration_plot
+
+        return calibration_plot(self.replicates, self.title)
+
+    def __repr__(self) -> str:
+        return f"{self.title}\n{self.summary.to_string(index=False, max_rows=20)}"
+
+
+def calibrate(
+    study: StudyLike,
+    replicates: int = 100,
+    *,
+    out: str | PathLike[str] | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Calibration:
+    """Simulate data like the study's from a known truth, refit, and score the estimates.
+
+    Parameters
+    ----------
+    study, seed, progress
+        As for `fit`.
+    replicates
+        How many data sets to simulate.
+    out
+        A folder for the results. A run into the same folder resumes where the last one stopped.
+    workers
+        Local processes; by default one for each core.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+
+    Examples
+    --------
+    >>> calibrate("belgium_published", 4, workers=1).summary
+    """
+    study = as_study(study)
+    seed, folder = chosen_seed(study, seed), None if out is None else Path(out)
+    if not 1 <= replicates <= MOST_REPLICATES:
+        raise InputError(
+            f"{replicates} replicates cannot be run. Ask for 1 to {MOST_REPLICATES:,}."
+        )
+    from bayes_idu.inference.calibration import run_replicates, summarise
+    from bayes_idu.report.style import png
+
+    with terminal.progress_bar(progress) as report:
+        rows, refused = run_replicates(study, replicates, seed, folder, workers, scheduler, report)
+    done = Calibration(
+        f"Calibration of {study.name} on synthetic data", summarise(rows), rows, refused
+    )
+    if folder is not None:
+        tables = {"calibration.csv": csv_bytes(done.summary), "replicates.csv": csv_bytes(rows)}
+        write_together(folder, tables | {"ranks.png": png(done.plot())})
+    return done

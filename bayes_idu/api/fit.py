@@ -1,0 +1,166 @@
+"""`fit`, `Fit` and `load_fit`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_idu.errors import InputError
+from bayes_idu.inference.result import Result
+from bayes_idu.io import saved
+from bayes_idu.io.writing import csv_bytes, write_together
+from bayes_idu.methods.loading import Study, load_study
+from bayes_idu.report import terminal, wording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+StudyLike = Study | str | PathLike[str] | Mapping[str, Any]
+
+
+class Fit:
+    """A fitted study. `fit` and `load_fit` make one."""
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The table of estimates.csv."""
+        return self._result.table("estimates")
+
+    @property
+    def classical(self) -> pd.DataFrame:
+        """The table of classical.csv: the literature's estimators on the same data."""
+        return self._result.table("classical")
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The table of checks.csv."""
+        return self._result.table("checks")
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check failed. Warnings do not count."""
+        return self._result.passed
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, for ArviZ."""
+        return self._result.idata
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The report's further tables, unmasked: the sensitivity, and the method's own."""
+        return {finding.name: finding.listing.frame.copy() for finding in self._result.findings}
+
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes for this fit."""
+        from bayes_idu.report.plots import available_plots
+
+        return list(available_plots(self._result))
+
+    def plot(self, name: str = "estimates") -> Figure:
+        """Draw one of `plots`.
+
+        Examples
+        --------
+        >>> fit("belgium_published").plot().savefig("estimates.pdf")
+        """
+        from bayes_idu.report.plots import plot
+
+        return plot(self._result, name)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the tables, the plot, posterior.nc and report.html: all of them, or none.
+
+        Examples
+        --------
+        >>> fit("belgium_published").save("results")
+        """
+        result = self._result
+        tables = ["estimates", "classical", "checks"] + ["comparison"] * (
+            result.comparison is not None
+        )
+        files = {f"{name}.csv": csv_bytes(result.table(name)) for name in tables}
+        write_together(
+            Path(folder), files | report_files(result) | {saved.FILE: saved.fit_bytes(result.idata)}
+        )
+
+    def __repr__(self) -> str:
+        result = self._result
+        answer = wording.answer(result.estimates, result.study["interval"])
+        concerns = [advice for _, advice in wording.concerns(result.checks)]
+        return "\n".join([result.title, answer, wording.verdict(result.checks), *concerns])
+
+
+def fit(study: StudyLike, *, seed: int | None = None, progress: bool = False) -> Fit:
+    """Draw a study's posterior and check it. A failed check also raises a `RuntimeWarning`.
+
+    Parameters
+    ----------
+    study
+        A `Study`, or what `load_study` takes.
+    seed
+        The same seed gives the same numbers. By default, the study's `sampler.seed`.
+    progress
+        Show a progress bar on standard error.
+
+    Examples
+    --------
+    >>> fit("belgium_published", seed=1).estimates
+    """
+    study = as_study(study)
+    seed = chosen_seed(study, seed)
+    from bayes_idu.inference.fitting import fit_study
+
+    with terminal.progress_bar(progress) as report:
+        result = fit_study(study, seed, report)
+    warn_of_failures(result.checks)
+    return Fit(result)
+
+
+def load_fit(folder: str | PathLike[str]) -> Fit:
+    """Open a saved fit, from its folder or its posterior.nc.
+
+    Examples
+    --------
+    >>> load_fit("results").estimates
+    """
+    return Fit(Result(saved.read_fit(Path(folder))))
+
+
+def result_of(fitted: Fit) -> Result:
+    return fitted._result
+
+
+def report_files(result: Result) -> dict[str, bytes]:
+    from bayes_idu.report.page import pictures, render
+
+    drawn = pictures(result)
+    beside = {f"{name}.png": drawn[name] for name in ("estimates", "comparison") if name in drawn}
+    return beside | {"report.html": render(result, drawn).encode()}
+
+
+def as_study(study: StudyLike) -> Study:
+    return study if isinstance(study, Study) else load_study(study)
+
+
+def chosen_seed(study: Study, seed: int | None) -> int:
+    seed = study.settings["sampler"]["seed"] if seed is None else seed
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
+        raise InputError(f"The seed cannot be {seed}. Give a whole number from 0 to 2^63 - 1.")
+    return int(seed)
+
+
+def warn_of_failures(checks: pd.DataFrame) -> None:
+    if failures := [advice for kind, advice in wording.concerns(checks) if kind == "fail"]:
+        warnings.warn(" ".join([wording.verdict(checks), *failures]), RuntimeWarning, stacklevel=3)

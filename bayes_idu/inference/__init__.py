@@ -1,0 +1,1 @@
+"""Sampling, checking, comparing and calibrating, written once for all methods."""

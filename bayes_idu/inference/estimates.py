@@ -1,0 +1,56 @@
+"""The table of estimates, straight from the draws."""
+
+from math import inf, nan
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from bayes_idu.methods.base import Method, cells
+
+COLUMNS = ["quantity", "year", "group", "mean", "sd", "median", "lower", "upper"]
+DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
+CHANGE = ("size_change", "size_change_percent")
+
+
+def with_change(posterior: xr.Dataset) -> xr.Dataset:
+    """Add the change in size from the first year to the last, draw by draw."""
+    size = posterior["size"]
+    if size.sizes.get("year", 0) < 2:
+        return posterior
+    first, last = size.isel(year=0, drop=True), size.isel(year=-1, drop=True)
+    percent = {"size_change_percent": 100 * (last / first - 1)} if (first > 0).all() else {}
+    return posterior.assign({"size_change": last - first} | percent)
+
+
+def headline(posterior: xr.Dataset) -> xr.DataArray:
+    """The draws of the one number that a study answers with: the total size, in its last year."""
+    return posterior["size"].isel(year=-1, missing_dims="ignore")
+
+
+def estimates_table(method: Method, posterior: xr.Dataset) -> pd.DataFrame:
+    tail = (1 - method.interval) / 2
+    rows = []
+    for cell, draws in cells(posterior, method.reported + CHANGE):
+        # The draws always have a mean; where the posterior has none, theirs only misleads.
+        order = method.tail_order if cell[0] in (*method.heavy_tailed, CHANGE[0]) else inf
+        varies = np.ptp(draws) > 0
+        mean = draws.mean() if order > 1 or not varies else np.copysign(inf, np.median(draws))
+        sd = 0 if not varies else draws.std(ddof=1) if order > 2 else inf
+        median, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail])
+        rows.append((*cell, mean, sd, median, lower, upper, *diagnose(draws)))
+    return pd.DataFrame(rows, columns=COLUMNS + DIAGNOSTICS).astype({"year": "Int64"})
+
+
+def diagnose(draws: np.ndarray) -> tuple[float, float, float]:
+    """R-hat, bulk ESS and tail ESS of (chain, draw) values. A constant has none."""
+    if np.ptp(draws) <= 1e-12 * np.abs(draws).max():
+        return nan, nan, nan
+    draws = draws.astype(float)
+    with np.errstate(all="ignore"):
+        return (
+            float(array_stats.rhat(draws)),
+            float(array_stats.ess(draws, method="bulk")),
+            float(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))),
+        )

@@ -1,0 +1,84 @@
+"""A finished fit. All of it lives in one DataTree, so that saving it loses nothing."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_idu.io.record import Listing, Record
+from bayes_idu.methods.results import Finding
+
+
+@dataclass(frozen=True)
+class Result:
+    """Reads the tables and the texts that are kept as JSON in the tree's attributes."""
+
+    idata: xr.DataTree
+
+    def stored(self, name: str) -> Any:
+        return json.loads(self.idata.attrs[name])
+
+    def table(self, name: str) -> pd.DataFrame:
+        return frame_from_json(self.stored(name))
+
+    @cached_property
+    def study(self) -> dict[str, Any]:
+        return self.stored("study")
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self.table("estimates")
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        return self.table("checks")
+
+    @cached_property
+    def record(self) -> Record:
+        return Record.from_json(self.stored("record"))
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        stored = self.stored("findings")
+        return [Finding(**f | {"listing": Listing.from_json(f["listing"])}) for f in stored]
+
+    @property
+    def passed(self) -> bool:
+        return not (self.checks["verdict"] == "fail").any()
+
+    @property
+    def title(self) -> str:
+        title = self.study["title"]
+        unsaid = self.study["synthetic"] and "synthetic" not in title.lower()
+        return f"{title} (synthetic data)" if unsaid else title
+
+    @property
+    def comparison(self) -> pd.DataFrame | None:
+        return self.table("comparison") if "comparison" in self.idata.attrs else None
+
+    def group(self, name: str) -> xr.Dataset | None:
+        return self.idata[name].to_dataset() if name in self.idata.children else None
+
+
+def finding_to_json(finding: Finding) -> dict[str, Any]:
+    return asdict(finding) | {"listing": finding.listing.to_json()}
+
+
+def frame_to_json(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    """A table by column. Python's JSON keeps every digit, and infinity."""
+    return {
+        str(name): [None if pd.isna(value) else value for value in column.tolist()]
+        for name, column in frame.items()
+    }
+
+
+def frame_from_json(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    frame = pd.DataFrame(columns)
+    kinds = dict.fromkeys(frame, float) | {"year": "Int64"} | dict.fromkeys(_TEXT, "str")
+    return frame.astype({name: kinds[name] for name in frame})
+
+
+_TEXT = ("quantity", "group", "estimator", "interval", "check", "verdict", "advice", "scenario")

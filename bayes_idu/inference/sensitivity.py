@@ -1,0 +1,122 @@
+"""What the estimate depends on: each prior's power, each input's share of the variance."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from bayes_idu.inference.estimates import headline
+from bayes_idu.io.record import Listing
+from bayes_idu.methods.base import Method
+from bayes_idu.methods.results import Finding
+from bayes_idu.study.beliefs import Rate, Survey
+
+SENSITIVE = 0.05
+LARGER = (1, 2, 4, 10, np.inf)
+REST = "the rest: the fitted model and chance"
+
+
+def sensitivity_findings(method: Method, groups: Mapping[str, xr.Dataset]) -> list[Finding]:
+    size = headline(groups["posterior"])
+    if np.ptp(size.values) == 0 or not np.isfinite(size).all():
+        return []
+    return [*_variance(method, groups["posterior"], size), *_power_scaling(groups, size)]
+
+
+def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list[Finding]:
+    from arviz_stats import psense
+
+    if "log_prior" not in groups:
+        return []
+    densities = {name: groups[name] for name in ("log_prior", "log_likelihood") if name in groups}
+    tree = xr.DataTree.from_dict(
+        {"posterior": size.reset_coords(drop=True).to_dataset(), **densities}
+    )
+    scaled = [(str(name).removesuffix("_unit"), "prior", [name]) for name in groups["log_prior"]]
+    scaled += [("the likelihood", "likelihood", None)] if "log_likelihood" in groups else []
+    rows = []
+    for label, group, names in scaled:
+        density = groups[f"log_{group}"][names] if names else groups[f"log_{group}"]
+        flat = all(np.ptp(values.values, axis=(0, 1)).max() < 1e-9 for values in density.values())
+        value = 0.0 if flat else float(psense(tree, group=group, group_var_names=names)["size"])
+        rows.append((label, value, "sensitive" if value > SENSITIVE else "not sensitive"))
+    frame = pd.DataFrame(rows, columns=["scaled", "sensitivity", "verdict"])
+    found = [label for label, value, _ in rows if value > SENSITIVE]
+    text = (
+        "Each prior is made a little firmer and a little looser, and the shift in size is measured "
+        f"(power-scaling; above {SENSITIVE} counts). A survey's or a published estimate's "
+        "distribution counts as a prior here. "
+    ) + (f"Size is sensitive to: {', '.join(found)}." if found else "Size is sensitive to none.")
+    return [Finding("power_scaling", Listing("Sensitivity to each prior", frame), text)]
+
+
+def _variance(method: Method, posterior: xr.Dataset, size: xr.DataArray) -> list[Finding]:
+    logged = bool((size > 0).all())
+    target = np.log(size.values.ravel()) if logged else size.values.ravel()
+    parts = _additive_parts(target, method.sources(posterior))
+    if not parts:
+        return []
+    total = target.var()
+    shares = {name: float(part.var() / total) for name, part in parts.items()}
+    shares[REST] = float((target - sum(parts.values())).var() / total)
+    frame = pd.DataFrame({"source": list(shares), "percent": list(shares.values())})
+    frame["percent"] *= 100 / frame["percent"].sum()
+    largest = frame.loc[frame["percent"].idxmax()]
+    text = (
+        f"Of the variance of {'log size' if logged else 'size'}, {largest['percent']:.0f}% comes "
+        f"from {largest['source']}. Better knowledge of that would narrow the interval most."
+    )
+    findings = [Finding("variance", Listing("Where the uncertainty comes from", frame), text)]
+    surveyed = [key for key in parts if _is_sample(method, key)]
+    if logged and surveyed:
+        key = max(surveyed, key=shares.__getitem__)
+        findings.append(_larger_survey(target, parts[key], key, method.interval))
+    return findings
+
+
+def _additive_parts(
+    target: np.ndarray, sources: Mapping[str, xr.DataArray]
+) -> dict[str, np.ndarray]:
+    """Each source's main effect on the target, by one regression on cubics in normal scores."""
+    blocks = {}
+    for name, draws in sources.items():
+        columns = draws.isel(year=-1, missing_dims="ignore").values.reshape(len(target), -1)
+        columns = columns[:, np.ptp(columns, axis=0) > 0]
+        if columns.size:
+            scores = ndtri((pd.DataFrame(columns).rank().to_numpy() - 0.5) / len(target))
+            powers = np.hstack(
+                [scores, scores**2, scores**3] if columns.shape[1] < 20 else [scores]
+            )
+            blocks[name] = powers - powers.mean(axis=0)
+    if not blocks:
+        return {}
+    design = np.hstack(list(blocks.values()))
+    slopes = np.linalg.lstsq(design, target - target.mean())[0]
+    ends = np.cumsum([block.shape[1] for block in blocks.values()])
+    return {name: blocks[name] @ b for name, b in zip(blocks, np.split(slopes, ends), strict=False)}
+
+
+def _is_sample(method: Method, key: str) -> bool:
+    quantity = method.inputs.quantities.get(key)
+    return quantity is not None and all(isinstance(b, Survey | Rate) for b in quantity.beliefs)
+
+
+def _larger_survey(log_size: np.ndarray, part: np.ndarray, key: str, interval: float) -> Finding:
+    """A sample k times as large, with the same result, shrinks its part by the root of k."""
+    tail = (1 - interval) / 2
+    limits = [
+        np.quantile(np.exp(log_size - part * (1 - k**-0.5)), [tail, 1 - tail]) for k in LARGER
+    ]
+    frame = pd.DataFrame(limits, columns=["lower", "upper"])
+    width = frame["upper"] - frame["lower"]
+    frame["percent of today's width"] = percent = 100 * width / width[0]
+    labels = ["as it is", *(f"{k} times as large" for k in LARGER[1:-1]), "without sampling error"]
+    frame.insert(0, "sample", labels)
+    text = (
+        f"A sample for {key} four times as large, with the same result, would leave about "
+        f"{percent[2]:.0f}% of the interval's width. No sample could leave less than "
+        f"{percent.iloc[-1]:.0f}%, and none would mend a bias in who is sampled."
+    )
+    return Finding("larger_survey", Listing("What a larger survey would give", frame), text)

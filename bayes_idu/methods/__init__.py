@@ -1,0 +1,31 @@
+"""The table of methods. Each is imported when a study names it."""
+
+from importlib import import_module
+from typing import Any
+
+from bayes_idu.errors import InputError, nearest
+from bayes_idu.methods.base import Method
+
+METHODS = {
+    "register": "register.method:RegisterMethod",
+    "multiplier": "multiplier:Multiplier",
+    "hiv_incidence": "hiv_incidence:HivIncidence",
+    "demographic": "demographic:Demographic",
+    "consumption": "consumption:Consumption",
+    "event_rate": "event_rate:EventRate",
+    "indicator": "indicator:Indicator",
+    "back_calculation": "back_calculation:BackCalculation",
+    "capture_recapture": "capture_recapture:CaptureRecapture",
+    "truncated_count": "truncated_count:TruncatedCount",
+    "open_population": "open_population:OpenPopulation",
+    "consensus": "consensus:Consensus",
+}
+
+
+def find_method(name: Any) -> type[Method]:
+    if name is None:
+        raise InputError(f"method is missing. Add one of: {', '.join(METHODS)}.")
+    if str(name) not in METHODS:
+        raise InputError(f"Unknown method '{name}'. {nearest(str(name), METHODS)}")
+    module, attribute = METHODS[name].split(":")
+    return getattr(import_module(f"{__name__}.{module}"), attribute)

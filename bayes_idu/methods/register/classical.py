@@ -1,0 +1,117 @@
+"""The paper's own Monte Carlo, and the cruder estimates that its corrections improve on."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayes_idu.methods.base import Fitted, draws_of
+from bayes_idu.methods.proportion import multiplier
+from bayes_idu.methods.register.cells import MISSING
+from bayes_idu.methods.register.chained import imputations
+from bayes_idu.methods.register.routes import flat
+from bayes_idu.methods.register.survival import People, chance_alive, follow, histories
+from bayes_idu.methods.results import Classical
+
+if TYPE_CHECKING:
+    from bayes_idu.methods.register.method import RegisterMethod
+
+
+def classical_estimates(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
+    cells = study.routes.cells
+    known = np.bincount(cells.route, cells.count, 2)[:2]
+    rows = _plugged_in(study, fitted, "complete_case", _expected(study, 0))
+    rows += _plugged_in(
+        study, fitted, "simple_extrapolation", _expected(study, known[1] / known.sum())
+    )
+    undying = flat(fitted.posterior["benchmark_without_mortality"]).mean(axis=0)
+    rows += _plugged_in(study, fitted, "no_mortality", {"benchmark": undying})
+    return rows + (_monte_carlo(study, fitted) if study.spec.model.ice_runs else [])
+
+
+def _expected(study: RegisterMethod, share_of_unknown: float) -> dict[str, np.ndarray]:
+    """Expected counts at the mean mortality. A missing age is taken to be like any known one."""
+    who, years = study.candidates, study.cohorts.years
+    counted = who.cohorts.counted.sum(axis=2)[who.cohort]
+    ageless, bands = who.cohort == MISSING, who.age_counts.sum(axis=1)
+    counted[ageless] = (bands / bands.sum()) @ who.chance_counted(who.history.year[ageless])
+    injectors = who.count * np.where(who.route_unknown, share_of_unknown, 1)
+    return {
+        "registered": injectors @ (counted * (years >= who.history.year[:, None])),
+        "benchmark": injectors
+        @ (counted * chance_alive(who.history, years, study.mortality.point.item())),
+    }
+
+
+def _plugged_in(
+    study: RegisterMethod, fitted: Fitted, estimator: str, counts: dict[str, np.ndarray]
+) -> list[Classical]:
+    """The counts, and the benchmark over the observed prevalence."""
+    years, prevalence, tail = study.grid.years, study.prevalence, (1 - study.interval) / 2
+    rows = [
+        Classical(estimator=estimator, quantity=quantity, year=year, estimate=value)
+        for quantity, values in counts.items()
+        for year, value in zip(years, values, strict=True)
+    ]
+    p = prevalence.level.point.ravel()
+    if prevalence.drifts:
+        p = prevalence.at_years(p, prevalence.drift.point.item(), np.array(years))
+    if not p.all():
+        return rows
+    spread = np.quantile(1 / study.prevalence_draws(fitted.posterior), [tail, 1 - tail], axis=0)
+    sizes = zip(years, counts["benchmark"] / p, *(counts["benchmark"] * spread), strict=True)
+    kind = f"{study.interval:.0%} from the prevalence alone"
+    return rows + [
+        Classical(
+            estimator=estimator, year=year, estimate=size, lower=lower, upper=upper, interval=kind
+        )
+        for year, size, lower, upper in sizes
+    ]
+
+
+def _monte_carlo(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
+    """The paper's Table 1. Its mortality and prevalence have the same distributions as ours."""
+    model, cohorts, rng = study.spec.model, study.cohorts, fitted.rng
+    prevalence = study.prevalence_draws(fitted.posterior)
+    chosen = rng.integers(len(prevalence), size=model.ice_runs)
+    mortality = flat(draws_of(study.mortality, fitted.posterior))[chosen]
+    runs = []
+    with threadpool_limits(1):
+        for run, cases in enumerate(
+            imputations(study.cases, ["sex", "nationality", *study.further], model.ice_runs, rng)
+        ):
+            idu = cases[cases["route"] == 1]
+            cohort = cohorts.of((idu["year"] - idu["age"].fillna(0)).to_numpy(int))
+            history, zeros = (
+                histories(idu, model.follow_up, cohorts.years[-1]),
+                np.zeros(len(idu), int),
+            )
+            people = People(zeros, idu["count"].to_numpy(), history, cohort, zeros)
+            runs.append(follow(people, mortality[[run]], cohorts, 1, rng))
+    draws = {
+        q: np.vstack([run[q].sum(axis=(2, 3)) for run in runs]) for q in ("registered", "benchmark")
+    }
+    correction = "printed" if model.correction == "none" else model.correction
+    n = study.prevalence.sample_size.ravel()
+    draws["size"] = draws["benchmark"] * multiplier(prevalence[chosen], n, correction)
+    tail, kind = (1 - study.interval) / 2, f"{study.interval:.0%} Monte Carlo percentile"
+    return [
+        Classical(
+            estimator="chained_equations",
+            quantity=quantity,
+            year=year,
+            estimate=mean,
+            lower=lower,
+            upper=upper,
+            interval=kind,
+        )
+        for quantity, values in draws.items()
+        for year, mean, lower, upper in zip(
+            study.grid.years,
+            values.mean(axis=0),
+            *np.quantile(values, [tail, 1 - tail], axis=0),
+            strict=True,
+        )
+    ]

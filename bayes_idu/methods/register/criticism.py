@@ -1,0 +1,145 @@
+"""Holding the route model against the known routes, and against missing not at random."""
+
+from __future__ import annotations
+
+from copy import copy
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.record import Listing
+from bayes_idu.methods.base import Fitted
+from bayes_idu.methods.register.cells import IDU, UNKNOWN, Cells
+from bayes_idu.methods.register.routes import RouteModel, flat
+from bayes_idu.methods.results import Finding
+
+if TYPE_CHECKING:
+    from bayes_idu.methods.register.method import RegisterMethod
+
+SHIFTS = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)
+_DRAWS_FOR_CURVE = 200
+
+
+def known_injectors(cells: Cells) -> xr.Dataset:
+    """Known injectors by each covariate in turn."""
+    return _labelled(cells, _summing(cells) @ (cells.count * (cells.route == IDU)), {})
+
+
+def predicted_injectors(
+    routes: RouteModel, draws: xr.Dataset, rng: np.random.Generator
+) -> xr.Dataset:
+    """The same margins, with the routes of the same cases drawn anew."""
+    cells = routes.cells
+    known = (cells.count * (cells.route != UNKNOWN))[:, None]
+    sums = _summing(cells)
+    totals = np.hstack([sums @ rng.binomial(known, idu) for _, idu in routes.chances(draws)])
+    return _labelled(cells, totals.T, {dim: draws[dim].values for dim in ("chain", "draw")})
+
+
+def _summing(cells: Cells) -> sparse.csr_array:
+    """(level, cell) for each covariate in turn, with a last level for the cases that lack it."""
+    blocks = []
+    for name, covariate in cells.covariates.items():
+        codes = cells.codes(name)
+        level = np.where(codes < 0, len(covariate.levels), codes)
+        blocks.append(sparse.csr_array((np.ones_like(level), (level, np.arange(len(level))))))
+    return sparse.vstack(blocks, format="csr")
+
+
+def _labelled(cells: Cells, totals: np.ndarray, lead: dict[str, np.ndarray]) -> xr.Dataset:
+    arrays, start = {}, 0
+    for name, covariate in cells.covariates.items():
+        labels = list(covariate.levels) + ["(missing)"] * bool((cells.codes(name) < 0).any())
+        dim = {"year": "year_registered", "age": "age_registered"}.get(name, name.replace("/", "_"))
+        coords = lead | {dim: np.array(labels, dtype=int if name == "year" else str)}
+        values = totals[..., start : start + len(labels)].reshape([len(c) for c in coords.values()])
+        arrays[f"known_injectors_by_{dim}"] = xr.DataArray(values, coords)
+        start += len(labels)
+    return xr.Dataset(arrays)
+
+
+def log_likelihood_by_year(routes: RouteModel, draws: xr.Dataset) -> xr.Dataset:
+    years = [int(year) for year in routes.cells.covariates["year"].levels]
+    values = routes.log_likelihood(draws).reshape(draws.sizes["chain"], draws.sizes["draw"], -1)
+    coords = {"chain": draws["chain"], "draw": draws["draw"], "year_registered": years}
+    return xr.Dataset({"cases": (list(coords), values)}, coords)
+
+
+def shift_curve(study: RegisterMethod, fitted: Fitted) -> Finding:
+    """Size against the route shift. The data say nothing of the shift, so nothing is refitted."""
+    posterior = fitted.posterior
+    step = max(posterior.sizes["chain"] * posterior.sizes["draw"] // _DRAWS_FOR_CURVE, 1)
+    some = posterior.isel(draw=slice(None, None, step))
+    multiplier = flat(posterior["multiplier"].isel(year=-1, missing_dims="ignore"))
+    tail, rows = (1 - study.interval) / 2, []
+    for shift in SHIFTS:
+        benchmark = flat(study.counts(some, fitted.rng, shift)["benchmark"])[:, -1]
+        # The benchmark and the multiplier are independent, so any pairing of draws will do.
+        size = np.resize(benchmark, len(multiplier)) * multiplier
+        rows.append((shift, np.exp(shift), *np.quantile(size, [0.5, tail, 1 - tail])))
+    frame = pd.DataFrame(rows, columns=["route_shift", "odds_ratio", "estimate", "lower", "upper"])
+    by_shift = frame.set_index("route_shift")["estimate"]
+    text = "The data cannot tell whether injectors are more likely to have no route recorded."
+    if by_shift[0] > 0:
+        text += (
+            " If their odds of that are 2.7 times those of like cases (a shift of 1), the size is "
+            f"{by_shift[1] / by_shift[0] - 1:.0%} larger than if routes are missing at random."
+        )
+    title = f"Size in {study.grid.years[-1]} if routes are missing not at random"
+    return Finding("route_shift", Listing(title, frame), text, "band", "people")
+
+
+def held_out(study: RegisterMethod, fitted: Fitted) -> Finding:
+    """Hide some known routes at random, fit again, and score the predictions of them."""
+    cells, rng = study.routes.cells, fitted.rng
+    cases = study.cases.assign(cell=cells.of_case).sort_values("cell").drop_duplicates("cell")
+    hidden = rng.binomial(cells.count * (cells.route != UNKNOWN), study.spec.model.held_out)
+    both = [cases.assign(count=cells.count - hidden), cases.assign(count=hidden, route=np.nan)]
+    again = copy(study)
+    again.use_cases(pd.concat(both, ignore_index=True).query("count > 0"))
+    again.gibbs = False
+    if not hidden.any() or not again.candidates.need_route_model:
+        raise InputError(
+            "model.held_out hid no route in so small a register. Raise it, or remove it."
+        )
+    posterior = fitted.refit(again)
+    where = again.routes.cells.of_case[-np.count_nonzero(hidden) :]
+    count, injected = hidden[hidden > 0], cells.route[hidden > 0] == IDU
+    totals, chance = [], np.zeros(len(where))
+    for _, idu in again.routes.chances(posterior):
+        totals.append(rng.binomial(count[:, None], idu[where]).sum(axis=0))
+        chance += idu[where].sum(axis=1)
+    predicted = np.concatenate(totals)
+    kept = cells.count - hidden
+    overall = (kept[cells.route == IDU].sum() + 0.5) / (kept[cells.route != UNKNOWN].sum() + 1)
+    rows = [
+        (
+            "route model",
+            *_scores(chance / len(predicted), injected, count),
+            *np.quantile(predicted, [0.025, 0.975]),
+        ),
+        ("overall share", *_scores(np.full(len(count), overall), injected, count), np.nan, np.nan),
+    ]
+    columns = ["prediction", "log_score", "brier_score", "injectors", "expected", "lower", "upper"]
+    frame = pd.DataFrame(rows, columns=columns)
+    model = frame.iloc[0]
+    inside = model["lower"] <= model["injectors"] <= model["upper"]
+    better = model["log_score"] > frame["log_score"][1]
+    text = (
+        f"{study.spec.model.held_out:.0%} of the known routes were hidden and the model was fitted "
+        f"again. The number of injectors among them lies {'inside' if inside else 'outside'} its "
+        f"95% predictive interval, and the model predicts {'better' if better else 'no better'} "
+        "than the overall share (a higher log score, a lower Brier score). Routes hidden at "
+        "random cannot show whether the truly unknown ones are like them."
+    )
+    return Finding("held_out", Listing("Predicting hidden routes", frame, ("injectors",)), text)
+
+
+def _scores(chance: np.ndarray, injected: np.ndarray, count: np.ndarray) -> tuple[float, ...]:
+    log_score = np.average(np.log(np.where(injected, chance, 1 - chance)), weights=count)
+    brier = np.average((chance - injected) ** 2, weights=count)
+    return log_score, brier, count[injected].sum(), count @ chance

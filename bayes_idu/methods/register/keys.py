@@ -1,0 +1,96 @@
+"""The keys of a register study."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from bayes_idu.methods.proportion import ProportionModel, ProportionPriors
+from bayes_idu.study.schema import Section, StudyFile, Written
+
+MOST_YEARS = 100
+FollowUp = Literal["aids", "events", "all"]
+Missing = Literal["none", "completely_at_random", "at_random", "not_at_random"]
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
+
+
+def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
+    if not 0 <= pair[0] <= pair[1] <= 9999:
+        raise ValueError("give the lower first, and neither below 0")
+    return pair
+
+
+Text = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float) else v)]
+Values = Annotated[list[Text], BeforeValidator(_as_list)]
+Range = Annotated[tuple[int, int], AfterValidator(_in_order)]
+
+
+class Data(Section):
+    cases: Written = Field(description="Table: the register")
+    hiv_prevalence: Written = Field(
+        description="Quantity, or list of surveys: the share of ever-injectors who have HIV"
+    )
+    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    columns: dict[str, Text] = Field({}, description="The file's header for each of our columns")
+    routes: dict[str, Values] = Field({}, description="Values that mean idu, other or unknown")
+    groups: dict[str, dict[str, Values]] = Field({}, description="A column's levels, grouped")
+    invalid_rows: Literal["refuse", "set_aside"] = Field(
+        "refuse", description='"refuse" impossible rows, or "set_aside" and count them'
+    )
+
+
+class Model(ProportionModel):
+    years: Range | None = Field(
+        None, description="First and last year to estimate; by default, those of registration"
+    )
+    ages: Range | Literal["all"] = Field(
+        (18, 64), description='Ages counted, in the year estimated and both included; or "all"'
+    )
+    follow_up: FollowUp = Field(
+        "aids", description='Whose deaths the register records: "aids", "events" or "all"'
+    )
+    covariates: Values = Field([], description="Further categorical columns that predict route")
+    by: Values = Field([], description='Estimate also by these: "age", "sex" or any covariate')
+    age_bands: list[int] = Field([25, 35, 45, 55], description='Where the bands of "age" start')
+    latent: Literal["summed_out", "explicit"] = Field(
+        "summed_out", description='"explicit" samples each unknown route by Gibbs steps'
+    )
+    held_out: float = Field(
+        0, ge=0, le=0.5, description="Share of known routes to hide and predict, in a second fit"
+    )
+    ice_runs: int = Field(
+        0, ge=0, le=10_000, description="Runs of the paper's own Monte Carlo, for classical.csv"
+    )
+
+
+class Priors(ProportionPriors):
+    mortality: Written = Field(
+        {"dist": "PERT", "min": 0.0058, "mode": 0.0108, "max": 0.0158},
+        description="Quantity: yearly risk of a death that the register does not record",
+    )
+    current_share: Written = Field(None, description="Quantity: ever-injectors who inject now")
+    route_shift: Written = Field(
+        0, description="Quantity: added to the log odds of injecting where the route is unknown"
+    )
+    route_spread: float = Field(
+        0.6, gt=0, le=5, description="Prior median of the spread of each pooled effect on route"
+    )
+
+
+class SimulationKeys(Section):
+    missing: Missing = Field(
+        "at_random",
+        description='How routes go missing: "completely_at_random", "at_random", "not_at_random"',
+    )
+    cases: int | None = Field(
+        None, ge=100, le=1_000_000, description="Cases to simulate; by default, as in the register"
+    )
+
+
+class RegisterStudy(StudyFile):
+    data: Data
+    model: Model = Model()
+    priors: Priors = Priors()
+    simulation: SimulationKeys = SimulationKeys()

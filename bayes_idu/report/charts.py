@@ -1,0 +1,89 @@
+"""The few kinds of chart that all plots are made of, each drawn from a table."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bayes_idu.report.style import BLUE, GREY, ORANGE, literal, plain_numbers
+
+WIDE_RANGE = 30
+"""A forest plot whose largest value is this many times its smallest goes on a log scale."""
+
+
+def band(axes: Axes, frame: pd.DataFrame) -> None:
+    """An estimate and its interval along the first column."""
+    x = _positions(axes, frame)
+    if len(frame) > 1 and pd.api.types.is_numeric_dtype(frame.iloc[:, 0]):
+        axes.fill_between(x, frame["lower"], frame["upper"], color=BLUE, alpha=0.2, linewidth=0)
+        axes.plot(x, frame["estimate"], color=BLUE, marker="o", markersize=3)
+    else:
+        axes.vlines(x, frame["lower"], frame["upper"], color=BLUE, alpha=0.35, linewidth=6)
+        axes.plot(x, frame["estimate"], "_", color=BLUE, markersize=10)
+    if "observed" in frame:
+        axes.plot(x, frame["observed"], "D", color=ORANGE, markeredgecolor="black", markersize=4)
+    axes.set_ylim(bottom=0 if not (frame["lower"] < 0).any() else None)
+    _value_axis(axes)
+
+
+def forest(axes: Axes, frame: pd.DataFrame, reference: float | None = None) -> None:
+    """One row for each label of the first column, with its estimate and interval."""
+    y = np.arange(len(frame))
+    values = frame[["estimate", "lower", "upper"]].astype(float).replace([np.inf, -np.inf], np.nan)
+    axes.hlines(
+        y,
+        values["lower"].fillna(values["estimate"]),
+        values["upper"].fillna(values["estimate"]),
+        color=BLUE,
+    )
+    axes.plot(values["estimate"], y, "o", color=BLUE)
+    if "observed" in frame:
+        axes.plot(frame["observed"], y, "D", color=ORANGE, markeredgecolor="black", markersize=4)
+    if reference is not None:
+        axes.axvline(reference, color=GREY, linestyle=":", linewidth=1)
+    axes.set_yticks(y, [literal(text) for text in frame.iloc[:, 0]])
+    axes.set_ylim(len(frame) - 0.4, -0.6)
+    log = bool(0 < WIDE_RANGE * values.min(axis=None) < values.max(axis=None))
+    axes.set_xscale("log" if log else "linear")
+    plain_numbers(axes.xaxis, log)
+    axes.grid(axis="x")
+
+
+def rootogram(axes: Axes, frame: pd.DataFrame) -> None:
+    """Observed counts hung from the expected ones: a good fit leaves each bar ending at 0."""
+    x = _positions(axes, frame)
+    observed, expected = (np.sqrt(frame[name].astype(float)) for name in ("observed", "expected"))
+    axes.bar(x, observed, bottom=expected - observed, color=ORANGE, alpha=0.7, label="observed")
+    axes.plot(x, expected, color=BLUE, marker="o", markersize=4, label="expected")
+    axes.axhline(0, color=GREY, linewidth=1)
+    axes.legend()
+
+
+def line(axes: Axes, frame: pd.DataFrame) -> None:
+    axes.plot(_positions(axes, frame), frame.iloc[:, 1], color=BLUE)
+    if frame.columns[0] != "year":
+        plain_numbers(axes.xaxis)
+    _value_axis(axes)
+
+
+def _positions(axes: Axes, frame: pd.DataFrame) -> np.ndarray:
+    labels = frame.iloc[:, 0]
+    axes.set_xlabel(literal(str(labels.name).replace("_", " ")))
+    if pd.api.types.is_numeric_dtype(labels):
+        whole = bool((labels % 1 == 0).all())
+        axes.xaxis.set_major_locator(
+            MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1)
+        )
+        axes.ticklabel_format(axis="x", useOffset=False)
+        return labels.to_numpy(float)
+    texts = [literal(text, 24) for text in labels]
+    step = -(-len(texts) // 20)
+    slanted = {"rotation": 40, "ha": "right"} if sum(map(len, texts)) > 30 else {}
+    axes.set_xticks(range(0, len(texts), step), texts[::step], **slanted)
+    axes.set_xlim(-0.6, len(texts) - 0.4)
+    return np.arange(len(texts))
+
+
+def _value_axis(axes: Axes) -> None:
+    plain_numbers(axes.yaxis)
+    axes.grid(axis="y")

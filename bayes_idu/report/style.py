@@ -1,0 +1,84 @@
+"""The one look of all plots: Okabe and Ito's colours, which colour-blind readers can tell apart."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
+GREY = "#555555"
+WIDTH = 8.0
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, PINK, SKY, RED]})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "figure.titlesize": 11,
+    "figure.titleweight": "bold",
+    "font.size": 9,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+}
+
+
+class Plot(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=90)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def panels(count: int, height: float, title: str, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each `height` inches high."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Plot(figsize=(WIDTH, rows * height + 0.4), layout="constrained")
+    figure.suptitle(literal(title, 85), x=0.01, ha="left")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def literal(text: object, width: int = 45) -> str:
+    """Users' text, wrapped, and with no dollar sign left for matplotlib to read as maths."""
+    return textwrap.fill(str(text), width).replace("$", r"\$")
+
+
+def plain_numbers(axis: Axis, log: bool = False) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())
+    if log:
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8))
+    else:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+
+
+def png(figure: Figure, dpi: int = 130) -> bytes:
+    buffer = io.BytesIO()
+    with styled():
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()

@@ -1,0 +1,139 @@
+"""Tables and progress in the terminal. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.table import Table
+from rich.text import Text
+
+from bayes_idu.inference.progress import Progress, silent
+from bayes_idu.io.record import Record
+from bayes_idu.report import wording
+
+if TYPE_CHECKING:
+    from bayes_idu.inference.result import Result
+
+_SUMMARY = ["mean", "median", "lower", "upper"]
+
+
+def say(text: str, style: str = "") -> None:
+    if text:
+        Console().print(Text(text, style), soft_wrap=True)
+
+
+def show_table(title: str, frame: pd.DataFrame) -> None:
+    frame = frame.dropna(axis=1, how="all") if len(frame) else frame
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name, column in frame.items():
+        numeric = pd.api.types.is_numeric_dtype(column)
+        table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text(wording.cell(str(n), v)) for n, v in zip(frame, row, strict=True)))
+    say(f"\n{title}", "bold")
+    Console().print(table)
+
+
+def show_record(title: str, record: Record) -> None:
+    say(title, "bold")
+    for name, value in record.figures.items():
+        say(f"  {name.replace('_', ' ')}: {wording.cell(name, value)}")
+    for listing in record.listings:
+        if len(listing.frame):
+            show_table(listing.title, listing.frame)
+    for note in record.notes:
+        say(f"\n{note}")
+
+
+def show_fit(result: Result) -> None:
+    estimates, interval = result.estimates, result.study["interval"]
+    say(result.title, "bold")
+    is_size = estimates["quantity"] == "size"
+    last = estimates["year"].isna() | (estimates["year"] == estimates["year"].max()).fillna(False)
+    sizes = estimates[is_size & (estimates["group"].isna() | last)]
+    title = f"Population size, with {wording.percent(interval)} intervals"
+    show_table(title, sizes[["year", "group", *_SUMMARY]])
+    if len(others := estimates[~is_size & last & estimates["group"].isna()]):
+        show_table("Other quantities", others[["quantity", "year", *_SUMMARY]])
+    say("\n" + wording.answer(estimates, interval), "bold")
+    say(wording.trend(estimates, result.stored("trend_rests_on")))
+    for finding in result.findings:
+        if finding.name in ("variance", "larger_survey"):
+            say(finding.text)
+    for note in result.record.notes:
+        say(f"Note: {note}")
+    show_checks(result.checks)
+
+
+def show_comparison(result: Result) -> None:
+    rows = wording.headline_rows(result.table("comparison"))
+    rows = rows.assign(**{"% of base": 100 * rows["median"] / rows["median"].iloc[0]})
+    say(result.title, "bold")
+    title = f"Population size, with {wording.percent(result.study['interval'])} intervals"
+    show_table(title, rows[["scenario", "year", *_SUMMARY, "% of base"]])
+    show_checks(result.table("comparison_checks"))
+
+
+def show_calibration(title: str, summary: pd.DataFrame, refused: dict[int, str]) -> None:
+    last = summary["year"].isna() | (summary["year"] == summary["year"].max()).fillna(False)
+    rows = summary[last & summary["group"].isna()]
+    rows = rows.assign(coverage=100 * rows["coverage"]).rename(
+        columns={"bias_percent": "bias %", "coverage": "covers %", "rank_p": "rank p"}
+    )
+    show_table(title, rows[["estimator", "quantity", "year", "bias %", "covers %", "rank p"]])
+    first = rows.iloc[0]
+    say(
+        f"\n{first['replicates']} synthetic data sets were fitted; {first['failed_checks']} failed "
+        "the sampler's checks and are counted all the same. A rank p near 0 means that the truth "
+        "is not spread over the posteriors as it should be."
+    )
+    if refused:
+        say(f"{len(refused)} more were refused, the first because: {next(iter(refused.values()))}")
+
+
+def show_checks(checks: pd.DataFrame) -> None:
+    failed = (checks["verdict"] == "fail").any()
+    say("\n" + wording.verdict(checks), "bold red" if failed else "bold")
+    for kind, advice in wording.concerns(checks):
+        say(
+            f"{'Failed' if kind == 'fail' else 'Warning'}: {advice}",
+            "red" if kind == "fail" else "",
+        )
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[Progress]:
+    """A bar on standard error; where that is no terminal, one line for each stage."""
+    if not shown:
+        yield silent
+        return
+    console = Console(stderr=True, force_jupyter=False)
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    bar = Bar(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+    def update(stage: str, done: float | None) -> None:
+        if not bar.tasks or bar.tasks[0].description != stage:
+            for task in bar.task_ids:
+                bar.remove_task(task)
+            bar.add_task(stage, total=None if done is None else 1)
+            if not console.is_terminal:
+                console.print(f"{stage}...", highlight=False)
+        bar.update(bar.task_ids[0], completed=done or 0)
+
+    if console.is_terminal:
+        with bar:
+            yield update
+    else:
+        yield update

@@ -1,0 +1,124 @@
+"""Numbers and verdicts in words, alike in the terminal and in the report."""
+
+from math import isinf
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from bayes_idu.io.record import SMALLEST_SHOWN
+
+MASK = f"<{SMALLEST_SHOWN}"
+LABELS = {
+    "size": "Population size",
+    "per_1000": "Per 1,000 inhabitants",
+    "registered": "Seropositive injectors ever registered",
+    "benchmark": "Benchmark",
+    "current_size": "Current injectors",
+    "current_per_1000": "Current injectors per 1,000",
+    "size_change": "Change in size, first to last year",
+    "size_change_percent": "Change in size, percent",
+}
+CHECKS = {
+    "r_hat": "The chains agree (largest R-hat)",
+    "ess_bulk": "Enough draws for the centre (smallest bulk ESS)",
+    "ess_tail": "Enough draws for the limits (smallest tail ESS)",
+    "finite_estimates": "Every estimate is a number (those that are not)",
+    "divergences": "The sampler never lost its way (divergences)",
+    "tree_depth": "Its trajectories were long enough (share cut off)",
+    "bfmi": "It reached the tails (smallest BFMI)",
+    "finite_mean": "Size has a mean and a variance (moments are finite below this order)",
+    "predictive_outside": "The model fits the data (observations outside their intervals)",
+    "surveys_agree": "The pooled surveys agree (p-value)",
+}
+
+
+def label(quantity: str) -> str:
+    return LABELS.get(quantity, quantity.replace("_", " ").capitalize())
+
+
+def number(value: Any) -> str:
+    """Whole numbers from 100 up, three figures below; text stays as it is."""
+    if value is None or pd.isna(value):
+        return ""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    if isinf(value):
+        return "infinite"
+    return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e12 else f"{value:.3g}"
+
+
+def is_small(count: Any) -> bool:
+    return isinstance(count, Real) and 0 < float(count) < SMALLEST_SHOWN
+
+
+def cell(column: str, value: Any, masked: bool = False) -> str:
+    """A table's value as text. Years take no thousands separator, and R-hat keeps its digits."""
+    if masked and is_small(value):
+        return MASK
+    if isinstance(value, Real) and not pd.isna(value):
+        if column == "year" or column.endswith("_year"):
+            return f"{value:.0f}"
+        if column in ("value", "threshold", "r_hat") and 1 < float(value) < 10:
+            return f"{value:.4g}"
+    return number(value)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.4g}%"
+
+
+def headline_rows(estimates: pd.DataFrame) -> pd.DataFrame:
+    """The total size in the last year: one row, or one for each scenario."""
+    totals = estimates[(estimates["quantity"] == "size") & estimates["group"].isna()]
+    return (
+        totals.groupby("scenario", sort=False).tail(1) if "scenario" in totals else totals.tail(1)
+    )
+
+
+def answer(estimates: pd.DataFrame, interval: float) -> str:
+    row = headline_rows(estimates).iloc[0]
+    when = "" if pd.isna(row["year"]) else f" in {row['year']}"
+    if row["lower"] == row["upper"]:
+        return (
+            f"The estimate{when} is {number(row['median'])} people. It has no interval, because "
+            "every input was given as known exactly."
+        )
+    return (
+        f"The estimate{when} is {number(row['median'])} people (posterior median; "
+        f"{percent(interval)} interval {number(row['lower'])} to {number(row['upper'])})."
+    )
+
+
+def trend(estimates: pd.DataFrame, rests_on: str) -> str:
+    """The change from the first year to the last, with what it rests on."""
+    changes = estimates[estimates["quantity"].isin(["size_change", "size_change_percent"])]
+    if changes.empty:
+        return ""
+    row, years = changes.iloc[-1], estimates["year"].dropna()
+    unit = "%" if row["quantity"].endswith("percent") else " people"
+    median, lower, upper = (
+        f"{'+' * int(v > 0)}{number(v)}" for v in row[["median", "lower", "upper"]]
+    )
+    return (
+        f"From {years.min()} to {years.max()} the size changed by {median}{unit} "
+        f"({lower} to {upper}). {rests_on}"
+    ).strip()
+
+
+def verdict(checks: pd.DataFrame) -> str:
+    counts = checks["verdict"].value_counts()
+    if failed := counts.get("fail", 0):
+        return f"Do not use these numbers: {failed} of the {len(checks)} checks failed."
+    if warned := counts.get("warn", 0):
+        return f"The sampler's checks passed, but read the warning{'s' * int(warned > 1)}."
+    return f"All {len(checks)} checks passed."
+
+
+def concerns(checks: pd.DataFrame) -> list[tuple[str, str]]:
+    """The verdict and the advice of each check that did not pass, failures first."""
+    found = checks[checks["verdict"] != "pass"].sort_values("verdict", kind="stable")
+    if "scenario" not in found:
+        return list(zip(found["verdict"], found["advice"], strict=True))
+    grouped = found.groupby(["verdict", "advice"], sort=False)["scenario"].agg(", ".join)
+    return [(kind, f"{scenarios}: {advice}") for (kind, advice), scenarios in grouped.items()]

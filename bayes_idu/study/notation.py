@@ -1,0 +1,164 @@
+"""From the way a study writes one uncertain number to a `Belief`."""
+
+from collections.abc import Mapping
+from math import inf, isfinite
+from numbers import Real
+from typing import Any
+
+from bayes_idu.errors import InputError, nearest
+from bayes_idu.study.beliefs import Belief, Estimate, Fixed, Named, Pert, Rate, Scale, Survey
+from bayes_idu.study.roles import Role
+
+DISTRIBUTIONS = {
+    "PERT": ("min", "mode", "max"),
+    "Beta": ("alpha", "beta"),
+    "Gamma": ("alpha", "beta"),
+    "Normal": ("mu", "sigma"),
+    "LogNormal": ("mu", "sigma"),
+    "HalfNormal": ("sigma",),
+    "HalfCauchy": ("beta",),
+    "Exponential": ("lam",),
+    "Uniform": ("lower", "upper"),
+    "Triangular": ("lower", "c", "upper"),
+}
+FORMS = (("count", "of"), ("events", "person_years"), ("estimate", "lower", "upper"))
+KEYWORDS = frozenset({"dist", "min", "mode", "max", "mu", "sigma"}.union(*FORMS))
+_NEGLIGIBLE = 1e-9
+
+
+def read_belief(written: Any, role: Role, key: str) -> Belief:
+    """Parse one number or inline table, and refuse it if it does not fit its role."""
+    try:
+        belief = _parse(written, role)
+        _check_support(belief, role)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    return belief
+
+
+def _parse(written: Any, role: Role) -> Belief:
+    if not isinstance(written, Mapping):
+        return Fixed(_number("the value", written))
+    if "dist" in written:
+        return _distribution(written)
+    if "count" in written or "of" in written:
+        return _survey(written)
+    if "events" in written or "person_years" in written:
+        rate = Rate(**_numbers(written, ("events", "person_years")))
+        _need(rate.events >= 0 and rate.person_years > 0, "events >= 0 and person_years > 0")
+        return rate
+    if "estimate" in written:
+        return _estimate(written, role)
+    raise InputError(f"this is not a quantity. Write a number, or as in {role.suggestion}.")
+
+
+def _survey(written: Mapping[str, Any]) -> Survey:
+    numbers = _numbers(written, ("count", "of"), ("design_effect", "year"), ("prior", "setting"))
+    count, of, effect = numbers["count"], numbers["of"], numbers.get("design_effect", 1.0)
+    _need(0 <= count <= of and of > 0, "0 <= count <= of, and of > 0")
+    _need(count % 1 == 0 and of % 1 == 0, "count and of as whole numbers of people")
+    _need(effect > 0, "design_effect > 0")
+    prior = written.get("prior", (1, 1))
+    _need(isinstance(prior, list | tuple) and len(prior) == 2, "prior = [a, b]")
+    a, b = (_number("prior", value) for value in prior)
+    _need(a > 0 and b > 0, "both numbers of the prior above 0")
+    _need(numbers.get("year", 0) % 1 == 0, "a whole year")
+    year = int(numbers["year"]) if "year" in numbers else None
+    setting = str(written["setting"]) if "setting" in written else None
+    return Survey(count, of, (a, b), effect, year, setting)
+
+
+def _estimate(written: Mapping[str, Any], role: Role) -> Belief:
+    numbers = _numbers(written, ("estimate", "lower", "upper"), ("level",))
+    estimate, lower, upper = numbers["estimate"], numbers["lower"], numbers["upper"]
+    level = numbers.get("level", 0.95)
+    if lower == estimate == upper:
+        return Fixed(estimate)
+    _need(lower < estimate < upper, "lower < estimate < upper")
+    _need(0 < level < 1, "a level between 0 and 1")
+    if not role.lower < lower < upper < role.upper:
+        raise InputError(
+            f"the value must be {role.name}, and its limits strictly inside that range. "
+            f"Write it as in {role.suggestion}."
+        )
+    scale: Scale = "identity" if role.lower == -inf else "log" if role.upper == inf else "logit"
+    return Estimate(estimate, lower, upper, scale, level)
+
+
+def _distribution(written: Mapping[str, Any]) -> Belief:
+    name = str(written["dist"])
+    known = {family.lower(): family for family in DISTRIBUTIONS} | {"betapert": "PERT"}
+    if name.lower() not in known:
+        raise InputError(
+            f"'{name}' is not a distribution that a study can name. "
+            f"Choose from: {', '.join(DISTRIBUTIONS)}."
+        )
+    family = known[name.lower()]
+    if family == "PERT":
+        pert = Pert(**_numbers(written, DISTRIBUTIONS[family], ("weight",), ("dist",)))
+        _need(pert.min <= pert.mode <= pert.max and pert.min < pert.max, "min <= mode <= max")
+        _need(pert.weight >= 0, "weight >= 0")
+        return pert
+    if family in ("Beta", "Gamma") and ("mu" in written or "sigma" in written):
+        numbers = _from_moments(family, **_numbers(written, ("mu", "sigma"), (), ("dist",)))
+    else:
+        numbers = _numbers(written, DISTRIBUTIONS[family], (), ("dist",))
+    for parameter in sorted({"alpha", "beta", "sigma", "lam"} & set(numbers)):
+        _need(numbers[parameter] > 0, f"{parameter} > 0")
+    if "lower" in numbers:
+        lower, upper = numbers["lower"], numbers["upper"]
+        _need(lower < upper, "lower < upper")
+        _need(lower <= numbers.get("c", lower) <= upper, "lower <= c <= upper")
+    return Named(family, tuple(numbers.items()))
+
+
+def _from_moments(family: str, mu: float, sigma: float) -> dict[str, float]:
+    _need(mu > 0 and sigma > 0, "mu > 0 and sigma > 0")
+    if family == "Gamma":
+        return {"alpha": (mu / sigma) ** 2, "beta": mu / sigma**2}
+    _need(sigma**2 < mu * (1 - mu), "mu < 1 and sigma below the square root of mu (1 - mu)")
+    size = mu * (1 - mu) / sigma**2 - 1
+    return {"alpha": mu * size, "beta": (1 - mu) * size}
+
+
+def _check_support(belief: Belief, role: Role) -> None:
+    lower, upper = belief.support
+    if role.tail_allowed and upper > role.upper:
+        upper = float(belief.quantile(1 - _NEGLIGIBLE))
+    if role.lower <= lower and upper <= role.upper and (role.zero_allowed or upper > 0):
+        return
+    if isinstance(belief, Fixed):
+        hint = " Write a percentage as a fraction: 3% is 0.03." if role.upper < upper <= 100 else ""
+        raise InputError(f"{belief.value:g} cannot be right: the value must be {role.name}.{hint}")
+    raise InputError(
+        f"the value must be {role.name}, but {belief} reaches from {lower:g} to {upper:g}. "
+        f"Write it as in {role.suggestion}."
+    )
+
+
+def _numbers(
+    written: Mapping[str, Any],
+    required: tuple[str, ...],
+    optional: tuple[str, ...] = (),
+    other: tuple[str, ...] = (),
+) -> dict[str, float]:
+    for name in written:
+        if name not in required + optional + other:
+            raise InputError(
+                f"unknown key '{name}'. {nearest(str(name), required + optional + other)}"
+            )
+    for name in required:
+        if name not in written:
+            raise InputError(f"'{name}' is missing. This form needs {', '.join(required)}.")
+    return {name: _number(name, written[name]) for name in required + optional if name in written}
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not isfinite(value):
+        raise InputError(f"{name} must be a finite number, written without quotes.")
+    return float(value)
+
+
+def _need(holds: bool, rule: str) -> None:
+    if not holds:
+        raise InputError(f"these values cannot be right. This form needs {rule}.")

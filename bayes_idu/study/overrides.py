@@ -1,0 +1,69 @@
+"""Changing keys of a study, for `--set` and for scenarios."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from bayes_idu.errors import InputError
+from bayes_idu.study.schema import StudyFile, sections
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Split `key=value`. The value is TOML, or plain text where a shell removed its quotes."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"'{text}' is not KEY=VALUE. Write as in priors.mortality=0.02.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if value[0] in "[{\"'":
+            raise InputError(
+                f"The value for {key} is not valid TOML: {error}. Put single quotes around the "
+                "whole of KEY=VALUE, and double quotes around text within it."
+            ) from None
+        return key, value
+
+
+def parse_sweep(text: str) -> tuple[str, list[Any]]:
+    key, values = parse_override(text)
+    if not isinstance(values, list) or not values:
+        raise InputError(f"A sweep needs a list of values, as in '{key}=[0.01, 0.02]'.")
+    return key, values
+
+
+def flatten(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Read `priors.mortality = 1` as the key "priors.mortality", though TOML nests it."""
+    flat = {}
+    for key, value in changes.items():
+        if key in sections(StudyFile) and isinstance(value, Mapping):
+            flat |= {f"{key}.{inner}": item for inner, item in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def apply_changes(
+    written: Mapping[str, Any], changes: Mapping[str, Any], schema: type[StudyFile]
+) -> dict[str, Any]:
+    """Return the study with dotted keys changed. A value of None restores the default."""
+    changed = dict(written)
+    for key, value in flatten(changes).items():
+        path = key.split(".")
+        section = sections(schema).get(path[0])
+        if section and len(path) > 2 and path[1] not in changed.get(path[0], {}):
+            # To change one part of a default, the rest of it has to be written out first.
+            field = section.model_fields.get(path[1])
+            if field and isinstance(field.default, Mapping):
+                changed = _set(changed, path[:2], field.default, key)
+        changed = _set(changed, path, value, key)
+    return changed
+
+
+def _set(table: Any, path: list[str], value: Any, key: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        parent = key.rsplit(".", len(path))[0]
+        raise InputError(f"{key} cannot be set: {parent} is not a table. Set {parent} as a whole.")
+    head, *rest = path
+    changed = {str(name): item for name, item in table.items()}
+    changed[head] = _set(changed.get(head, {}), rest, value, key) if rest else value
+    return {name: item for name, item in changed.items() if item is not None}

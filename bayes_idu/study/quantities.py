@@ -1,0 +1,175 @@
+"""A quantity: one uncertain number, or one for each year, group or both."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.tables import Table
+from bayes_idu.study.beliefs import Belief, Fixed
+from bayes_idu.study.notation import FORMS, KEYWORDS, read_belief
+from bayes_idu.study.roles import Role
+
+Place = tuple[int | None, str | None]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The years and groups that something is given for. Either may be empty."""
+
+    years: tuple[int, ...] = ()
+    groups: tuple[str, ...] = ()
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        labels: dict[str, list[Any]] = {"year": list(self.years), "group": list(self.groups)}
+        return {dim: values for dim, values in labels.items() if values}
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Arrays on a grid are (year, group), with length 1 where one does not apply."""
+        return len(self.years) or 1, len(self.groups) or 1
+
+    @property
+    def places(self) -> list[Place]:
+        return [(year, group) for year in self.years or [None] for group in self.groups or [None]]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The beliefs written under one key of a study, in the order of `grid.places`."""
+
+    key: str
+    role: Role
+    beliefs: tuple[Belief, ...]
+    grid: Grid = Grid()
+
+    @property
+    def name(self) -> str:
+        """The name of its variable in the model."""
+        return self.key.split(".", 1)[1].replace(".", "_")
+
+    @property
+    def is_fixed(self) -> bool:
+        return all(isinstance(belief, Fixed) for belief in self.beliefs)
+
+    @property
+    def is_zero(self) -> bool:
+        return all(belief == Fixed(0) for belief in self.beliefs)
+
+    @property
+    def order_at_zero(self) -> float:
+        """Dividing by this quantity leaves finite only the moments below this order."""
+        return min(belief.order_at_zero for belief in self.beliefs)
+
+    @property
+    def point(self) -> np.ndarray:
+        return self.array(lambda belief: belief.point)
+
+    @property
+    def variance(self) -> np.ndarray:
+        return self.array(lambda belief: belief.variance)
+
+    def array(self, of: Callable[[Belief], float]) -> np.ndarray:
+        """One number from each belief, shaped (year, group) so that quantities broadcast."""
+        return np.reshape([of(belief) for belief in self.beliefs], self.grid.shape)
+
+    def on(self, grid: Grid) -> Self:
+        """Keep the years and groups of `grid`, in its order; refuse if one is lacking."""
+        for dim, labels in self.grid.coords.items():
+            if dim not in grid.coords:
+                raise InputError(
+                    f"{self.key} is given by {dim}, but the estimate is not. Give one."
+                )
+            if lacking := [label for label in grid.coords[dim] if label not in labels]:
+                raise InputError(
+                    f"{self.key} has no value for {dim} {', '.join(map(str, lacking))}, so the "
+                    f"{dim}s do not match. Add the value, or leave that {dim} out everywhere."
+                )
+        kept = Grid(self.grid.years and grid.years, self.grid.groups and grid.groups)
+        by_place = dict(zip(self.grid.places, self.beliefs, strict=True))
+        return replace(self, beliefs=tuple(by_place[place] for place in kept.places), grid=kept)
+
+    def replicate(self, truth: np.ndarray, rng: np.random.Generator) -> Self:
+        """What new studies would report if `truth` held."""
+        pairs = zip(self.beliefs, np.ravel(truth), strict=True)
+        return replace(self, beliefs=tuple(old.replicate(true, rng) for old, true in pairs))
+
+
+def spanning_grid(quantities: Sequence[Quantity]) -> Grid:
+    """Every year and group that one of the quantities is given for."""
+    years = sorted({year for quantity in quantities for year in quantity.grid.years})
+    groups = dict.fromkeys(group for quantity in quantities for group in quantity.grid.groups)
+    return Grid(tuple(years), tuple(groups))
+
+
+def inline_quantity(written: Any, role: Role, key: str) -> Quantity:
+    """Read one belief, or an inline table whose keys are years or groups."""
+    return _assemble(dict(_inline_beliefs(written, role, key, (None, None))), role, key)
+
+
+def _inline_beliefs(written: Any, role: Role, key: str, at: Place) -> list[tuple[Place, Belief]]:
+    if not isinstance(written, Mapping) or not written or KEYWORDS & set(written):
+        return [(at, read_belief(written, role, key))]
+    found = []
+    for label, inner in written.items():
+        is_year = len(str(label)) == 4 and str(label).isdecimal()
+        if at[0 if is_year else 1] is not None:
+            raise InputError(f"{key}.{label} is nested too deep. Give years, groups or both.")
+        place = (int(label), at[1]) if is_year else (at[0], str(label))
+        found += _inline_beliefs(inner, role, f"{key}.{label}", place)
+    return found
+
+
+def table_quantity(table: Table, role: Role, key: str) -> Quantity:
+    """Read a table with `year` or `group`, and a value or the columns of a written form."""
+    year, group = table.find("year"), table.find("group", "region", "stratum")
+    years = [int(y) for y in table.numbers(year, whole=True)] if year else [None] * len(table)
+    groups = list(table.text(group)) if group else [None] * len(table)
+    if group and "" in groups:
+        table.refuse(group, np.array(groups) == "", "the group is empty", "Name it.")
+    beliefs: dict[Place, Belief] = {}
+    written = _written_rows(
+        table, key, [name for name in table.columns if name not in (year, group)]
+    )
+    for row, place, value in zip(table.rows, zip(years, groups, strict=True), written, strict=True):
+        where = f"{key} ({table.name}, row {row})"
+        if place in beliefs:
+            raise InputError(
+                f"{where}: a second value for the same year and group. Keep one row for each, "
+                "told apart by a column 'year' or 'group'."
+            )
+        beliefs[place] = read_belief(value, role, where)
+    return _assemble(beliefs, role, key)
+
+
+def _written_rows(table: Table, key: str, others: list[str]) -> list[Any]:
+    for form in FORMS:
+        found = [name for name in form if table.find(name)]
+        if len(found) == len(form):
+            names = [*form, *(name for name in ("design_effect", "level") if table.find(name))]
+            columns = [table.numbers(table.require(name)) for name in names]
+            return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    name = key.split(".")[1]
+    column = others[0] if len(others) == 1 else table.find(name, "value")
+    if column is None:
+        forms = "; ".join(", ".join(form) for form in FORMS)
+        raise InputError(
+            f"{key}: {table.name} has no column of values. Name one '{name}' or 'value', "
+            f"or give one of these sets of columns: {forms}."
+        )
+    return list(table.numbers(column))
+
+
+def _assemble(beliefs: dict[Place, Belief], role: Role, key: str) -> Quantity:
+    years = sorted({year for year, _ in beliefs if year is not None})
+    groups = dict.fromkeys(group for _, group in beliefs if group is not None)
+    grid = Grid(tuple(years), tuple(groups))
+    if set(grid.places) != set(beliefs):
+        raise InputError(
+            f"{key} does not have one value for every year and group that it names. "
+            "Give them all by year, all by group, or for each pair of year and group."
+        )
+    return Quantity(key, role, tuple(beliefs[place] for place in grid.places), grid)

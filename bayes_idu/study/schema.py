@@ -1,0 +1,98 @@
+"""The keys that every study has, and the errors for keys that are wrong."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from bayes_idu.errors import InputError, nearest
+
+FORMAT = 1
+
+Written = Any
+"""A quantity or a table as the study writes it. `Inputs` reads it, knowing its role."""
+
+
+class Section(BaseModel):
+    """A table of the study file. Each key has a description, which the docs' table repeats."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Sampler(Section):
+    chains: int = Field(4, ge=2, le=16, description="Chains")
+    draws: int | None = Field(
+        None,
+        ge=10,
+        le=50_000,
+        description="Draws a chain: 1,000 with NUTS, 5,000 where they are drawn directly",
+    )
+    tune: int = Field(500, ge=0, le=50_000, description="Warm-up steps a chain")
+    target_accept: float = Field(0.9, gt=0, lt=1, description="NUTS's target acceptance rate")
+    max_depth: int = Field(10, ge=1, le=15, description="NUTS's largest tree depth")
+    seed: int = Field(1, ge=0, description="Seed, unless `--seed` gives one")
+
+
+class Compare(Section):
+    combine: list[list[str]] = Field([], description="Sets of scenarios to apply together")
+    sweep: dict[str, list[Any]] = Field({}, description="A key, and the values to try for it")
+
+
+class StudyFile(Section):
+    """A whole study. Each method narrows `data`, `model`, `priors` and `simulation`."""
+
+    format: Literal[1] = Field(1, description="Version of the study format")
+    title: str = Field("", description="Heading of the report; the study's name if empty")
+    method: str = Field(description="The method")
+    synthetic: bool = Field(False, description="Label every output as from synthetic data")
+    interval: float = Field(0.95, gt=0, lt=1, description="Mass of the equal-tailed intervals")
+    data: Section
+    model: Section = Section()
+    priors: Section = Section()
+    simulation: Section = Section()
+    sampler: Sampler = Sampler()
+    compare: Compare = Compare()
+    scenarios: dict[str, dict[str, Any]] = Field({}, description="Named sets of changed keys")
+
+
+def validate[S: StudyFile](schema: type[S], written: dict[str, Any]) -> S:
+    """Check the keys of a study, and give every fault in one message."""
+    version = written.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"format = {version} is from a newer release; this one reads format {FORMAT}. "
+            "Upgrade bayes-idu."
+        )
+    try:
+        return schema.model_validate({"data": {}} | written)
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in error.errors():
+            faults.setdefault(*_explain(schema, fault))
+        raise InputError("\n".join(faults.values())) from None
+
+
+def sections(schema: type[Section]) -> dict[str, type[Section]]:
+    """The tables directly under `schema`, by name."""
+    return {
+        name: field.annotation
+        for name, field in schema.model_fields.items()
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+    }
+
+
+def _explain(schema: type[Section], fault: Any) -> tuple[str, str]:
+    path = [str(part) for part in fault["loc"]]
+    inner = sections(schema).get(path[0]) if len(path) > 1 else None
+    section, depth = (inner, 2) if inner else (schema, 1)
+    key, name = ".".join(path[:depth]), path[depth - 1]
+    if fault["type"] == "extra_forbidden":
+        homes = [
+            f"under [{home}]" for home, s in sections(schema).items() if name in s.model_fields
+        ]
+        homes += ["above the first [table]"] if inner and name in schema.model_fields else []
+        advice = f"It belongs {homes[0]}." if homes else nearest(name, section.model_fields)
+        return key, f"Unknown key '{key}'. {advice}"
+    meaning = section.model_fields[name].description or "A table of keys"
+    if fault["type"] == "missing" and len(path) == depth:
+        return key, f"{key} is missing. Add it. {meaning}."
+    return key, f"{key}: {fault['msg'].removeprefix('Value error, ')}. {meaning}."
