@@ -1,0 +1,87 @@
+"""The estimators that the literature prints."""
+
+from math import nan, sqrt
+from statistics import NormalDist
+
+import numpy as np
+
+from bayes_idu.methods.capture_recapture.likelihood import (
+    MaximumLikelihood,
+    bootstrap_interval,
+    maximise,
+    profile_interval,
+    wald_interval,
+)
+from bayes_idu.methods.capture_recapture.overlaps import Overlaps
+from bayes_idu.methods.capture_recapture.terms import Terms
+from bayes_idu.methods.results import Classical
+
+
+def two_lists(counts: np.ndarray, level: float, group: str | None = None) -> list[Classical]:
+    """Lincoln-Petersen and Chapman. No lower limit is put below the people seen."""
+    first, second, both = map(float, counts)
+    seen, z = first + second + both, NormalDist().inv_cdf(0.5 + level / 2)
+
+    def row(name: str, estimate: float, variance: float) -> Classical:
+        return Classical(
+            estimator=name,
+            group=group,
+            estimate=estimate,
+            lower=max(estimate - z * sqrt(variance), seen) if variance else nan,
+            upper=estimate + z * sqrt(variance) if variance else nan,
+            interval=_kind(level, "Wald") if variance else "",
+        )
+
+    if not both:
+        reason = "does not exist: nobody is on both lists"
+        names = ("Lincoln-Petersen", "Chapman")
+        return [Classical(estimator=n, group=group, estimate=nan, interval=reason) for n in names]
+    product, padded = (first + both) * (second + both), (first + both + 1) * (second + both + 1)
+    chapman_variance = padded * first * second / ((both + 1) ** 2 * (both + 2))
+    return [
+        row("Lincoln-Petersen", product / both, product * first * second / both**3),
+        row("Chapman", padded / (both + 1) - 1, chapman_variance),
+    ]
+
+
+def log_linear(
+    name: str, fit: MaximumLikelihood, level: float, rng: np.random.Generator
+) -> list[Classical]:
+    """One row for each kind of interval; or one row with no number, and the reason."""
+    if not fit.exists:
+        return [Classical(estimator=name, estimate=nan, interval=str(fit.existence))]
+    intervals = {
+        "profile likelihood": profile_interval(fit, level),
+        "Wald": wald_interval(fit, level),
+        "bootstrap": bootstrap_interval(fit, level, rng),
+    }
+    return [
+        Classical(estimator=name, estimate=fit.size, lower=a, upper=b, interval=_kind(level, kind))
+        for kind, (a, b) in intervals.items()
+    ]
+
+
+def stratum_by_stratum(overlaps: Overlaps, terms: Terms, level: float) -> list[Classical]:
+    """The model fitted to each stratum alone, and the sum if every one of them has an estimate."""
+    name, rows = "Log-linear, each stratum alone", []
+    for group, counts in zip(overlaps.groups, overlaps.counts, strict=True):
+        fit = maximise(terms, counts)
+        lower, upper = wald_interval(fit, level)
+        kind = _kind(level, "Wald") if fit.exists else str(fit.existence)
+        rows.append(
+            Classical(
+                estimator=name,
+                group=group,
+                estimate=fit.size,
+                lower=lower,
+                upper=upper,
+                interval=kind,
+            )
+        )
+    total = sum(row.estimate for row in rows)
+    reason = "does not exist in every stratum" if np.isnan(total) else ""
+    return [Classical(estimator=name, estimate=total, interval=reason), *rows]
+
+
+def _kind(level: float, kind: str) -> str:
+    return f"{100 * level:g}% {kind}"

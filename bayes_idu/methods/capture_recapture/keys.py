@@ -1,0 +1,68 @@
+"""The keys of a capture-recapture study."""
+
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from bayes_idu.study.schema import Section, StudyFile, Written
+
+AVERAGE = "average"
+RECIPROCAL = "1/N"
+CEILING = 10**10
+"""More people than are alive: where the prior 1/N ends unless the study ends it sooner."""
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class Data(Section):
+    lists: Written = Field(
+        description="Table with a 0/1 column a list; or, with `match`, a table for each list"
+    )
+    match: list[str] = Field([], description="Key columns on which separate lists are matched")
+    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+
+    _one_or_more = field_validator("match", mode="before")(_as_list)
+
+
+class Model(Section):
+    terms: str | None = Field(
+        None, description='"a + b*c", or "average"; all pairs with strata or over 5 lists'
+    )
+    strata: list[str] = Field([], description="Column, or columns, that split the population")
+    lists: list[str] = Field([], description="The lists to use; all of them if empty")
+    saturated: bool = Field(True, description="Averaging: include the graph with every edge")
+
+    _one_or_more = field_validator("strata", "lists", mode="before")(_as_list)
+
+
+class Priors(Section):
+    size: Written = Field(RECIPROCAL, description='Averaging: prior on size, "1/N" or a quantity')
+    max_size: int = Field(
+        CEILING, gt=0, le=CEILING, description="Averaging: the largest size that the prior allows"
+    )
+    cell: float | None = Field(
+        None, ge=1e-6, le=1e6, description="Averaging: Dirichlet weight a cell; 2^-K for K lists"
+    )
+    edge: float = Field(
+        0.5, gt=0, lt=1, description="Averaging: chance of each edge; 0.5 weighs graphs equally"
+    )
+    main_effect: Written = Field(
+        {"dist": "Normal", "mu": -2.0, "sigma": 3.0},
+        description="Formula: Normal prior on the log odds of being on a list",
+    )
+    interaction: Written = Field(
+        {"dist": "Normal", "mu": 0.0, "sigma": 1.0},
+        description="Formula: Normal prior on each log odds ratio between lists",
+    )
+    strata_spread: Written = Field(
+        {"dist": "HalfNormal", "sigma": 0.5},
+        description="Quantity: standard deviation of the coefficients among strata",
+    )
+
+
+class CaptureRecaptureStudy(StudyFile):
+    data: Data
+    model: Model = Model()
+    priors: Priors = Priors()

@@ -1,0 +1,65 @@
+"""The columns that split the population. Their values are shown, so none may name anyone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.record import SMALLEST_SHOWN
+from bayes_idu.io.register.disclosure import identifies
+from bayes_idu.io.tables import Table
+from bayes_idu.io.words import tidy
+
+MOST_STRATA = 100
+MOST_CELLS = 4_000
+
+
+def read_labels(table: Table, names: Sequence[str]) -> pd.DataFrame:
+    """Each row's value in each column of strata."""
+    labels = pd.DataFrame(index=range(len(table)))
+    for name in names:
+        column = table.require(name)
+        if identifies(column, table.cells(column)):
+            raise _too_fine(name)
+        labels[name] = table.text(column)
+        if (empty := (labels[name] == "").to_numpy()).any():
+            remedy = 'Fill it in, or write "unknown" to make these people a stratum'
+            table.refuse(column, empty, "the stratum is empty", remedy)
+    return labels
+
+
+def one_spelling(labels: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Give values that differ only in case or spacing their first spelling, and say so."""
+    same, notes = labels.copy(), []
+    for name, values in labels.items():
+        first: dict[str, str] = {}
+        same[name] = values.map({v: first.setdefault(tidy(v), v) for v in values.unique()})
+        if (same[name] != values).any():
+            notes.append(f"Values of '{name}' that differ only in case or spacing are one stratum.")
+    return same, notes
+
+
+def number_strata(
+    labels: pd.DataFrame, people: np.ndarray, patterns: int
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's stratum, and the labels of the strata in order of appearance."""
+    if labels.columns.empty:
+        return np.zeros(len(labels), dtype=int), pd.DataFrame(index=[0])
+    for name, values in labels.items():
+        if people.sum() < SMALLEST_SHOWN * values.nunique():
+            raise _too_fine(str(name))
+    strata = labels.drop_duplicates().reset_index(drop=True)
+    if len(strata) > (most := min(MOST_STRATA, MOST_CELLS // patterns)):
+        raise InputError(
+            f"model.strata makes {len(strata)} strata, and with these lists {most} can be fitted. "
+            "Name fewer columns, or merge their values."
+        )
+    return labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy(), strata
+
+
+def _too_fine(name: str) -> InputError:
+    return InputError(
+        f"model.strata: '{name}' has so few people to a value that its values could identify "
+        "them. Use a column of broad categories, such as age bands."
+    )
