@@ -1,0 +1,45 @@
+"""The multivariate indicator method as printed: least squares on the components of the rates."""
+
+import numpy as np
+
+from bayes_idu.methods.indicator.regions import Anchors, Regions, principal_components
+from bayes_idu.methods.plug_in import named_interval
+from bayes_idu.methods.results import Classical
+
+
+def least_squares(
+    regions: Regions, anchors: Anchors, components: int, level: float
+) -> list[Classical]:
+    """The total and each region. Anchors keep their own size, which is taken as exact."""
+    from scipy.special import stdtrit
+
+    design = principal_components(regions.rates, components).design
+    x, prevalence = design[anchors.at], anchors.sizes / regions.inhabitants[anchors.at]
+    inverse = np.linalg.pinv(x)
+    coefficients = inverse @ prevalence
+    sizes = regions.inhabitants * (design @ coefficients)
+    sizes[anchors.at] = anchors.sizes
+    people = regions.inhabitants.copy()
+    people[anchors.at] = 0
+    # A prediction errs by the line's error, which regions share, and by its own departure from it.
+    shared = (people[:, None] * design) @ inverse
+    shared = np.vstack([shared.sum(axis=0), shared])
+    variances = np.sum(shared**2, axis=1) + np.append(np.sum(people**2), people**2)
+    margins = np.full(len(variances), np.nan)
+    if freedom := len(x) - x.shape[1]:
+        residual = np.sum((prevalence - x @ coefficients) ** 2) / freedom
+        margins = stdtrit(freedom, 0.5 + level / 2) * np.sqrt(residual * variances)
+        margins[variances == 0] = np.nan
+    return [
+        Classical(
+            estimator="least squares",
+            group=group,
+            estimate=float(size),
+            lower=float(size - margin),
+            upper=float(size + margin),
+            interval="" if np.isnan(margin) else named_interval(level, "prediction"),
+        )
+        for group, size, margin in zip(
+            (None, *regions.names), np.append(sizes.sum(), sizes), margins, strict=True
+        )
+    ]

@@ -1,0 +1,123 @@
+"""The regions, their indicators and anchors, and the principal components of the indicators."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from bayes_idu.errors import InputError, nearest
+from bayes_idu.io.tables import Table
+from bayes_idu.study.quantities import Quantity
+
+Z = NormalDist().inv_cdf(0.975)
+
+
+@dataclass(frozen=True)
+class Regions:
+    """`counts` has a row for each region and a column for each indicator."""
+
+    names: tuple[str, ...]
+    inhabitants: np.ndarray
+    indicators: tuple[str, ...]
+    counts: np.ndarray
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self.counts / self.inhabitants[:, None]
+
+    @property
+    def log_rates(self) -> np.ndarray:
+        """Half a case is added, so that a count of 0 has a logarithm."""
+        return np.log((self.counts + 0.5) / self.inhabitants[:, None])
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """Their places among the regions, their sizes, and their log odds with standard errors."""
+
+    at: np.ndarray
+    sizes: np.ndarray
+    log_odds: np.ndarray
+    error: np.ndarray
+
+
+@dataclass(frozen=True)
+class Components:
+    """The first principal components of standardised indicators. Scores have unit variance."""
+
+    scores: np.ndarray
+    loadings: np.ndarray
+    explained: float
+
+    @property
+    def design(self) -> np.ndarray:
+        return np.column_stack([np.ones(len(self.scores)), self.scores])
+
+
+def principal_components(values: np.ndarray, number: int) -> Components:
+    standard = (values - values.mean(axis=0)) / values.std(axis=0)
+    left, singular, right = np.linalg.svd(standard, full_matrices=False)
+    if (rank := int(np.sum(singular > 1e-8 * singular[0]))) < number:
+        raise InputError(
+            f"model.components is {number}, but the indicators vary in only {rank} independent "
+            "ways. Use fewer components."
+        )
+    # A component's sign is arbitrary; this one makes a positive slope mean "more of both".
+    sign = np.where(right[:number].sum(axis=1) < 0, -1, 1)
+    explained = np.sum(singular[:number] ** 2) / np.sum(singular**2)
+    scores = left[:, :number] * sign * np.sqrt(len(values))
+    return Components(scores, right[:number].T * sign, float(explained))
+
+
+def read_regions(table: Table) -> Regions:
+    region, people = table.require("region", "group"), table.require("inhabitants", "population")
+    names = table.text(region)
+    if (unnamed := (names == "") | names.duplicated()).any():
+        remedy = "Give each region one row, with its name"
+        table.refuse(region, unnamed.to_numpy(), "an empty or repeated region", remedy)
+    indicators = tuple(column for column in table.columns if column not in (region, people))
+    if not indicators or table.find("year"):
+        raise InputError(
+            f"{table.name} must have, beside '{region}' and '{people}', a column of counts for "
+            f"each indicator and no other, such as a year. {table.inventory()}"
+        )
+    counts = np.column_stack([table.numbers(c, minimum=0, empty_ok=True) for c in indicators])
+    for column, lacking in zip(indicators, np.isnan(counts).T, strict=True):
+        if lacking.any():
+            remedy = "Fill it in, merge the region with another, or remove the indicator"
+            table.refuse(column, lacking, "a region without this indicator", remedy)
+    regions = Regions(tuple(names), table.numbers(people, minimum=1), indicators, counts)
+    for column, rates in zip(indicators, regions.rates.T, strict=True):
+        if np.ptp(rates) <= 1e-12 * rates.max():
+            raise InputError(
+                f"{table.name}: '{column}' has the same rate in every region, so it cannot tell "
+                "them apart. Remove it."
+            )
+    return regions
+
+
+def read_anchors(quantity: Quantity, regions: Regions) -> Anchors:
+    names = quantity.grid.groups
+    if quantity.grid.years or len(names) < 2:
+        raise InputError(
+            "data.anchors needs the size of at least two regions, by region and not by year: a "
+            "line cannot be fitted through fewer. Add anchors, best a low one and a high one."
+        )
+    for name in names:
+        if name not in regions.names:
+            raise InputError(
+                f"data.anchors: the region '{name}' has no row in data.indicators. "
+                f"{nearest(name, regions.names)}"
+            )
+    at = np.array([regions.names.index(name) for name in names])
+    limits = np.array(
+        [belief.quantile(np.array([0.025, 0.5, 0.975])) for belief in quantity.beliefs]
+    )
+    others = regions.inhabitants[at, None] - limits
+    if (crowded := others[:, 2] <= 0).any():
+        raise InputError(
+            f"data.anchors: the size of '{names[crowded.argmax()]}' reaches its number of "
+            "inhabitants. Give both as numbers of people."
+        )
+    lower, median, upper = np.log(limits / others).T
+    return Anchors(at, quantity.point.ravel(), median, (upper - lower) / (2 * Z))

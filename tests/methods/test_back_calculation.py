@@ -1,0 +1,142 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+
+import bayes_idu
+from bayes_idu import InputError, load_study
+from bayes_idu.methods.back_calculation.stock import mean_stock
+
+DATA = Path(__file__).parents[2] / "data"
+YEARS = np.arange(1993, 2022)
+BUNDLED = "back_calculation_synthetic"
+
+
+def synthetic_epidemic(seed, overdose=0.008, other=0.01, cessation=0.07):
+    """Follow people one by one. Gives the deaths, and each year's true size and incidence."""
+    rng = np.random.default_rng(seed)
+    waves = 3000 * np.exp(-(((YEARS - 2003) / 4) ** 2)) + 1200 * np.exp(
+        -(((YEARS - 2016) / 4) ** 2)
+    )
+    incidence = rng.poisson(800 + waves)
+    starts = np.repeat(YEARS, incidence) + rng.uniform(size=incidence.sum())
+    starts = np.append(np.full(6000, YEARS[0]), starts)
+    exit_rate = overdose + other + cessation
+    ends = starts + rng.exponential(1 / exit_rate, len(starts))
+    overdosed = rng.uniform(size=len(starts)) < overdose / exit_rate
+    deaths = np.histogram(ends[overdosed], np.append(YEARS, YEARS[-1] + 1))[0]
+    size = [np.sum(ends.clip(year, year + 1) - starts.clip(year, year + 1)) for year in YEARS]
+    return pd.DataFrame({"year": YEARS, "deaths": deaths}), np.array(size), incidence
+
+
+DEATHS, SIZE, INCIDENCE = synthetic_epidemic(1)
+
+
+def held(fit, quantity, truth):
+    rows = fit.estimates.query("quantity == @quantity")
+    return (rows["lower"].values < truth) & (truth < rows["upper"].values)
+
+
+@pytest.fixture(scope="module")
+def bundled():
+    return bayes_idu.fit(BUNDLED)
+
+
+def test_bundled_data_come_from_the_simulator():
+    pd.testing.assert_frame_equal(pd.read_csv(DATA / f"{BUNDLED}_deaths.csv"), DEATHS)
+
+
+def test_stock_solves_the_differential_equation():
+    starts, level, expected = np.array([50.0, 0, 300, 20]), 100.0, []
+    for flow in starts:
+        solved = integrate.solve_ivp(
+            lambda _, y, flow=flow: [flow - 0.3 * y[0], y[0]], (0, 1), [level, 0], rtol=1e-10
+        )
+        level, person_years = solved.y[:, -1]
+        expected.append(person_years)
+    np.testing.assert_allclose(mean_stock(100.0, starts, 0.3, 4), expected, rtol=1e-6)
+
+
+def test_recovers_the_simulated_epidemic(bundled):
+    assert bundled.passed
+    assert held(bundled, "size", SIZE).all()
+    assert held(bundled, "incidence", INCIDENCE).sum() >= stats.binom.ppf(0.01, len(YEARS), 0.95)
+    # The prior of overdose mortality makes those intervals wide; in deaths it cancels.
+    expected = bundled.idata["posterior"]["expected_deaths"]
+    error = (expected.mean(("chain", "draw")) - 0.008 * SIZE) / expected.std(("chain", "draw"))
+    assert abs(error).max() < 3.5
+
+
+def test_the_deaths_leave_overdose_mortality_at_its_prior(bundled):
+    draws = bundled.idata["posterior"]["overdose_mortality"].values
+    prior = stats.beta(1 + 4 * 3 / 7, 1 + 4 * 4 / 7, 0.005, 0.007)
+    assert draws.mean() == pytest.approx(prior.mean(), abs=4 * prior.std() / np.sqrt(1000))
+
+
+def test_says_that_the_last_years_are_least_known(bundled):
+    fold = bundled.tables["recent_years"].set_index("year")["uncertain by a factor"]
+    assert fold.idxmax() == 2021
+    assert fold[2021] > 2 * fold[2003]
+
+
+def test_classical_is_the_mortality_multiplier(bundled):
+    mortality = (0.005 + 4 * 0.008 + 0.012) / 6
+    np.testing.assert_allclose(bundled.classical["estimate"], DEATHS["deaths"] / mortality)
+
+
+def test_few_deaths_are_warned_of_and_corrections_multiply(bundled):
+    few = DEATHS.assign(deaths=np.random.default_rng(1).binomial(DEATHS["deaths"], 0.04))
+    fit = bayes_idu.fit(load_study(BUNDLED, {"data.deaths": few, "data.corrections": [5, 5]}))
+    verdicts = [
+        f.checks.set_index("check").loc["recent_incidence", "verdict"] for f in (bundled, fit)
+    ]
+    assert verdicts == ["pass", "warn"]
+    draws = fit.idata["posterior"]
+    np.testing.assert_allclose(
+        draws["size"], 25 * draws["expected_deaths"] / draws["overdose_mortality"]
+    )
+
+
+@pytest.mark.parametrize("column", ["heroin_morphine", "any_opiate"])
+def test_converges_on_england_and_wales(reference_data, column):
+    deaths = reference_data / "other" / "england_wales_drug_deaths.csv"
+    fit = bayes_idu.fit(load_study(BUNDLED, {"data.deaths": deaths, "data.column": column}))
+    assert fit.passed
+    assert fit.checks.set_index("check").loc["predictive_outside", "verdict"] == "pass"
+
+
+def test_calibrate_scores_size_and_incidence():
+    done = bayes_idu.calibrate(load_study(BUNDLED, {"sampler.draws": 100}), 1, workers=1)
+    rows = done.replicates.query("estimator == 'posterior'")
+    assert rows["quantity"].value_counts().to_dict() == {"size": 29, "incidence": 29}
+    assert np.corrcoef(np.log(rows[["truth", "estimate"]].T))[0, 1] > 0.9
+
+
+def test_deaths_may_be_inline_and_in_any_order():
+    inline = {str(year): int(count) for year, count in DEATHS.values[::-1]}
+    for written in (inline, DEATHS[::-1]):
+        model = load_study(BUNDLED, {"data.deaths": written}).build()
+        assert model["recorded_deaths"].get_value().tolist() == DEATHS["deaths"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"data.deaths": DEATHS.drop(7)}, "no value for 2000"),
+        ({"data.deaths": DEATHS.head(3)}, "and has 3"),
+        ({"data.deaths": pd.concat([DEATHS, DEATHS.head(1)])}, "repeated year"),
+        ({"data.deaths": DEATHS.assign(deaths=-1)}, "below 0"),
+        ({"data.deaths": DEATHS.assign(deaths=0)}, "0 in every year"),
+        ({"data.deaths": DEATHS[["year"]].assign(a=1, b=2)}, "Name one in data.column"),
+        ({"data.deaths": {"2001": 1.5}}, "whole number"),
+        ({"data.column": "opiates"}, "no column 'opiates'"),
+        ({"data.inhabitants": {"1993": 1e6}}, "years do not match"),
+        ({"priors.overdose_mortality": 0}, "above 0"),
+        ({"priors": None}, "priors.overdose_mortality is missing"),
+    ],
+)
+def test_bad_input_is_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        load_study(BUNDLED, changes | {"scenarios": None})
