@@ -9,6 +9,7 @@ import io
 import json
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -78,11 +79,12 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Read a study without fitting, and say what was understood."""
-    from bayes_idu.methods.loading import understood
+    from bayes_idu.methods.loading import priors_listing, understood
     from bayes_idu.report import terminal
 
     loaded = _load(study, changes)
     record, settings = understood(loaded), loaded.settings
+    record = replace(record, listings=(*record.listings, priors_listing(loaded)))
     if as_json:
         stored = record.to_json()
         details = {"study": settings, "listings": stored["listings"], "notes": stored["notes"]}

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import bayes_idu
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +17,9 @@ def reference_data():
     if not folder:
         pytest.skip("BAYES_IDU_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def belgium():
+    """The bundled synthetic register, fitted at the defaults."""
+    return bayes_idu.fit("belgium")

@@ -117,7 +117,7 @@ def _scored_rows(study: Study, truth: dict[Cell, float], seed: int) -> list[Row]
     method, done = method_of(study), estimate(study, seed, cores=1)
     tail, rng = (1 - method.interval) / 2, np.random.default_rng(seed)
     passed = all(check.verdict != "fail" for check in done.checks)
-    found = []
+    found: list[Any] = []
     for cell, draws in cells(done.fitted.posterior, method.reported):
         if cell in truth:
             # Counts tie with the truth; breaking ties at random keeps the ranks uniform.

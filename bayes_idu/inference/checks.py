@@ -88,7 +88,7 @@ def _trajectories(statistics: xr.Dataset) -> list[Check]:
             divergences,
             0,
             f"{divergences} transitions diverged, so part of the posterior may have been missed. "
-            "Raise sampler.target_accept to 0.99, or tighten the priors.",
+            "Raise sampler.target_accept to 0.995, or tighten the priors.",
         ),
         _fail_if(
             cut_short > 0.01,

@@ -1,7 +1,7 @@
 """Fitting a study's scenarios beside its base."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -62,6 +62,8 @@ def _load_all(study: Study, variants: Mapping[str, Mapping[str, Any]]) -> dict[s
     return studies
 
 
-def _fit_scenario(name: str, study: Study, seed: int) -> tuple[str, Sequence[pd.DataFrame]]:
+def _fit_scenario(
+    name: str, study: Study, seed: int
+) -> tuple[str, tuple[pd.DataFrame, pd.DataFrame]]:
     done = estimate(study, seed)
     return name, (done.estimates, as_frame(done.checks, Check))

@@ -24,7 +24,7 @@ from bayes_idu.inference.sampling import Sampled, sample
 from bayes_idu.inference.sensitivity import sensitivity_findings
 from bayes_idu.io.saved import FORMAT, read_fit
 from bayes_idu.methods.base import Borrowed, Fitted, Method
-from bayes_idu.methods.loading import Study, load_study, method_of, understood
+from bayes_idu.methods.loading import Study, load_study, method_of, priors_listing, understood
 from bayes_idu.methods.results import Check, Classical
 
 _LIBRARIES = ("bayes-idu", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
@@ -78,11 +78,14 @@ def fit_study(study: Study, seed: int, progress: Progress = silent) -> Result:
         findings = sensitivity_findings(method, groups) + method.findings(done.fitted)
     settings, model = study.settings, done.sampled.model
     settings["sampler"] |= {"seed": seed, "draws": groups["posterior"].sizes["draw"]}
+    if "sample_stats" in groups:
+        settings["sampler"] |= groups["sample_stats"].attrs
     stored = {
         "study": settings,
         "checksums": method.inputs.checksums,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         "record": understood(study).to_json(),
+        "priors": priors_listing(study, masked=True).to_json(),
         "estimates": frame_to_json(done.estimates),
         "checks": frame_to_json(as_frame(done.checks + predictive_check(groups), Check)),
         "classical": frame_to_json(as_frame(classical, Classical)),
@@ -121,7 +124,7 @@ def _lend(
         if path.is_dir() or path.suffix == ".nc":
             saved = Result(read_fit(path))
             checks = [Check(**row) for row in saved.checks.to_dict("records")]
-            posterior = saved.idata["posterior"].to_dataset()
+            posterior = saved.group("posterior")
             fits[label] = Borrowed(posterior, saved.study, saved.stored("checksums"), checks)
         else:
             study = load_study(path)

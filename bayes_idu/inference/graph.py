@@ -9,10 +9,12 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.pytensorf import compile as compile_with_seed
-from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
+from pytensor.graph import clone_replace, graph_replace, rewrite_graph, vectorize_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.type_other import NoneTypeT
+
+from bayes_idu.methods.base import flat
 
 UNCOMPILED = "FAST_COMPILE"
 Draws = dict[str, np.ndarray]
@@ -100,7 +102,7 @@ def log_densities(model: pm.Model, variables: Sequence[Any], draws: Draws, count
         terms.append(pm.logp(variable, value, warn_rvs=False))
     # Rewriting in place would change the model, so stand-ins take the variables' places first.
     free = {variable: variable.type() for variable in given}
-    terms = graph_replace(terms, free, strict=False)
+    terms = clone_replace(terms, free)
     terms = rewrite_graph(terms, include=["local_remove_check_parameter"])
     values = evaluate(terms, {free[v]: array for v, array in given.items()}, count)
     return {variable.name: value for variable, value in zip(variables, values, strict=True)}
@@ -126,7 +128,7 @@ def labelled(model: pm.Model, draws: Draws, chains: int) -> xr.Dataset:
 
 
 def stacked(dataset: xr.Dataset) -> Draws:
-    return {str(name): a.values.reshape(-1, *a.shape[2:]) for name, a in dataset.items()}
+    return {str(name): flat(draws) for name, draws in dataset.items()}
 
 
 def _given(model: pm.Model, draws: Draws) -> dict[Any, np.ndarray]:

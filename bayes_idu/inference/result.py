@@ -59,8 +59,11 @@ class Result:
     def comparison(self) -> pd.DataFrame | None:
         return self.table("comparison") if "comparison" in self.idata.attrs else None
 
-    def group(self, name: str) -> xr.Dataset | None:
-        return self.idata[name].to_dataset() if name in self.idata.children else None
+    def group(self, name: str) -> xr.Dataset:
+        """One of ArviZ's groups; empty if the fit has none of that name."""
+        return (
+            self.idata.children[name].to_dataset() if name in self.idata.children else xr.Dataset()
+        )
 
 
 def finding_to_json(finding: Finding) -> dict[str, Any]:

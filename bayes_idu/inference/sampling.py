@@ -80,7 +80,9 @@ def _sample_gibbs(
     try:
         with model:
             nuts = pm.NUTS(
-                continuous, target_accept=sampler.target_accept, max_treedepth=sampler.max_depth
+                continuous,
+                target_accept=sampler.target_accept or 0.9,
+                max_treedepth=sampler.max_depth,
             )
             trace = pm.sample(
                 sampler.draws,

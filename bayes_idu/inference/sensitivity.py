@@ -28,27 +28,23 @@ def sensitivity_findings(method: Method, groups: Mapping[str, xr.Dataset]) -> li
 def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list[Finding]:
     from arviz_stats import psense
 
-    if "log_prior" not in groups:
+    if not groups.get("log_prior"):
         return []
-    densities = {name: groups[name] for name in ("log_prior", "log_likelihood") if name in groups}
-    tree = xr.DataTree.from_dict(
-        {"posterior": size.reset_coords(drop=True).to_dataset(), **densities}
-    )
-    scaled = [(str(name).removesuffix("_unit"), "prior", [name]) for name in groups["log_prior"]]
-    scaled += [("the likelihood", "likelihood", None)] if "log_likelihood" in groups else []
+    posterior = size.reset_coords(drop=True).to_dataset()
+    tree = xr.DataTree.from_dict({"posterior": posterior, "log_prior": groups["log_prior"]})
     rows = []
-    for label, group, names in scaled:
-        density = groups[f"log_{group}"][names] if names else groups[f"log_{group}"]
-        flat = all(np.ptp(values.values, axis=(0, 1)).max() < 1e-9 for values in density.values())
-        value = 0.0 if flat else float(psense(tree, group=group, group_var_names=names)["size"])
-        rows.append((label, value, "sensitive" if value > SENSITIVE else "not sensitive"))
-    frame = pd.DataFrame(rows, columns=["scaled", "sensitivity", "verdict"])
-    found = [label for label, value, _ in rows if value > SENSITIVE]
+    for name, density in groups["log_prior"].items():
+        flat = np.ptp(density.values, axis=(0, 1)).max() < 1e-9  # no power changes a uniform
+        value = 0.0 if flat else float(psense(tree, group_var_names=[name])["size"])
+        verdict = "sensitive" if value > SENSITIVE else "not sensitive"
+        rows.append((str(name).removesuffix("_unit"), round(value, 4), verdict))
+    found = [name for name, value, _ in rows if value > SENSITIVE]
     text = (
         "Each prior is made a little firmer and a little looser, and the shift in size is measured "
-        f"(power-scaling; above {SENSITIVE} counts). A survey's or a published estimate's "
-        "distribution counts as a prior here. "
+        f"(power-scaling; above {SENSITIVE} counts). The distribution from a survey or a published "
+        "estimate counts as a prior here. "
     ) + (f"Size is sensitive to: {', '.join(found)}." if found else "Size is sensitive to none.")
+    frame = pd.DataFrame(rows, columns=["prior", "sensitivity", "verdict"])
     return [Finding("power_scaling", Listing("Sensitivity to each prior", frame), text)]
 
 
@@ -62,7 +58,7 @@ def _variance(method: Method, posterior: xr.Dataset, size: xr.DataArray) -> list
     shares = {name: float(part.var() / total) for name, part in parts.items()}
     shares[REST] = float((target - sum(parts.values())).var() / total)
     frame = pd.DataFrame({"source": list(shares), "percent": list(shares.values())})
-    frame["percent"] *= 100 / frame["percent"].sum()
+    frame["percent"] = (100 * frame["percent"] / frame["percent"].sum()).round(1)
     largest = frame.loc[frame["percent"].idxmax()]
     text = (
         f"Of the variance of {'log size' if logged else 'size'}, {largest['percent']:.0f}% comes "

@@ -9,7 +9,7 @@ from bayes_idu.errors import InputError
 
 FORMAT = 1
 FILE = "posterior.nc"
-_STORED = ("study", "estimates", "checks", "classical", "record", "findings", "versions")
+_STORED = ("study", "estimates", "checks", "classical", "record", "priors", "findings", "versions")
 
 
 def fit_bytes(tree: xr.DataTree) -> bytes:
@@ -31,7 +31,7 @@ def read_fit(place: Path) -> xr.DataTree:
     if not path.is_file():
         raise InputError(f"There is no saved fit at {path}. Name a folder that `fit` wrote to.")
     damaged = InputError(
-        f"{path} is damaged, or is not a fit saved by bayes-idu. Restore it, or fit the study again."
+        f"{path} is damaged, or is not a fit saved by bayes-idu. Restore it, or fit again."
     )
     try:
         tree = xr.load_datatree(path, engine="h5netcdf")

@@ -167,3 +167,8 @@ def draws_of(quantity: Quantity, draws: xr.Dataset) -> xr.DataArray:
     coords = quantity.grid.coords
     point = quantity.point.reshape([len(labels) for labels in coords.values()])
     return xr.DataArray(point, coords).expand_dims(chain=draws["chain"], draw=draws["draw"])
+
+
+def flat(draws: xr.DataArray) -> np.ndarray:
+    """Chain and draw as one axis."""
+    return draws.values.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
@@ -11,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.record import Listing, Record
+from bayes_idu.io.record import SMALLEST_SHOWN, Listing, Record
 from bayes_idu.methods import find_method
 from bayes_idu.methods.base import Method
+from bayes_idu.study.beliefs import Belief, Fixed, Rate, Survey
 from bayes_idu.study.files import find_study, read_study_file
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.overrides import apply_changes, flatten
 from bayes_idu.study.quantities import Quantity
+from bayes_idu.study.roles import COUNT
 from bayes_idu.study.schema import validate
 
 if TYPE_CHECKING:
@@ -69,7 +72,7 @@ class Study:
         return _changed(self._name, self._written, self._folder, changes)
 
     def __repr__(self) -> str:
-        priors = priors_listing(self._method).frame
+        priors = priors_listing(self).frame
         lines = [f"  {key}: {belief}" for key, belief in priors.itertuples(index=False)]
         return "\n".join([f"Study '{self._name}' ({self._method.inputs.spec.method})", *lines])
 
@@ -105,19 +108,30 @@ def method_of(study: Study) -> Method:
 
 
 def understood(study: Study) -> Record:
-    """The data and the quantities of a study, as they were understood."""
+    """The data of a study as they were understood, with what the reader did to its tables."""
     method = method_of(study)
-    record = method.record
-    notes = tuple(dict.fromkeys([*method.inputs.notes, *record.notes]))
-    return Record(record.figures, record.counts, (*record.listings, priors_listing(method)), notes)
+    notes = dict.fromkeys([*method.inputs.notes, *method.record.notes])
+    return replace(method.record, notes=tuple(notes))
 
 
-def priors_listing(method: Method) -> Listing:
+def priors_listing(study: Study, masked: bool = False) -> Listing:
+    """Every quantity as it was read. `masked` hides those that rest on a few cases."""
     rows = []
-    for key, quantity in method.inputs.quantities.items():
+    for key, quantity in method_of(study).inputs.quantities.items():
         for place, belief in zip(quantity.grid.places, quantity.beliefs, strict=True):
-            rows.append((" ".join(str(p) for p in (key, *place) if p is not None), str(belief)))
+            hidden = masked and 0 < _cases_behind(belief, quantity) < SMALLEST_SHOWN
+            name = " ".join(str(part) for part in (key, *place) if part is not None)
+            rows.append((name, f"from <{SMALLEST_SHOWN} cases" if hidden else str(belief)))
     return Listing("Quantities and priors", pd.DataFrame(rows, columns=["key", "read as"]))
+
+
+def _cases_behind(belief: Belief, quantity: Quantity) -> float:
+    if isinstance(belief, Survey | Rate):
+        return belief.count if isinstance(belief, Survey) else belief.events
+    counted = (
+        isinstance(belief, Fixed) and quantity.role is COUNT and quantity.key.startswith("data.")
+    )
+    return belief.point if counted else 0
 
 
 def _changed(name: str, written: dict[str, Any], folder: Path, changes: Mapping[str, Any]) -> Study:

@@ -1,5 +1,7 @@
 """The few kinds of chart that all plots are made of, each drawn from a table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -78,7 +80,7 @@ def _positions(axes: Axes, frame: pd.DataFrame) -> np.ndarray:
         return labels.to_numpy(float)
     texts = [literal(text, 24) for text in labels]
     step = -(-len(texts) // 20)
-    slanted = {"rotation": 40, "ha": "right"} if sum(map(len, texts)) > 30 else {}
+    slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, texts)) > 30 else {}
     axes.set_xticks(range(0, len(texts), step), texts[::step], **slanted)
     axes.set_xlim(-0.6, len(texts) - 0.4)
     return np.arange(len(texts))

@@ -17,10 +17,10 @@ _LONGEST_VECTOR = 4
 
 def key_parameters(result: Result) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Prior and posterior draws of the scalars and short vectors among the parameters."""
-    prior, posterior = result.group("prior"), result.idata["posterior"]
+    prior, posterior = result.group("prior"), result.group("posterior")
     found = {}
     for name in result.stored("parameters"):
-        if prior is None or name not in prior or name not in posterior:
+        if name not in prior or name not in posterior:
             continue
         before, after = prior[name], posterior[name]
         if after.ndim == 2:
@@ -71,7 +71,7 @@ def energy(result: Result) -> Figure:
 
 def _by_arviz(draw: Any, result: Result, title: str, **options: Any) -> Figure:
     """Size and the first parameters; `fit.idata` serves ArviZ for any others."""
-    shown = {"size": headline(result.idata["posterior"].to_dataset()).values}
+    shown = {"size": headline(result.group("posterior")).values}
     shown |= {
         literal(name, 40): after for name, (_, after) in list(key_parameters(result).items())[:3]
     }

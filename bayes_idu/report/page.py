@@ -41,7 +41,6 @@ def render(result: Result, drawn: dict[str, bytes]) -> str:
     template = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     record, estimates = result.record, result.estimates
     checks = result.checks if result.comparison is None else result.table("comparison_checks")
-    *data, priors = record.listings
     findings = [
         {"name": f.name, "title": f.listing.title, "text": f.text, "table": _shown(f.listing)}
         | (
@@ -63,14 +62,14 @@ def render(result: Result, drawn: dict[str, bytes]) -> str:
         estimates=_estimates(result),
         classical=_classical(result),
         figures={
-            name.replace("_", " "): wording.cell(name, value, name in record.counts)
+            wording.label(name): wording.cell(name, value, name in record.counts)
             for name, value in record.figures.items()
         },
-        data=[_shown(listing) for listing in data],
+        data=[_shown(listing) for listing in record.listings],
         notes=record.notes,
-        priors=_shown(priors),
+        priors=_shown(Listing.from_json(result.stored("priors"))),
         checks=_checks(result.checks),
-        chained=result.group("sample_stats") is not None,
+        chained=bool(result.group("sample_stats")),
         sensitivity=[f for f in findings if f["name"] in SENSITIVITY],
         findings=[f for f in findings if f["name"] not in SENSITIVITY],
         assumptions=result.stored("assumptions"),
@@ -128,6 +127,7 @@ def _classical(result: Result) -> Shown:
     table = result.table("classical")
     keys = ["estimator", "quantity", "group", "interval"]
     last = table.groupby(keys, dropna=False, sort=False).tail(1)
+    last = last.assign(estimator=last["estimator"].str.replace("_", " "))
     return _masked_rows("Classical estimators", last, result.stored("case_counts"))
 
 
@@ -147,7 +147,10 @@ def _checks(checks: pd.DataFrame) -> Shown:
     asked = checks["check"].map(
         lambda name: wording.CHECKS.get(name, name.replace("_", " ").capitalize())
     )
-    return _shown(Listing("", checks.assign(check=asked).drop(columns="advice")))
+    shown = _shown(Listing("", checks.assign(check=asked).drop(columns="advice")))
+    for name, row in zip(checks["check"], shown.rows, strict=True):
+        row[1:] = [text.replace(",", "") if name.endswith("_year") else text for text in row[1:]]
+    return shown
 
 
 def _settings(study: dict[str, Any]) -> list[str]:

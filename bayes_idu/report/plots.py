@@ -21,7 +21,7 @@ MOST_ROWS = 60
 
 def available_plots(result: Result) -> dict[str, Callable[[], Figure]]:
     groups = result.idata.children
-    offered = {
+    offered: dict[str, tuple[Callable[[Result], Figure], bool]] = {
         "estimates": (_estimates, True),
         "groups": (_groups, result.estimates["group"].notna().any()),
         "comparison": (_comparison, result.comparison is not None),
@@ -78,7 +78,8 @@ def _rows(result: Result, rows: pd.DataFrame, by: str) -> pd.DataFrame:
 
 
 def _caption(result: Result, quantity: str) -> str:
-    return f"{wording.label(quantity)}: median and {wording.percent(result.study['interval'])} interval"
+    interval = wording.percent(result.study["interval"])
+    return f"{wording.label(quantity)}: median and {interval} interval"
 
 
 def _estimates(result: Result) -> Figure:
@@ -95,7 +96,7 @@ def _estimates(result: Result) -> Figure:
 
 def _distribution(result: Result) -> Figure:
     """The posterior of one size, with its interval shaded."""
-    draws = headline(result.idata["posterior"].to_dataset()).values.ravel()
+    draws = headline(result.group("posterior")).values.ravel()
     row = wording.headline_rows(result.estimates).iloc[0]
     figure, (axes,) = panels(1, 3.0, result.title)
     low, high = (
@@ -148,7 +149,7 @@ def _comparison(result: Result) -> Figure:
 
 
 def _predictive(result: Result, source: str) -> Figure:
-    observed, predicted = result.idata["observed_data"], result.idata[f"{source}_predictive"]
+    observed, predicted = result.group("observed_data"), result.group(f"{source}_predictive")
     title = f"{result.title}. {source.capitalize()} predictive 95% intervals; diamonds are observed"
     figure, axes = panels(len(observed.data_vars), 2.7, title)
     for panel, name in zip(axes, observed.data_vars, strict=True):

@@ -44,7 +44,7 @@ def show_table(title: str, frame: pd.DataFrame) -> None:
 def show_record(title: str, record: Record) -> None:
     say(title, "bold")
     for name, value in record.figures.items():
-        say(f"  {name.replace('_', ' ')}: {wording.cell(name, value)}")
+        say(f"  {wording.label(name)}: {wording.cell(name, value)}")
     for listing in record.listings:
         if len(listing.frame):
             show_table(listing.title, listing.frame)

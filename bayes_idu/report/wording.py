@@ -12,10 +12,13 @@ MASK = f"<{SMALLEST_SHOWN}"
 LABELS = {
     "size": "Population size",
     "per_1000": "Per 1,000 inhabitants",
-    "registered": "Seropositive injectors ever registered",
+    "registered": "Ever registered",
     "benchmark": "Benchmark",
     "current_size": "Current injectors",
     "current_per_1000": "Current injectors per 1,000",
+    "idu": "Known to have injected",
+    "aids": "With AIDS",
+    "lost": "Lost to follow-up",
     "size_change": "Change in size, first to last year",
     "size_change_percent": "Change in size, percent",
 }
@@ -29,6 +32,11 @@ CHECKS = {
     "bfmi": "It reached the tails (smallest BFMI)",
     "finite_mean": "Size has a mean and a variance (moments are finite below this order)",
     "predictive_outside": "The model fits the data (observations outside their intervals)",
+    "register_first_year": "The register reaches back far enough (its first year)",
+    "register_last_year": "The register reaches the last year estimated (its last year)",
+    "last_year_complete": "Its last year looks complete (cases, against the years before)",
+    "routes_unknown": "Most routes are known (share unknown)",
+    "deaths_without_aids": "The deaths suit the rule of follow-up (share without AIDS)",
     "surveys_agree": "The pooled surveys agree (p-value)",
 }
 

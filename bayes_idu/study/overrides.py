@@ -33,7 +33,7 @@ def parse_sweep(text: str) -> tuple[str, list[Any]]:
 
 def flatten(changes: Mapping[str, Any]) -> dict[str, Any]:
     """Read `priors.mortality = 1` as the key "priors.mortality", though TOML nests it."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in changes.items():
         if key in sections(StudyFile) and isinstance(value, Mapping):
             flat |= {f"{key}.{inner}": item for inner, item in value.items()}

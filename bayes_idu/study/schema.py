@@ -26,8 +26,10 @@ class Sampler(Section):
         le=50_000,
         description="Draws a chain: 1,000 with NUTS, 5,000 where they are drawn directly",
     )
-    tune: int = Field(500, ge=0, le=50_000, description="Warm-up steps a chain")
-    target_accept: float = Field(0.9, gt=0, lt=1, description="NUTS's target acceptance rate")
+    tune: int = Field(400, ge=0, le=50_000, description="Warm-up steps a chain")
+    target_accept: float | None = Field(
+        None, gt=0, lt=1, description="NUTS's acceptance rate: 0.85, and 0.98 if that diverges"
+    )
     max_depth: int = Field(10, ge=1, le=15, description="NUTS's largest tree depth")
     seed: int = Field(1, ge=0, description="Seed, unless `--seed` gives one")
 
@@ -94,5 +96,5 @@ def _explain(schema: type[Section], fault: Any) -> tuple[str, str]:
         return key, f"Unknown key '{key}'. {advice}"
     meaning = section.model_fields[name].description or "A table of keys"
     if fault["type"] == "missing" and len(path) == depth:
-        return key, f"{key} is missing. Add it. {meaning}."
-    return key, f"{key}: {fault['msg'].removeprefix('Value error, ')}. {meaning}."
+        return key, f"{key} is missing; add it. ({meaning}.)"
+    return key, f"{key}: {fault['msg'].removeprefix('Value error, ')}. ({meaning}.)"

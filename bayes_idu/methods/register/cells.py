@@ -19,7 +19,6 @@ OTHER, IDU, UNKNOWN = 0, 1, 2
 MISSING = -1
 AGE_BANDS = np.array([0, 15, 20, 25, 30, 35, 40, 50, 60])
 MOST_STATES = 200_000
-MOST_LEVELS = 300
 _MOST_PAIRS = 20_000_000
 
 
@@ -39,11 +38,6 @@ def covariates_of(cases: pd.DataFrame, names: list[str]) -> list[Covariate]:
     found = [Covariate("year", tuple(map(str, years)), codes, years.astype(float)), _age(cases)]
     for name in names:
         column = cases[name].cat
-        if len(column.categories) > MOST_LEVELS:
-            raise InputError(
-                f"'{name}' has {len(column.categories):,} levels, and a covariate may have "
-                f"{MOST_LEVELS}. Group them under [data.groups.{name}], or leave the column out."
-            )
         found.append(Covariate(name, tuple(column.categories), column.codes.to_numpy(int)))
     return [covariate for covariate in found if covariate.levels]
 

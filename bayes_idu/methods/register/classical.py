@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayes_idu.methods.base import Fitted, draws_of
+from bayes_idu.methods.base import Fitted, draws_of, flat
 from bayes_idu.methods.proportion import multiplier
 from bayes_idu.methods.register.cells import MISSING
 from bayes_idu.methods.register.chained import imputations
-from bayes_idu.methods.register.routes import flat
 from bayes_idu.methods.register.survival import People, chance_alive, follow, histories
 from bayes_idu.methods.results import Classical
 
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def classical_estimates(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
-    cells = study.routes.cells
+    cells = study.cells
     known = np.bincount(cells.route, cells.count, 2)[:2]
     rows = _plugged_in(study, fitted, "complete_case", _expected(study, 0))
     rows += _plugged_in(

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.record import Listing
-from bayes_idu.methods.base import Fitted
+from bayes_idu.methods.base import Fitted, flat
 from bayes_idu.methods.register.cells import IDU, UNKNOWN, Cells
-from bayes_idu.methods.register.routes import RouteModel, flat
+from bayes_idu.methods.register.routes import RouteModel
 from bayes_idu.methods.results import Finding
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def shift_curve(study: RegisterMethod, fitted: Fitted) -> Finding:
 
 def held_out(study: RegisterMethod, fitted: Fitted) -> Finding:
     """Hide some known routes at random, fit again, and score the predictions of them."""
-    cells, rng = study.routes.cells, fitted.rng
+    cells, rng = study.cells, fitted.rng
     cases = study.cases.assign(cell=cells.of_case).sort_values("cell").drop_duplicates("cell")
     hidden = rng.binomial(cells.count * (cells.route != UNKNOWN), study.spec.model.held_out)
     both = [cases.assign(count=cells.count - hidden), cases.assign(count=hidden, route=np.nan)]
@@ -107,7 +107,7 @@ def held_out(study: RegisterMethod, fitted: Fitted) -> Finding:
             "model.held_out hid no route in so small a register. Raise it, or remove it."
         )
     posterior = fitted.refit(again)
-    where = again.routes.cells.of_case[-np.count_nonzero(hidden) :]
+    where = again.cells.of_case[-np.count_nonzero(hidden) :]
     count, injected = hidden[hidden > 0], cells.route[hidden > 0] == IDU
     totals, chance = [], np.zeros(len(where))
     for _, idu in again.routes.chances(posterior):

@@ -27,14 +27,14 @@ def joint_model(study: RegisterMethod) -> pm.Model:
 
     `latent.py` then draws the numbers themselves, for every draw of this model.
     """
-    who = study.candidates
+    who, routes = study.candidates, study.routes
     with pm.Model(coords={"year": study.grid.years}) as model:
         # Step 1. The route of each case, and its sex, nationality and age where they are missing.
         injectors, completed = pt.as_tensor(who.count.astype(float)), None
         if who.need_route_model:
-            mix = _case_mix(study.routes.mix)
-            log_odds = _route_log_odds(study.routes)
-            _observe_cells(study.routes, mix, pt.sigmoid(log_odds))
+            mix = _case_mix(routes.mix)
+            log_odds = _route_log_odds(routes)
+            _observe_cells(routes, mix, pt.sigmoid(log_odds))
             chance, completed = _given_what_is_known(who, mix, log_odds, add_quantity(study.shift))
             injectors = _add_routes(who, chance) if study.gibbs else injectors * chance
 

@@ -9,10 +9,10 @@ import xarray as xr
 from scipy import sparse
 from scipy.special import expit
 
-from bayes_idu.methods.base import BY_GROUP
+from bayes_idu.methods.base import BY_GROUP, flat
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.cells import MISSING, UNKNOWN, distinct
-from bayes_idu.methods.register.routes import RouteModel, batches, flat
+from bayes_idu.methods.register.routes import RouteModel, batches
 from bayes_idu.methods.register.survival import People, chance_alive, follow
 
 AT_MEAN_MORTALITY = "benchmark_given_routes"

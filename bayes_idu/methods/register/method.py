@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.io.register import RegisterOptions, read_register
-from bayes_idu.methods.base import BY_GROUP, Fitted, Method, draws_of
+from bayes_idu.methods.base import BY_GROUP, Fitted, Method, draws_of, flat
 from bayes_idu.methods.proportion import Proportion
 from bayes_idu.methods.register import scope
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.cells import Cells
 from bayes_idu.methods.register.keys import RegisterStudy
-from bayes_idu.methods.register.routes import RouteModel, flat
 from bayes_idu.methods.results import Check, Classical, Finding, Simulation
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid
@@ -24,6 +23,8 @@ from bayes_idu.study.roles import POSITIVE, REAL, RISK, SHARE
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
+
+    from bayes_idu.methods.register.routes import RouteModel
 
 _SIZES = ("size", "per_1000", "current_size", "current_per_1000")
 
@@ -65,9 +66,14 @@ class RegisterMethod(Method):
         model = self.spec.model
         cells = Cells.gather(cases, ["sex", "nationality", *self.further])
         by = scope.grouping(model, cells)
-        self.cases = cases
-        self.routes = RouteModel(cells, self.spec.priors.route_spread)
+        self.cases, self.cells = cases, cells
         self.candidates = Candidates.gather(cases, cells, self.cohorts, by, model.follow_up)
+
+    @property
+    def routes(self) -> RouteModel:
+        from bayes_idu.methods.register.routes import RouteModel
+
+        return RouteModel(self.cells, self.spec.priors.route_spread)
 
     def build(self) -> pm.Model:
         from bayes_idu.methods.register.joint import joint_model
@@ -114,7 +120,7 @@ class RegisterMethod(Method):
     def observed(self) -> xr.Dataset | None:
         from bayes_idu.methods.register.criticism import known_injectors
 
-        return known_injectors(self.routes.cells) if self.candidates.need_route_model else None
+        return known_injectors(self.cells) if self.candidates.need_route_model else None
 
     def predict(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         from bayes_idu.methods.register.criticism import predicted_injectors

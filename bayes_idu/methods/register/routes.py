@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, softmax
 
+from bayes_idu.methods.base import flat
 from bayes_idu.methods.register.cells import IDU, OTHER, UNKNOWN, Cells
 from bayes_idu.methods.register.design import MixDesign, RouteDesign
 
@@ -50,7 +51,7 @@ class RouteModel:
         return weight.reshape(-1, len(beta)), log_odds.reshape(-1, len(beta))
 
     def chances(self, draws: xr.Dataset) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """(cell, draw), some draws at a time: the chance of its covariates, and then of injecting."""
+        """(cell, draw), in batches: the chance of its covariates, and then of injecting."""
         for at in batches(draws, self.cells.states + len(self.cells.count)):
             weight, log_odds = self.states(draws, at)
             covariates = self.completing @ weight
@@ -70,11 +71,6 @@ class RouteModel:
             )
             parts.append(by_year @ np.log(covariates * of_route))
         return np.hstack(parts).T
-
-
-def flat(array: xr.DataArray) -> np.ndarray:
-    """Chain and draw as one axis."""
-    return array.values.reshape(-1, *array.shape[2:])
 
 
 def batches(draws: xr.Dataset, numbers_a_draw: int) -> Iterator[slice]:

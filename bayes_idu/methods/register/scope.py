@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 MOST_EXPLICIT = 2_000
 LATE_START = 1996
 MOSTLY_UNKNOWN = 0.5
+INCOMPLETE = 0.5
 LINKED = 0.2
 _BUILT_IN = ("year", "age", "sex", "nationality")
 _FOLLOW_UP = {
@@ -107,6 +108,8 @@ def checks(study: RegisterMethod) -> list[Check]:
     unknown = np.average(cases["route"].isna(), weights=cases["count"])
     dead = cases[cases["death_year"].notna()]
     without_aids = np.average(dead["aids_year"].isna(), weights=dead["count"]) if len(dead) else 0
+    by_year = cases.groupby("year")["count"].sum()
+    latest = by_year.iloc[-1] / by_year.iloc[-4:-1].mean() if len(by_year) > 1 else 1
     return [
         warn_if(
             first_case > LATE_START,
@@ -124,6 +127,14 @@ def checks(study: RegisterMethod) -> list[Check]:
             last,
             f"The register ends in {last_case}, so the estimates up to {last} lack the later "
             "diagnoses. End model.years with the register.",
+        ),
+        warn_if(
+            latest < INCOMPLETE and last >= last_case,
+            "last_year_complete",
+            latest,
+            INCOMPLETE,
+            f"{last_case} has less than half the cases of the years before it, and may not be "
+            "fully reported. If so, end model.years a year earlier.",
         ),
         warn_if(
             unknown > MOSTLY_UNKNOWN,

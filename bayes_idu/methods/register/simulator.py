@@ -69,7 +69,7 @@ def simulate_register(
     cases: int = 23_000,
     *,
     years: tuple[int, int] = (1985, 2010),
-    idu_share: float = 0.05,
+    idu_share: float = 0.052,
     missing: Missing = "at_random",
     missing_share: float = 0.286,
     mortality: float = 0.0108,
@@ -132,7 +132,7 @@ def _people(
     age = np.where(rng.uniform(size=cases) < 0.02, rng.uniform(0, 15, cases), age).astype(int)
     log_odds = (
         np.interp(
-            time, [0, 0.2, 0.4, 0.58, 0.72, 0.8, 1], [0, -0.1, -0.7, -0.95, -0.7, -1.25, -1.4]
+            time, [0, 0.2, 0.4, 0.58, 0.72, 0.8, 1], [0, -0.1, -0.7, -1.15, -0.75, -1.45, -1.5]
         )
         + np.interp(age, [0, 14, 19, 26, 33, 45, 90], [-7, -6, -0.2, 0.4, 0, -1.3, -4.5])
         + np.array([0, 1.1, -2.6, -0.3])[origin]
@@ -157,14 +157,14 @@ def _events(
     rule: FollowUp,
     rng: np.random.Generator,
 ) -> dict[str, object]:
-    """AIDS cases die or are lost on record. Others die unrecorded, unless the register is linked."""
+    """AIDS cases die or are lost on record. Others die unrecorded, unless `rule` is "all"."""
     n, never = len(year), end + 10 * MOST_YEARS
     onset = year + rng.geometric(0.3, n) - 1
     aids = (rng.uniform(size=n) < np.interp(time, [0, 0.4, 0.5, 1], [0.3, 0.22, 0.13, 0.08])) & (
         onset <= end
     )
     leaves = onset + rng.geometric(0.4, n) - 1
-    left = aids & (leaves <= end) & (rng.uniform(size=n) < np.interp(time, [0.3, 0.5], [0.8, 0.35]))
+    left = aids & (leaves <= end) & (rng.uniform(size=n) < np.interp(time, [0.3, 0.5], [0.8, 0.5]))
     died = left & (rng.uniform(size=n) < 0.8)
     natural = year + rng.geometric(mortality, n) - 1 if mortality else np.full(n, never)
     after_aids = np.maximum(natural, onset) if rule == "events" else never
@@ -197,8 +197,8 @@ def _hide(
         log_odds += origin.astype(float).fillna(1.8).to_numpy() + 0.5 * young - 0.4 * time
     if missing == "not_at_random":
         log_odds += TRUE_SHIFT * (cases["route"] == "idu").to_numpy()
-    chance = _with_mean(log_odds, share, time >= min(_LATE, time.max())) if share else 0
-    return cases.assign(route=cases["route"].mask(rng.uniform(size=n) < chance))
+    lacking = _with_mean(log_odds, share, time >= min(_LATE, time.max())) if share else 0
+    return cases.assign(route=cases["route"].mask(rng.uniform(size=n) < lacking))
 
 
 def _with_mean(log_odds: np.ndarray, mean: float, among: np.ndarray) -> np.ndarray:

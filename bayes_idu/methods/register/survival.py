@@ -78,7 +78,8 @@ class Cohorts:
         return (self._table[2][:, :, None] == np.arange(len(self.cuts) + 1)).astype(float)
 
 
-class People(NamedTuple):
+@dataclass(frozen=True)
+class People:
     """Injectors in some draws: `count` alike people in each entry."""
 
     draw: np.ndarray

@@ -1,0 +1,88 @@
+"""A model's log density and gradient as machine code, compiled once for each distinct graph.
+
+nutpie's own compiler fixes the parameters' shapes and links the code anew in every process, which
+takes longer than sampling. Here data and shapes are arguments, so the code in PyTensor's cache on
+disk serves any data set as it is.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pytensor.compile import SharedVariable
+from pytensor.graph import clone_replace, graph_inputs, rewrite_graph
+from pytensor.graph.basic import Constant, equal_computations
+
+Code = Callable[..., Any]
+_KEPT: deque[tuple[Any, list[Any], Code]] = deque(maxlen=16)
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """`code(point, *arguments)` gives the log density and its gradient, in a flat point."""
+
+    code: Code
+    arguments: tuple[np.ndarray, ...]
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        try:
+            value, gradient = self.code(point, *self.arguments)
+        except (ArithmeticError, AssertionError, ValueError):
+            return -np.inf, np.zeros_like(point)  # outside the support: NUTS counts a divergence
+        return float(value), gradient
+
+    def equals(self, other: "Density") -> bool:
+        return self.code is other.code and all(map(np.array_equal, self.arguments, other.arguments))
+
+
+def density_of(model: pm.Model, start: list[np.ndarray]) -> Density:
+    """`start` holds a value for each of `model.value_vars`, in order."""
+    logp = model.logp()
+    data = [
+        v for v in graph_inputs([logp]) if not isinstance(v, Constant) and v not in model.value_vars
+    ]
+    assert all(isinstance(variable, SharedVariable) for variable in data)
+    inputs = [*model.value_vars, *data]
+    code = next((code for *kept, code in _KEPT if _same(logp, inputs, *kept)), None)
+    if code is None:
+        code = _compile(logp, model.value_vars, data)
+        _KEPT.append((logp, inputs, code))
+    layout = np.concatenate([np.cumsum([0, *(x.size for x in start)]), *(x.shape for x in start)])
+    arguments = layout.astype(np.int64), *(np.array(v.get_value(), order="C") for v in data)
+    code(np.concatenate([x.ravel() for x in start]), *arguments)  # compiles now, or loads
+    return Density(code, arguments)
+
+
+def _same(logp: Any, inputs: list[Any], kept_logp: Any, kept_inputs: list[Any]) -> bool:
+    """Whether two graphs differ only in the values of their inputs."""
+    alike = [v.type for v in inputs] == [v.type for v in kept_inputs]
+    return alike and equal_computations([logp], [kept_logp], inputs, kept_inputs)
+
+
+def _compile(logp: Any, values: list[Any], data: list[Any]) -> Code:
+    """`layout` holds where each value starts in the point, and then all their shapes."""
+    copies = {variable: variable.type() for variable in values + data}
+    logp = rewrite_graph(clone_replace(logp, copies), include=["canonicalize", "stabilize"])
+    gradients = pt.grad(logp, [copies[value] for value in values], disconnected_inputs="ignore")
+    point, layout = pt.dvector("point"), pt.lvector("layout")
+    parts, axis = {}, len(values) + 1
+    for i, value in enumerate(values):
+        part = point[layout[i] : layout[i + 1]] if value.ndim else point[layout[i]]
+        if value.ndim > 1:
+            part = part.reshape([layout[axis + k] for k in range(value.ndim)])
+        parts[copies[value]], axis = pt.specify_shape(part, value.type.shape), axis + value.ndim
+    outputs = [logp, pt.concatenate([gradient.ravel() for gradient in gradients])]
+    function = compile_graph(
+        [point, layout, *(copies[variable] for variable in data)],
+        clone_replace(outputs, parts),
+        mode="NUMBA",
+        on_unused_input="ignore",
+    )
+    code = function.vm.jit_fn
+    code.targetoptions["nogil"] = True  # the chains are threads, and so run side by side
+    return code

@@ -1,0 +1,95 @@
+"""Registers that are thin or odd fit, or are refused with a reason."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+import bayes_idu
+from bayes_idu import InputError
+from bayes_idu.methods.register.chained import fit_logit
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return bayes_idu.simulate_register(600, years=(1990, 1994), idu_share=0.15).cases
+
+
+EDGES = {
+    "no missing route": lambda c: c.dropna(subset="route"),
+    "no known injector in a level": lambda c: c[~((c["sex"] == "female") & (c["route"] == "idu"))],
+    "no known injector in a year": lambda c: c[~((c["year"] == 1992) & (c["route"] == "idu"))],
+    "no known route in a year": lambda c: c.assign(route=c["route"].mask(c["year"] == 1990)),
+    "one year": lambda c: c.assign(year=1990),
+    "year and route only": lambda c: c[["year", "route"]],
+    "one level": lambda c: c.assign(sex=c["sex"].where(c["sex"] == "male")),
+    "known routes all injecting": lambda c: c[c["route"] != "other"],
+    "a dozen cases": lambda c: c.groupby("route", dropna=False).head(4),
+}
+
+
+@pytest.mark.parametrize("edge", EDGES)
+def test_it_fits_and_stays_within_what_is_possible(study_of, by_year, cases, edge):
+    cases = EDGES[edge](cases)
+    fit = bayes_idu.fit(study_of(cases, {"model.ages": "all", "model.ice_runs": 2}))
+    registered = fit.idata["posterior"]["registered"].isel(year=-1)
+    assert fit.passed
+    assert (cases["route"] == "idu").sum() <= registered.min()
+    assert registered.max() <= (cases["route"] != "other").sum()
+
+
+def test_a_survey_without_positives_has_no_finite_mean(study_of, by_year, cases):
+    survey = {"data.hiv_prevalence": {"count": 0, "of": 100}, "sampler.draws": 1000}
+    fit = bayes_idu.fit(study_of(cases.dropna(subset=["route", "age"]), survey))
+    assert "no finite mean" in fit.checks.set_index("check").loc["finite_mean", "advice"]
+    assert np.isinf(by_year(fit, "size")).all()
+    assert np.isfinite(by_year(fit, "size", "upper")).all()
+    assert np.isfinite(by_year(fit, "benchmark")).all()
+
+
+def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
+    cases = cases.assign(route=cases["route"].where(np.arange(len(cases)) % 3 == 0))
+    checks = bayes_idu.fit(study_of(cases, {"model.years": [1994, 1996]})).checks
+    assert set(checks.query("verdict == 'warn'")["check"]) == {
+        "register_last_year",
+        "routes_unknown",
+    }
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "reason"),
+    [
+        (lambda c: c[c["route"] != "idu"], {}, "No case is known to have injected"),
+        (lambda c: c.drop(columns="age"), {"model.ages": [18, 64]}, "no case has an age"),
+        (lambda c: c.drop(columns="sex"), {"model.by": "sex"}, "which no case has"),
+        (lambda c: c.assign(route=c["route"].replace("other", "tattoo")), {}, r"\[data.routes\]"),
+        (lambda c: c, {"model.years": [1970, 1980]}, "before the first case"),
+        (lambda c: c, {"model.years": [1994, 1990]}, "lower first"),
+        (lambda c: c, {"model.years": [1990, 2990]}, "more than 100 years"),
+        (lambda c: c, {"sampler.draws": 10**7}, "sampler.draws"),
+        (lambda c: c.assign(count=50), {"model.latent": "explicit"}, "would take hours"),
+        (
+            lambda c: c.assign(town=[f"t{i % 400}" for i in c.index]),
+            {"model.covariates": "town"},
+            "at most 300",
+        ),
+        (
+            lambda c: c.assign(**{k: [f"t{i % 50}" if i else None for i in c.index] for k in "ab"}),
+            {"model.covariates": ["a", "b"]},
+            "too many model cells",
+        ),
+    ],
+)
+def test_refusals_give_the_reason(study_of, cases, change, keys, reason):
+    with pytest.raises(InputError, match=reason):
+        study_of(change(cases), keys)
+
+
+def test_the_chained_equations_logit_agrees_with_statsmodels():
+    rng = np.random.default_rng(1)
+    x = np.column_stack([np.ones(20_000), rng.normal(size=20_000)])
+    y = (x @ [[0, 0.5, -0.5], [0, 1, -1]] + rng.gumbel(size=(20_000, 3))).argmax(axis=1)
+    reference = sm.MNLogit(y, x).fit(disp=False)
+    mode, root = fit_logit(x, np.eye(3)[y, 1:], np.ones(20_000), np.zeros((2, 2)))
+    np.testing.assert_allclose(mode, reference.params.T, atol=1e-3)
+    covariance = np.linalg.inv(np.triu(root).T @ np.triu(root))
+    np.testing.assert_allclose(np.sqrt(np.diag(covariance)), reference.bse.T.ravel(), rtol=0.01)
