@@ -1,0 +1,225 @@
+"""The estimates to combine: published ones from a table, and the posteriors of other studies."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import log, nan
+from pathlib import Path
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from bayes_idu.errors import InputError, nearest
+from bayes_idu.io.tables import Table
+from bayes_idu.methods.base import BY_GROUP, Borrowed
+from bayes_idu.methods.results import Check
+from bayes_idu.study.files import bundled_studies, read_study_file
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.notation import FORMS
+from bayes_idu.study.schema import Section
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LOPSIDED = 3
+"""One half of an interval this many times the other, on the log scale, is not log-normal."""
+UNLIKE = 0.1
+"""Nor are draws whose distribution function is this far from the log-normal's."""
+
+
+class Entry(Section):
+    """An item of `data.studies`, written in full."""
+
+    study: str | Path = Field(description="A study file, a bundled study or a saved fit")
+    name: str = Field("", description="Its label; by default the name of the file")
+    confidence: float = Field(1, gt=0, le=1, description="Confidence in its design, up to 1")
+    year: int | None = Field(None, description="The year to take, or that it stands for")
+    group: str | None = Field(None, description="The group or period to take; else the total")
+    data: str = Field("", description="Names of the data that it uses, separated by semicolons")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One estimate with its interval, which are NaN while a study has not been fitted."""
+
+    name: str
+    estimate: float = nan
+    lower: float = nan
+    upper: float = nan
+    level: float = 0.95
+    confidence: float = 1.0
+    year: int | None = None
+    data: frozenset[str] = frozenset()
+    """Whatever identifies its data: the user's names for them, checksums, a survey's figures."""
+    checks: tuple[Check, ...] = ()
+    synthetic: bool = False
+    distance: float = 0.0
+    """The largest gap between its distribution function and the log-normal that stands for it."""
+
+    @property
+    def stated_error(self) -> float:
+        """The standard error of the log estimate, from the width of the interval."""
+        return log(self.upper / self.lower) / (2 * NormalDist().inv_cdf(0.5 + self.level / 2))
+
+    @property
+    def error(self) -> float:
+        return self.stated_error / self.confidence
+
+    @property
+    def is_log_normal(self) -> bool:
+        halves = log(self.estimate / self.lower), log(self.upper / self.estimate)
+        return self.distance <= UNLIKE and max(halves) <= LOPSIDED * min(halves)
+
+
+def read_published(table: Table) -> list[Source]:
+    names = table.text(table.require("name"))
+    if (names == "").any():
+        table.refuse(str(names.name), (names == "").to_numpy(), "no name", "Name the estimate")
+    estimate, lower, upper = (table.numbers(name) for name in ("estimate", "lower", "upper"))
+    if (lower <= 0).any():
+        remedy = "Give a limit above 0, such as the number of people who were seen"
+        table.refuse(table.require("lower"), lower <= 0, "a size of 0 has no logarithm", remedy)
+    if (wrong := ~((lower < estimate) & (estimate < upper))).any():
+        cause = "not strictly between its lower and upper limits"
+        table.refuse(table.require("estimate"), wrong, cause, "Correct the three numbers")
+    level = _optional(table, "level", 0.95)
+    if (wrong := (level <= 0) | (level >= 1)).any():
+        table.refuse(table.require("level"), wrong, "not between 0 and 1", "Write 95% as 0.95")
+    years = [None if np.isnan(y) else int(y) for y in _optional(table, "year", nan, whole=True)]
+    data = map(_named_data, table.text("data") if table.find("data") else [""] * len(table))
+    columns = [x.tolist() for x in (names, estimate, lower, upper, level, _confidence(table))]
+    return [Source(*row) for row in zip(*columns, years, data, strict=True)]
+
+
+def unused_columns(table: Table) -> list[str]:
+    """Columns that mean nothing here. One that looks like a misspelt confidence is refused."""
+    known = ["name", "estimate", "lower", "upper", "level", "year", "data"]
+    used = {table.find(name) for name in (*known, "confidence", "design_confidence")}
+    unused = [name for name in table.columns if name not in used]
+    for name in unused:
+        if "conf" in name.lower():
+            raise InputError(
+                f"{table.name}: the column '{name}' is not known. Name it 'confidence' (up to 1), "
+                "'design_confidence' (percent) or 'level' (of the interval), or remove it."
+            )
+    return unused
+
+
+def _optional(table: Table, name: str, default: float, whole: bool = False) -> np.ndarray:
+    if table.find(name) is None:
+        return np.full(len(table), default)
+    return np.nan_to_num(table.numbers(name, whole=whole, empty_ok=True), nan=default)
+
+
+def _confidence(table: Table) -> np.ndarray:
+    percent, fraction = table.find("design_confidence"), table.find("confidence")
+    if percent and fraction:
+        raise InputError(f"{table.name} has both '{percent}' and '{fraction}'. Keep one.")
+    if percent:
+        values = _optional(table, percent, 100)
+        if (wrong := (values <= 1) | (values > 100)).any():
+            remedy = "Write 90 for 90%, or name the column 'confidence' and write 0.9"
+            table.refuse(percent, wrong, "not a percentage above 1 and at most 100", remedy)
+        return values / 100
+    values = _optional(table, "confidence", 1.0)
+    if (wrong := (values <= 0) | (values > 1)).any():
+        remedy = "Write 0.9 for 90%, or name the column 'design_confidence' and write 90"
+        table.refuse(str(fraction), wrong, "not above 0 and at most 1", remedy)
+    return values
+
+
+def _named_data(text: str) -> frozenset[str]:
+    return frozenset(filter(None, (name.strip().casefold() for name in text.split(";"))))
+
+
+def locate(inputs: Inputs, written: str | Path) -> Path:
+    """A file or folder beside the study comes before a bundled study of that name."""
+    bundled = bundled_studies()
+    if not (inputs.folder / written).exists() and str(written) in bundled:
+        return bundled[str(written)]
+    try:
+        path = inputs.path("data.studies", written)
+    except InputError as error:
+        raise InputError(f"{error} For a bundled study: {nearest(str(written), bundled)}") from None
+    if path.is_dir() and not (path / "posterior.nc").is_file():
+        raise InputError(
+            f"data.studies: the folder '{written}' holds no saved fit. Name one written by `fit`."
+        )
+    if path.is_file() and path.suffix != ".nc":
+        read_study_file(path)
+    return path
+
+
+def pending(entry: Entry, path: Path) -> Source:
+    default = path.resolve().parent.name if path.name == "posterior.nc" else path.stem
+    return Source(
+        entry.name or default,
+        confidence=entry.confidence,
+        year=entry.year,
+        data=_named_data(entry.data),
+    )
+
+
+def from_posterior(source: Source, entry: Entry, fit: Borrowed) -> Source:
+    """A posterior enters as a published estimate does: by its median and 95% interval."""
+    from scipy.stats import kstest
+
+    size = _chosen(source.name, entry, fit.posterior)
+    draws = size.values.ravel()
+    estimate, lower, upper = map(float, np.quantile(draws, [0.5, 0.025, 0.975]))
+    if not 0 < lower < upper < np.inf:
+        raise InputError(
+            f"data.studies: '{source.name}' has no interval above 0 to weigh it by. Give its "
+            "inputs their uncertainty, or give it with an interval in data.estimates."
+        )
+    found = replace(source, estimate=estimate, lower=lower, upper=upper)
+    scores = np.log(np.maximum(draws, 1e-300) / estimate) / found.stated_error
+    return replace(
+        found,
+        year=int(size["year"]) if "year" in size.coords else entry.year,
+        data=source.data | _fingerprints(fit),
+        checks=tuple(fit.checks),
+        synthetic=bool(fit.study.get("synthetic")),
+        distance=float(kstest(scores, "norm").statistic),
+    )
+
+
+def _chosen(name: str, entry: Entry, posterior: xr.Dataset) -> xr.DataArray:
+    size = posterior["size"]
+    if entry.group is not None:
+        groups = list(posterior["group"].values) if "size" + BY_GROUP in posterior else []
+        if entry.group not in groups:
+            raise InputError(
+                f"data.studies: '{name}' has no group '{entry.group}'. "
+                f"{nearest(entry.group, groups)}"
+            )
+        size = posterior["size" + BY_GROUP].sel(group=entry.group)
+    if "year" not in size.dims:
+        return size
+    years = size["year"].values.tolist()
+    if entry.year not in (None, *years):
+        raise InputError(
+            f"data.studies: '{name}' has no estimate for {entry.year}. "
+            f"Choose from: {', '.join(map(str, years))}."
+        )
+    return size.sel(year=entry.year or years[-1])
+
+
+def _fingerprints(fit: Borrowed) -> set[str]:
+    """Two studies share data if they read one table, or quote one survey, rate or estimate."""
+    tables = {digest for key, digest in fit.checksums.items() if "inhabitants" not in key}
+    data = {key: value for key, value in fit.study["data"].items() if key != "inhabitants"}
+    return tables | _quoted(list(data.values()))
+
+
+def _quoted(written: Any) -> set[str]:
+    if isinstance(written, Mapping):
+        for form in FORMS:
+            if all(isinstance(written.get(name), int | float) for name in form):
+                return {json.dumps({name: float(written[name]) for name in form})}
+        written = list(written.values())
+    return set().union(*map(_quoted, written)) if isinstance(written, list) else set()

@@ -1,0 +1,173 @@
+"""Chao's, Zelterman's and the Horvitz-Thompson estimator, with covariates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import nan
+from statistics import NormalDist
+
+import numpy as np
+from scipy.optimize import minimize
+from statsmodels.tools.numdiff import approx_fprime, approx_hess3
+
+from bayes_idu.methods.results import Classical
+from bayes_idu.methods.truncated_count.families import Family, chance_seen, log_probability
+from bayes_idu.methods.truncated_count.frequencies import Frequencies
+
+EDGE = 1 - 1e-6
+FLAT = 10
+"""A standard error this large, on the log scale, means that the likelihood has no peak."""
+Function = Callable[[np.ndarray], float]
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """A maximised likelihood. Without a peak, `size` and `variance` are NaN."""
+
+    log_likelihood: float
+    parameters: int
+    size: float
+    variance: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.parameters - self.log_likelihood)
+
+
+def estimators(data: Frequencies, family: Family, interval: float) -> list[Classical]:
+    found = {
+        "Chao": chao(data),
+        "Zelterman": zelterman(data),
+        f"Horvitz-Thompson, {family}": horvitz_thompson(data, family),
+    }
+    return [as_row(name, fit, data, interval) for name, fit in found.items()]
+
+
+def as_row(name: str, fit: Maximum, data: Frequencies, interval: float) -> Classical:
+    """The interval is log-normal in the number unseen, so it stays above the number seen."""
+    if np.isnan(fit.size):
+        return Classical(estimator=name, estimate=nan, interval="the estimate does not exist")
+    seen = data.seen.sum()
+    unseen = max(fit.size - seen, 1e-9)
+    z = NormalDist().inv_cdf(0.5 + interval / 2)
+    factor = np.exp(z * np.sqrt(np.log1p(fit.variance / unseen**2)))
+    return Classical(
+        estimator=name,
+        estimate=fit.size,
+        lower=seen + unseen / factor,
+        upper=seen + unseen * factor,
+        interval=f"{100 * interval:g}% log-normal",
+    )
+
+
+def horvitz_thompson(data: Frequencies, family: Family, limit: bool = False) -> Maximum:
+    """Each person seen stands for 1 / P(seen). `limit` holds the dispersion near infinity."""
+    design = _with_intercept(data)
+    fixed = EDGE if limit else None if family.dispersion is None else family.dispersion / 2
+    bounds = [(0.0, EDGE) if fixed is None else (fixed, fixed), (0.0, EDGE * family.one_inflated)]
+
+    def natural(x: np.ndarray) -> tuple[np.ndarray, float, float]:
+        # With dispersion / (1 + dispersion) as the parameter, and the rate scaled to match,
+        # a negative binomial that runs away reaches a bound instead of creeping on for ever.
+        return np.exp(design @ x[:-2]) * (1 - x[-2]), x[-2] / (1 - x[-2]), x[-1]
+
+    def log_likelihood(x: np.ndarray) -> float:
+        rate, *shape = natural(x)
+        return data.count @ log_probability(data.times, rate[data.cell], *shape)
+
+    def chance(x: np.ndarray) -> np.ndarray:
+        return chance_seen(*natural(x)[:2])
+
+    return _maximise(
+        log_likelihood,
+        lambda x: data.seen @ (1 / chance(x)),
+        lambda x: data.seen @ ((1 - chance(x)) / chance(x) ** 2),
+        data,
+        bounds,
+    )
+
+
+def zelterman(data: Frequencies) -> Maximum:
+    """Horvitz-Thompson for everyone, at the Poisson rate of those seen once or twice."""
+
+    def chance(x: np.ndarray) -> np.ndarray:
+        return chance_seen(_rate(data, x), 0)
+
+    return _maximise(
+        _twice_or_once(data),
+        lambda x: data.seen @ (1 / chance(x)),
+        lambda x: data.seen @ ((1 - chance(x)) / chance(x) ** 2),
+        data,
+    )
+
+
+def chao(data: Frequencies) -> Maximum:
+    """Only those seen once or twice stand for the unseen. Without covariates, n + f1² / 2 f2."""
+    rare = data.seen - data.seen_at_least(3)
+
+    def odds(x: np.ndarray) -> np.ndarray:
+        return 1 / (_rate(data, x) + _rate(data, x) ** 2 / 2)
+
+    def sampling_variance(x: np.ndarray) -> float:
+        return rare @ ((1 - np.exp(-_rate(data, x)) / odds(x)) * (1 + odds(x)) ** 2)
+
+    return _maximise(
+        _twice_or_once(data), lambda x: data.seen.sum() + rare @ odds(x), sampling_variance, data
+    )
+
+
+def _twice_or_once(data: Frequencies) -> Function:
+    """A logistic regression: under a Poisson, the odds of two against one are half the rate."""
+    rare = data.seen - data.seen_at_least(3)
+    twice = data.seen_at_least(2) - data.seen_at_least(3)
+    return lambda x: twice @ np.log(_rate(data, x) / 2) - rare @ np.log1p(_rate(data, x) / 2)
+
+
+def _rate(data: Frequencies, x: np.ndarray) -> np.ndarray:
+    return np.exp(_with_intercept(data) @ x)
+
+
+def _with_intercept(data: Frequencies) -> np.ndarray:
+    return np.column_stack([np.ones(len(data.cells)), data.design])
+
+
+def _maximise(
+    log_likelihood: Function,
+    size: Function,
+    sampling_variance: Function,
+    data: Frequencies,
+    further: list[tuple[float, float]] | None = None,
+) -> Maximum:
+    """The variance is that of who gets seen, plus that of the parameters by the delta method."""
+    bounds = np.array([(-25.0, 25.0)] * (1 + data.design.shape[1]) + (further or []))
+    with np.errstate(all="ignore"):
+        peak = minimize(
+            lambda x: -log_likelihood(x) / data.seen.sum(),
+            bounds.mean(axis=1),
+            method="L-BFGS-B",
+            jac="3-point",
+            bounds=bounds,
+            options={"ftol": 1e-15, "gtol": 1e-10, "maxfun": 100_000},
+        ).x
+        variance = _delta_variance(log_likelihood, size, peak, bounds) + sampling_variance(peak)
+    estimated = int((bounds[:, 0] < bounds[:, 1]).sum())
+    estimate = nan if np.isnan(variance) else float(size(peak))
+    return Maximum(float(log_likelihood(peak)), estimated, estimate, float(variance))
+
+
+def _delta_variance(
+    log_likelihood: Function, size: Function, peak: np.ndarray, bounds: np.ndarray
+) -> float:
+    """NaN where there is no peak. A dispersion or inflation that came to rest at 0 is held."""
+    lower, upper = bounds.T
+    free = (lower < upper) & ~((lower == 0) & (peak < 1e-6))
+    if (free & ((peak > upper - 1e-4) | (peak <= lower))).any():
+        return nan
+
+    def of_free(function: Function) -> Function:
+        return lambda x: function(peak + np.eye(len(peak))[:, free] @ (x - peak[free]))
+
+    information = -approx_hess3(peak[free], of_free(log_likelihood), epsilon=5e-5)
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() < FLAT**-2:
+        return nan
+    slope = approx_fprime(peak[free], of_free(size), centered=True).ravel()
+    return float(slope @ np.linalg.solve(information, slope))

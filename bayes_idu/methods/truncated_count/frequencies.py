@@ -1,0 +1,176 @@
+"""The table of frequencies, gathered into cells of people with the same covariates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.tables import Table
+from bayes_idu.io.words import is_missing
+
+MOST_TIMES = 10_000
+MOST_CELLS = 5_000
+MOST_LEVELS = 50
+SINGLE_CLASSES = 12
+
+
+@dataclass(frozen=True)
+class Frequencies:
+    """`count[i]` people of cell `cell[i]` were seen `times[i]` times. `cells` has covariates."""
+
+    times: np.ndarray
+    count: np.ndarray
+    cell: np.ndarray
+    cells: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        """The people seen, by cell."""
+        return self.seen_at_least(1)
+
+    def seen_at_least(self, times: int) -> np.ndarray:
+        return np.bincount(self.cell, self.count * (self.times >= times)).astype(int)
+
+    @cached_property
+    def groups(self) -> dict[str, np.ndarray]:
+        """The cells of each level of each categorical covariate."""
+        return {
+            f"{name}: {level}": (column == level).to_numpy()
+            for name, column in self.cells.select_dtypes(exclude="number").items()
+            for level in sorted(set(column))
+        }
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        """One row a cell, centred on the people seen, so that `rate` is that of an average one."""
+        blocks = [self.coded(str(name), column) for name, column in self.cells.items()]
+        matrix = np.hstack([np.empty((len(self.cells), 0)), *blocks])
+        return matrix - self.seen @ matrix / self.seen.sum()
+
+    def coded(self, name: str, values: pd.Series) -> np.ndarray:
+        """The design's columns for some values of one covariate, before centring."""
+        from scipy.linalg import helmert
+
+        column = self.cells[name]
+        if pd.api.types.is_numeric_dtype(column):
+            return values.to_numpy(float)[:, None] / self.deviation(name)
+        # Orthonormal contrasts give every level the same prior, whichever comes first.
+        levels = pd.Index(sorted(set(column)))
+        return helmert(len(levels)).T[levels.get_indexer(values)]
+
+    def deviation(self, name: str) -> float:
+        return float(np.sqrt(np.cov(self.cells[name], fweights=self.seen, ddof=0)))
+
+    @cached_property
+    def class_starts(self) -> np.ndarray:
+        """Classes of counts to judge the fit by: single counts, then wider ones, then the rest."""
+        starts = [1]
+        while starts[-1] <= self.times.max():
+            starts.append(starts[-1] + 1 if starts[-1] <= SINGLE_CLASSES else starts[-1] * 3 // 2)
+        return np.array(starts)
+
+    @cached_property
+    def by_class(self) -> pd.Series:
+        starts = self.class_starts
+        labels = [
+            f"{start}" if after == start + 1 else f"{start}-{after - 1}"
+            for start, after in pairwise(starts)
+        ]
+        people = np.bincount(np.digitize(self.times, starts) - 1, self.count, len(starts))
+        return pd.Series(people.astype(int), pd.Index([*labels, f"{starts[-1]}+"], name="times"))
+
+
+def read_frequencies(table: Table, covariates: list[str]) -> Frequencies:
+    """Read `times_seen`, the covariates and `count`; without `count`, a row is a person."""
+    times_column = table.require("times_seen")
+    times = table.numbers(times_column, whole=True, minimum=0, maximum=MOST_TIMES).astype(int)
+    if (times == 0).any():
+        cause = "people seen 0 times are what is estimated"
+        table.refuse(times_column, times == 0, cause, "Remove the row")
+    count, count_column = _read_count(table, times)
+    columns = [table.require(name) for name in covariates]
+    if len({*columns, times_column, count_column}) < len(columns) + 2:
+        raise InputError(
+            "model.covariates names a column twice, or names times_seen or count. Remove that."
+        )
+    if not count[times > 1].any():
+        raise InputError(
+            f"{table.name}: nobody was seen more than once, so the data set no upper limit to the "
+            "population. Use a longer period, or another method."
+        )
+    values = pd.DataFrame(
+        {name: _read_covariate(table, name) for name in columns}, index=range(len(table))
+    )
+    unused = [name for name in table.columns if name not in (times_column, count_column, *columns)]
+    notes = _notes(table.name, count_column is None, values, unused)
+    people = count > 0
+    found = _gather(times[people], count[people], values[people], notes)
+    _check_design(found)
+    return found
+
+
+def _read_count(table: Table, times: np.ndarray) -> tuple[np.ndarray, str | None]:
+    if column := table.find("count"):
+        return table.numbers(column, whole=True, minimum=0, maximum=1e9).astype(int), column
+    # Frequencies under another heading would be read as a handful of people.
+    if len(set(times)) == len(times) or table.find("n", "freq", "frequency", "people", "counts"):
+        table.require("count")
+    return np.ones(len(table), dtype=int), None
+
+
+def _read_covariate(table: Table, name: str) -> np.ndarray:
+    text = table.text(name)
+    numbers, _ = table.try_numbers(name)
+    filled = ~table.cells(name).where(is_missing)
+    if filled.any() and np.isfinite(numbers[filled]).mean() > 0.9:
+        return table.numbers(name)
+    if (text == "").any():
+        table.refuse(name, text == "", "no value", "Fill it in, or write 'unknown' as a level")
+    return text.to_numpy()
+
+
+def _notes(name: str, by_person: bool, values: pd.DataFrame, unused: list[str]) -> tuple[str, ...]:
+    notes = [f"{name} has no column 'count', so each row is one person."] if by_person else []
+    notes += [
+        f"'{column}' holds numbers, so its effect is a straight line on the log scale. "
+        "If they are codes, write them as words."
+        for column in values.select_dtypes("number")
+    ]
+    if unused:
+        notes.append(f"Not in model.covariates, so added over: {', '.join(unused)}.")
+    return tuple(notes)
+
+
+def _gather(
+    times: np.ndarray, count: np.ndarray, values: pd.DataFrame, notes: tuple[str, ...]
+) -> Frequencies:
+    cell = np.zeros(len(times), dtype=int)
+    if len(values.columns):
+        cell = values.groupby(list(values.columns)).ngroup().to_numpy()
+    cells = values.iloc[np.unique(cell, return_index=True)[1]].reset_index(drop=True)
+    rows, row = np.unique(np.column_stack([cell, times]), axis=0, return_inverse=True)
+    return Frequencies(rows[:, 1], np.bincount(row, count).astype(int), rows[:, 0], cells, notes)
+
+
+def _check_design(found: Frequencies) -> None:
+    for name, column in found.cells.items():
+        if column.nunique() == 1:
+            raise InputError(f"model.covariates: everyone has the same '{name}'. Leave it out.")
+        if column.nunique() > MOST_LEVELS and not pd.api.types.is_numeric_dtype(column):
+            raise InputError(
+                f"model.covariates: '{name}' has more than {MOST_LEVELS} levels. Merge some."
+            )
+    if len(found.cells) > MOST_CELLS:
+        raise InputError(
+            f"model.covariates: their values come in more than {MOST_CELLS:,} combinations. "
+            "Round the numbers, or leave a covariate out."
+        )
+    if found.design.size and np.linalg.matrix_rank(found.design) < found.design.shape[1]:
+        raise InputError(
+            "model.covariates: one of them follows from the others, so their effects cannot be "
+            "told apart. Leave it out."
+        )

@@ -1,0 +1,229 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_idu
+from bayes_idu import InputError, load_study
+from bayes_idu.inference.fitting import estimate
+from bayes_idu.methods.loading import method_of
+from bayes_idu.methods.truncated_count import classical, criticism, families
+from bayes_idu.methods.truncated_count.families import Family
+from bayes_idu.methods.truncated_count.simulator import synthetic_contacts
+from bayes_idu.study.files import BUNDLED
+
+BANGKOK, DUTCH = "bangkok_methamphetamine_freq", "netherlands_immigrant_freq"
+ROTTERDAM, COTTONTAIL = "rotterdam_opiate_freq", "cottontail_freq"
+DUTCH_COVARIATES = "netherlands_immigrant_covariates"
+PEER = {
+    "chao": classical.chao,
+    "zelterman": classical.zelterman,
+    "ztpoisson": lambda data: classical.horvitz_thompson(data, Family("poisson")),
+    "ztgeom": lambda data: classical.horvitz_thompson(data, Family("geometric")),
+    "ztnegbin": lambda data: classical.horvitz_thompson(data, Family("negative_binomial")),
+    "oiztpoisson": lambda data: classical.horvitz_thompson(data, Family("poisson", True)),
+}
+
+
+def study(table, priors=None, **model):
+    written = {"data": {"frequencies": table}, "model": model, "priors": priors or {}}
+    return load_study({"method": "truncated_count", **written})
+
+
+def frequencies(*counts):
+    return pd.DataFrame({"times_seen": range(1, len(counts) + 1), "count": counts})
+
+
+def verdicts(done):
+    return {check.check: check.verdict for check in done.checks}
+
+
+@pytest.fixture(scope="module")
+def real(reference_data):
+    return lambda name, **model: study(reference_data / "frequencies" / f"{name}.csv", **model)
+
+
+@pytest.fixture(scope="module")
+def peer(reference_data):
+    datasets = json.loads((reference_data / "reference.json").read_text())["datasets"]
+    return lambda name: {result["estimator"]: result for result in datasets[name]["results"]}
+
+
+@pytest.fixture(scope="module")
+def bundled():
+    return bayes_idu.fit("synthetic_contacts")
+
+
+@pytest.mark.parametrize("inflation", [0, 0.3])
+@pytest.mark.parametrize("dispersion", [0, 0.2, 1, 7])
+def test_probabilities_are_scipys_truncated(dispersion, inflation):
+    times, rate = np.arange(1, 60), 1.7
+    plain = (
+        stats.nbinom(1 / dispersion, 1 / (1 + dispersion * rate))
+        if dispersion
+        else stats.poisson(rate)
+    )
+    expected = inflation * (times == 1) + (1 - inflation) * plain.pmf(times) / plain.sf(0)
+    found = families.log_probability(times, rate, dispersion, inflation)
+    assert np.exp(found) == pytest.approx(expected, rel=1e-9)
+    classes = [*expected[:2], expected[2:5].sum(), 1 - expected[:5].sum()]
+    starts = np.array([1, 2, 3, 6])
+    assert families.class_probabilities(starts, rate, dispersion, inflation) == pytest.approx(
+        classes
+    )
+
+    rng, people = np.random.default_rng(1), 20_000
+    everyone = families.draw_times(np.full(people, rate), dispersion, inflation, rng)
+    assert stats.binomtest((everyone == 0).sum(), people, plain.pmf(0)).pvalue > 1e-4
+    only_seen = families.draw_times_of_seen(rate, dispersion, inflation, rng, people)
+    for seen in (everyone[everyone > 0], only_seen):
+        drawn = np.bincount(np.digitize(seen, starts) - 1)
+        assert stats.chisquare(drawn, len(seen) * np.array(classes)).pvalue > 1e-4
+
+
+def test_a_count_far_in_the_tail_keeps_its_weight():
+    found = families.log_probability(np.array([1, 900]), 0.5, 0, 0)
+    assert found == pytest.approx(stats.poisson.logpmf([1, 900], 0.5) - stats.poisson.logsf(0, 0.5))
+
+
+@pytest.mark.parametrize("name", [BANGKOK, DUTCH, ROTTERDAM, COTTONTAIL, DUTCH_COVARIATES])
+def test_classical_estimators_match_singlercapture(real, peer, name):
+    covariates = ["gender", "age", "nation"] if name == DUTCH_COVARIATES else []
+    data = method_of(real(name, covariates=covariates)).data
+    shared = {key: result for key, result in peer(name).items() if key in PEER}
+    assert len(shared) >= 3
+    for key, result in shared.items():
+        fit = PEER[key](data)
+        row = classical.as_row(key, fit, data, 0.95)
+        if "caution" in result:
+            assert np.isnan(row.estimate)
+            assert "does not exist" in row.interval
+        else:
+            expected = [result["N"], *result["interval"]]
+            assert [row.estimate, row.lower, row.upper] == pytest.approx(expected, rel=1e-3)
+            assert fit.log_likelihood == pytest.approx(result["logLik"], abs=0.01)
+
+
+def test_chao_and_zelterman_are_their_closed_forms():
+    data = method_of(study(frequencies(300, 50, 10))).data
+    assert classical.chao(data).size == pytest.approx(360 + 300**2 / 100)
+    assert classical.zelterman(data).size == pytest.approx(360 / (1 - np.exp(-100 / 300)))
+
+
+def test_no_classical_estimate_where_a_level_has_no_repeats():
+    table = pd.concat([frequencies(300, 50, 10).assign(town="a"), frequencies(40).assign(town="b")])
+    data = method_of(study(table, covariates="town")).data
+    assert np.isnan(
+        [row.estimate for row in classical.estimators(data, Family("poisson"), 0.95)]
+    ).all()
+    check = criticism.repeats_check(data, Family("poisson"))
+    assert check.verdict == "warn"
+    assert "town: b" in check.advice
+    assert "town: a" not in check.advice
+
+
+def test_posterior_is_that_of_the_untruncated_model_with_a_one_over_n_prior():
+    counts = np.array([40, 12, 4, 1])
+    seen, contacts = counts.sum(), counts @ np.arange(1, 5)
+    size, rate = np.arange(seen, 1500)[:, None], np.exp(np.linspace(-5, 1.5, 800))
+    log_mass = stats.norm.logpdf(np.log(rate), 0, 2.5) + contacts * np.log(rate) - size * rate
+    log_mass += np.log(size - np.arange(1, seen)).sum(axis=1, keepdims=True)  # N! / (N - n)! / N
+    mass = np.exp(log_mass - log_mass.max()).sum(axis=1)
+    row = estimate(study(frequencies(*counts)), 1).estimates.iloc[0]
+    exact = np.average(size.ravel(), weights=mass)
+    assert row["mean"] == pytest.approx(exact, abs=4 * row["sd"] / np.sqrt(row["ess_bulk"]))
+    below = np.interp(row[["lower", "upper"]].tolist(), size.ravel(), mass.cumsum() / mass.sum())
+    assert below == pytest.approx([0.025, 0.975], abs=4 * np.sqrt(0.025 / row["ess_tail"]))
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "key", "warned"),
+    [
+        (ROTTERDAM, {"family": "geometric"}, "ztgeom", set()),
+        (ROTTERDAM, {"family": "negative_binomial"}, "ztnegbin", set()),
+        (BANGKOK, {}, "ztpoisson", {"family_fits", "no_rival_family"}),
+        (DUTCH, {"one_inflated": True}, "oiztpoisson", {"no_rival_family"}),
+        (COTTONTAIL, {}, "ztpoisson", {"no_rival_family"}),
+    ],
+)
+def test_posterior_and_warnings_on_real_counts(real, peer, name, model, key, warned):
+    done, result = estimate(real(name, **model), 1), peer(name)[key]
+    assert {check for check, verdict in verdicts(done).items() if verdict != "pass"} == warned
+    # A posterior median and a maximum differ by the prior and the skew: a fraction of an error.
+    assert done.estimates["median"][0] == pytest.approx(result["N"], abs=result["se"] / 4)
+
+
+def test_the_negative_binomial_runs_away_on_the_dutch_immigrants(real):
+    found = verdicts(estimate(real(DUTCH, family="negative_binomial"), 1))
+    assert found["dispersion_bounded"] == "warn"
+    assert "fail" not in found.values()
+
+
+def test_bundled_data_come_from_their_seed():
+    pd.testing.assert_frame_equal(
+        pd.read_csv(BUNDLED / "data/synthetic_contacts.csv"), synthetic_contacts()
+    )
+
+
+def test_bundled_study_recovers_its_truth(bundled):
+    assert (bundled.checks["verdict"] == "pass").all()
+    sizes = bundled.estimates.query("quantity == 'size'")
+    assert list(sizes["group"][1:]) == ["sex: female", "sex: male"]
+    assert (abs(sizes["median"] - [4000, 1000, 3000]) < 3 * sizes["sd"]).all()
+    ratio = bundled.tables["rate_ratios"].iloc[0]
+    assert ratio["comparison"] == "sex: female"
+    assert ratio["lower"] < 0.5 / 0.9 < ratio["upper"]
+    rootogram = bundled.tables["rootogram"]
+    assert rootogram["expected"].sum() == pytest.approx(synthetic_contacts()["count"].sum())
+    assert "cell" not in bundled.idata["posterior"].dims
+
+
+def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
+    base = load_study("synthetic_contacts")
+    truth = bundled.idata["posterior"].to_dataset().isel(chain=0, draw=0)
+    simulation = method_of(base).simulate(truth, np.random.default_rng(1))
+    data = method_of(base.with_changes(simulation.changes)).data
+    fit = classical.horvitz_thompson(data, Family("geometric"))
+    assert fit.size == pytest.approx(
+        simulation.truth["size", None, None], abs=4 * fit.variance**0.5
+    )
+
+
+def test_one_row_a_person_reads_as_the_frequencies():
+    people = pd.DataFrame({"Times seen": [1, 2, 1, 1, 3], "age": [20, 30, 40, 20, 50]})
+    method = method_of(study(people, covariates=["age"]))
+    assert method.data.by_class.to_dict() == {"1": 3, "2": 1, "3": 1, "4+": 0}
+    assert method.data.design.ravel() == pytest.approx((np.arange(20, 60, 10) - 32) / 136**0.5)
+    assert "each row is one person" in method.record.notes[0]
+    assert "straight line" in method.record.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("table", "model", "message"),
+    [
+        (pd.DataFrame({"times_seen": [0, 1, 2], "count": [9, 5, 2]}), {}, "seen 0 times"),
+        (pd.DataFrame({"times_seen": ["1", "2+"], "count": [9, 5]}), {}, "not a number"),
+        (frequencies(9, 5).rename(columns={"count": "clients"}), {}, "no column 'count'"),
+        (frequencies(9, -1), {}, "below 0"),
+        (frequencies(90, 0), {}, "nobody was seen more than once"),
+        (frequencies(9, 5), {"family": "binomial"}, "model.family"),
+        (frequencies(9, 5), {"covariates": ["sex"]}, "no column 'sex'"),
+        (frequencies(9, 5), {"covariates": ["count"]}, "names times_seen or count"),
+        (frequencies(9, 5).assign(a=["x", ""]), {"covariates": ["a"]}, "no value"),
+        (frequencies(9, 5).assign(a="x"), {"covariates": ["a"]}, "the same 'a'"),
+        (frequencies(9, 5).assign(a=["x", "y"], b=[1, 2]), {"covariates": "a + b"}, "follows from"),
+    ],
+)
+def test_refusals(table, model, message):
+    with pytest.raises(InputError, match=message):
+        study(table, **model)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [{}, {"model.family": "negative_binomial"}])
+def test_intervals_cover(changes):
+    short = load_study("synthetic_contacts", changes | {"sampler.chains": 2, "sampler.draws": 500})
+    row = bayes_idu.calibrate(short, 100, workers=1).summary.iloc[0]
+    assert stats.binomtest(round(100 * row["coverage"]), 100, 0.95).pvalue > 0.001
