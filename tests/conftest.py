@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import bayes_idu
+from bayes_idu.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -23,3 +24,28 @@ def reference_data():
 def belgium():
     """The bundled synthetic register, fitted at the defaults."""
     return bayes_idu.fit("belgium")
+
+
+@pytest.fixture(scope="session")
+def multiplier():
+    """A small study that is drawn directly, with further dotted keys."""
+
+    def build(changes=None):
+        data = {"benchmark": 800, "proportion": {"count": 20, "of": 639}}
+        written = {"method": "multiplier", "data": data, "sampler": {"draws": 1000}}
+        return bayes_idu.load_study(written, changes)
+
+    return build
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in an empty folder; return its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return ended.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,56 @@
+"""Write keys.md from the schemas, so that it states every key and default: `make keys`."""
+
+import json
+from pathlib import Path
+
+from bayes_idu.methods import METHODS, find_method
+from bayes_idu.study.schema import StudyFile, sections
+
+HEAD = """# Keys and defaults
+
+Every key of a study file. [Study files](studies.md) says how a quantity is written, and
+[Tables](tables.md) how a table is. A default of "none" means that the key may be left out.
+This page is written by `make keys`.
+"""
+
+
+def rows(schema, prefix=""):
+    for name, field in schema.model_fields.items():
+        if name not in sections(schema):
+            yield f"| `{prefix}{name}` | {default(field)} | {field.description} |"
+
+
+def default(field):
+    if field.is_required():
+        return "required"
+    return "none" if field.default is None else f"`{toml(field.default)}`"
+
+
+def toml(value):
+    if isinstance(value, dict) and value:
+        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value)
+
+
+def table(title, lines):
+    return "\n".join(
+        [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|", *lines, ""]
+    )
+
+
+def page():
+    shared = sections(StudyFile)
+    common = [row for name in ("sampler", "compare") for row in rows(shared[name], f"{name}.")]
+    tables = [table("Every method", [*rows(StudyFile), *common])]
+    for method in METHODS:
+        own = sections(find_method(method).schema)
+        parts = ("data", "model", "priors", "simulation")
+        lines = [row for name in parts for row in rows(own[name], f"{name}.")]
+        if own["sampler"] is not shared["sampler"]:
+            lines += [row for row in rows(own["sampler"], "sampler.") if row not in common]
+        tables.append(table(f"[`{method}`](methods/{method}.md)", lines))
+    return "\n".join([HEAD, *tables])
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("keys.md").write_text(page(), encoding="utf-8")

@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayes_idu
+from bayes_idu.inference import compiling, graph, nuts
+from bayes_idu.inference.progress import silent
+from bayes_idu.study.schema import Sampler
+
+
+def conjugate(values, prior_mean):
+    with pm.Model() as model:
+        data = pm.Data("data", np.array(values, float))
+        mean = pm.Normal("mean", pm.Data("prior_mean", float(prior_mean)), shape=data.shape)
+        pm.Normal("y", mean, observed=data)
+    return model
+
+
+def sampled(model, seed=1):
+    return nuts.sample_nuts(model, Sampler(draws=1000), seed, None, silent)[0]["mean"]
+
+
+def test_compiled_code_serves_other_data_priors_and_shapes():
+    first = sampled(conjugate([2, 4], 0))
+    compiled = [code for *_, code in compiling._KEPT]
+    for values, prior_mean in (([2, 4], 0), ([2, 4], 10), ([-6, 0, 6], 0)):
+        draws = sampled(conjugate(values, prior_mean))
+        np.testing.assert_allclose(
+            draws.mean(axis=0), (np.array(values) + prior_mean) / 2, atol=0.06
+        )
+        np.testing.assert_allclose(draws.std(axis=0), 0.5**0.5, atol=0.06)
+    assert [code for *_, code in compiling._KEPT] == compiled
+    nuts._RUNS.clear()
+    assert (sampled(conjugate([2, 4], 0)) == first).all()
+    assert (sampled(conjugate([2, 4], 0), seed=2) != first).all()
+
+
+def test_graphs_that_differ_in_one_constant_are_not_taken_for_the_same():
+    def described(last):
+        with pm.Model() as model:
+            pm.Normal("x", np.append(np.zeros(5000), last))
+        return model.logp(), model.value_vars
+
+    assert compiling._same(*described(1), *described(1))
+    assert not compiling._same(*described(1), *described(2))
+
+
+def test_forward_draws_and_densities_follow_each_draw_of_their_parents():
+    with pm.Model() as model:
+        scale = pm.Uniform("scale", 1, 2)
+        effects = pm.Normal("effects", 0, scale, shape=3)
+    given = {"scale": np.repeat([1.0, 100.0], 2000)}
+    draws = given | graph.draw_forward(model, [effects], given, 4000, np.random.default_rng(1))
+    assert stats.kstest((draws["effects"] / given["scale"][:, None]).ravel(), "norm").pvalue > 1e-3
+    density = graph.log_densities(model, [effects], draws, 4000)["effects"]
+    np.testing.assert_allclose(
+        density, stats.norm.logpdf(draws["effects"], 0, given["scale"][:, None])
+    )
+
+
+def test_the_same_seed_gives_the_same_numbers(multiplier):
+    one, same, other = (bayes_idu.fit(multiplier(), seed=seed).estimates for seed in (5, 5, 6))
+    pd.testing.assert_frame_equal(one, same)
+    assert not one.equals(other)
+
+
+def test_a_failed_check_is_not_silent_in_python(multiplier):
+    with pytest.warns(RuntimeWarning, match="Do not use these numbers"):
+        assert not bayes_idu.fit(multiplier({"sampler.draws": 20})).passed

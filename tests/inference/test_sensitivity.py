@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import polygamma
+
+import bayes_idu
+
+
+@pytest.fixture(scope="module")
+def tables(multiplier):
+    benchmark = {"dist": "LogNormal", "mu": 6, "sigma": 0.1}
+    inhabitants = {"dist": "LogNormal", "mu": 12, "sigma": 0.1}
+    changes = {
+        "data.benchmark": benchmark,
+        "data.inhabitants": inhabitants,
+        "sampler.draws": 10_000,
+    }
+    return bayes_idu.fit(multiplier(changes)).tables
+
+
+def test_the_shares_of_variance_have_their_closed_form(tables):
+    of_survey = polygamma(1, 21) - polygamma(1, 641)
+    shares = tables["variance"].set_index("source")["percent"]
+    assert shares["data.proportion"] == pytest.approx(100 * of_survey / (of_survey + 0.01), abs=1)
+    assert shares["data.inhabitants"] == 0
+
+
+def test_a_larger_survey_narrows_the_interval_as_its_beta_would(tables):
+    rng, n = np.random.default_rng(1), 400_000
+    benchmark = rng.lognormal(6, 0.1, n)
+    widths = [
+        np.ptp(np.quantile(benchmark / stats.beta(21 * k, 620 * k).rvs(n, rng), [0.025, 0.975]))
+        for k in (1, 2, 4, 10)
+    ]
+    predicted = tables["larger_survey"].iloc[:4, -1]
+    np.testing.assert_allclose(predicted, 100 * np.array(widths) / widths[0], atol=2)
+
+
+def test_power_scaling_finds_the_prior_that_matters(tables):
+    verdicts = tables["power_scaling"].set_index("prior")["verdict"]
+    assert (verdicts["proportion"], verdicts["inhabitants"]) == ("sensitive", "not sensitive")
+
+
+def test_the_registers_variance_is_shared_among_route_survival_and_survey(belgium):
+    shares = belgium.tables["variance"].set_index("source")["percent"]
+    of_benchmark = float(np.log(belgium.idata["posterior"]["benchmark"].sel(year=2010)).var())
+    expected = 100 * of_benchmark / (of_benchmark + polygamma(1, 21) - polygamma(1, 641))
+    assert shares["unknown routes"] + shares["survival"] == pytest.approx(expected, abs=0.4)
+    assert min(shares["unknown routes"], shares["survival"]) > 0.5

@@ -1,0 +1,88 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_idu
+from bayes_idu import InputError
+
+ODD = r"<script>alert(1)</script> $\frac$ [bold] {{ 7*7 }}"
+
+
+@pytest.fixture(scope="module")
+def register(tmp_path_factory):
+    """A register with identifiers, an odd label, and a group with three known injectors."""
+    cases = bayes_idu.simulate_register(900, years=(1990, 1993), idu_share=0.2).cases
+    cases["RecordId"] = [f"SECRET{i:05d}" for i in range(len(cases))]
+    cases["clinic"] = "north"
+    cases.loc[cases.query("route == 'idu' and 20 < age < 50").index[:3], "clinic"] = ODD
+    written = {"method": "register", "title": ODD, "synthetic": True, "model": {"by": "clinic"}}
+    fit = bayes_idu.fit(
+        written | {"data": {"cases": cases, "hiv_prevalence": {"count": 3, "of": 90}}}
+    )
+    folder = tmp_path_factory.mktemp("report")
+    fit.save(folder)
+    page = re.sub(r'base64,[^"]*', "", (folder / "report.html").read_text("utf-8"))
+    return fit, folder, page
+
+
+def test_the_answer_comes_first_and_the_sections_follow_in_order(register):
+    fit, _, page = register
+    median = fit.estimates.query("quantity == 'size' and group.isna()")["median"].iloc[-1]
+    parts = ["Synthetic data", f"in 1993 is {median:,.0f} people", "The data, as understood"]
+    parts += ["<h2>Priors", "<h2>Checks", "<h2>Sensitivity", "that the data cannot test", "Seed: 1"]
+    places = [page.index(part) for part in parts]
+    assert places == sorted(places)
+    assert "rests on constant prevalence" in page
+    assert "the same in every group" in page
+
+
+def test_the_page_needs_nothing_else_and_holds_every_plot(register):
+    fit, _, page = register
+    assert set(re.findall(r'(?:src|href)="([^"]*)"', page)) == {"data:image/png;", "#assumptions"}
+    assert page.count("<img") == len(fit.plots)
+    expected = {
+        "trace",
+        "rank",
+        "energy",
+        "prior_predictive",
+        "posterior_predictive",
+        "route_shift",
+    }
+    assert expected <= set(fit.plots)
+
+
+def test_users_text_stays_text(register):
+    page = register[2]
+    assert "<script" not in page
+    assert r"<h1>&lt;script&gt;alert(1)&lt;/script&gt; $\frac$ [bold] {{ 7*7 }}" in page
+
+
+def test_small_counts_are_masked_in_tables_and_plots(register):
+    fit, _, page = register
+    (row,) = [line for line in page.splitlines() if "Ever registered" in line and "script" in line]
+    assert row.count("&lt;5") == 4
+    assert "3 of 90" not in page
+    (panel,) = [a for a in fit.plot("posterior_predictive").axes if "clinic" in a.get_title("left")]
+    few, many = fit.idata["observed_data"]["known_injectors_by_clinic"].values
+    assert few == 3
+    np.testing.assert_array_equal(panel.lines[-1].get_ydata(), [np.nan, many])
+
+
+def test_no_file_holds_an_identifier(register):
+    files = list(register[1].iterdir())
+    assert len(files) == 6
+    assert not [path.name for path in files if b"secret" in path.read_bytes().lower()]
+
+
+def test_the_plot_shows_the_estimates(register):
+    fit = register[0]
+    size = fit.estimates.query("quantity == 'size' and group.isna()")
+    line = fit.plot().axes[0].lines[0]
+    assert list(line.get_xdata()) == [1990, 1991, 1992, 1993]
+    pd.testing.assert_series_equal(
+        pd.Series(line.get_ydata()), size["median"].reset_index(drop=True), check_names=False
+    )
+    with pytest.raises(InputError, match="Did you mean 'trace'"):
+        fit.plot("traces")
