@@ -16,11 +16,12 @@ from bayes_idu.methods.capture_recapture.averaging_review import (
     averaging_findings,
 )
 from bayes_idu.methods.capture_recapture.choice import choose_terms, unused_keys
+from bayes_idu.methods.capture_recapture.fit_check import fit_check
 from bayes_idu.methods.capture_recapture.keys import AVERAGE, CaptureRecaptureStudy
 from bayes_idu.methods.capture_recapture.likelihood import MaximumLikelihood, maximise
 from bayes_idu.methods.capture_recapture.log_linear import LogLinear
 from bayes_idu.methods.capture_recapture.log_linear_review import (
-    log_linear_checks,
+    existence_check,
     log_linear_findings,
 )
 from bayes_idu.methods.capture_recapture.reading import read_rows, tabulate
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 CHANCE_MATCHES = 0.05
+FIT_DRAWS = 1_000
 
 
 class CaptureRecapture(Method):
@@ -109,7 +111,10 @@ class CaptureRecapture(Method):
         if isinstance(self.model, Averaging):
             checks = averaging_checks(self.model)
         else:
-            checks = log_linear_checks(self.model, fitted)
+            checks = [existence_check(self.model)]
+        some = fitted.posterior.isel(draw=slice(FIT_DRAWS))
+        patterns = self.model.chances(some, fitted.rng)[1]
+        checks.append(fit_check(self.overlaps.counts, patterns, fitted.rng))
         if (share := self.chance_share) is None:
             return checks
         advice = (

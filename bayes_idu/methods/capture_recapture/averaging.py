@@ -8,17 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import softmax
 
-from bayes_idu.methods.capture_recapture.exact import (
-    NEGLIGIBLE,
-    Evidence,
-    exact_posterior,
-    log_prior_mass,
-)
+from bayes_idu.methods.capture_recapture.exact import NEGLIGIBLE, Evidence, exact_posterior
 from bayes_idu.methods.capture_recapture.graphs import decomposable_graphs
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.size_prior import SizePrior
 from bayes_idu.study.inputs import Inputs
-from bayes_idu.study.quantities import Grid, Quantity
+from bayes_idu.study.quantities import Quantity
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -48,40 +43,9 @@ class Averaging:
         self.likelihood_order = round(float(heaviest), 6)
 
     def build(self) -> pm.Model:
-        """The same posterior as a PyMC model: two discrete variables, and the table's chance."""
-        import pymc as pm
-        import pytensor.tensor as pt
+        from bayes_idu.methods.capture_recapture.averaging_model import averaging_model
 
-        from bayes_idu.methods.variables import Tensor, add_size
-
-        evidence, seen = self.evidence, self.evidence.seen
-        constant, inside, outside = evidence.margins
-
-        def log_chance(counts: Tensor, hidden: Tensor, powers: Tensor) -> Tensor:
-            margins = constant + pt.special.betaln(hidden + inside, outside)
-            coefficient = evidence.arrangements - pt.special.betaln(hidden + 1, float(seen))
-            return (powers * margins).sum(axis=-1) + coefficient
-
-        bins = softmax(log_prior_mass(self.posterior.edges, self.prior))
-        with pm.Model(coords={"pattern": self.overlaps.pattern_labels}) as model:
-            graph = pm.Categorical("graph", pm.Data("graph_weights", self.weights))
-            size_bin = pm.Categorical(
-                "size_bin",
-                pm.Data("size_weights", bins),
-                initval=int(self.posterior.by_size.argmax()),
-            )
-            size = pm.Data("bin_sizes", self.posterior.sizes)[size_bin]
-            pm.CustomDist(
-                "people",
-                size - seen,
-                pm.Data("margin_powers", evidence.powers)[graph],
-                logp=log_chance,
-                signature="(),(p)->(p)",
-                observed=evidence.counts,
-                dims="pattern",
-            )
-            add_size(size, Grid(), self.inhabitants)
-        return model
+        return averaging_model(self)
 
     def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> xr.Dataset:
         import xarray as xr

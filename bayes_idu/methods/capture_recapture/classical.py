@@ -17,7 +17,7 @@ from bayes_idu.methods.capture_recapture.terms import Terms
 from bayes_idu.methods.results import Classical
 
 
-def two_lists(counts: np.ndarray, level: float, group: str | None = None) -> list[Classical]:
+def two_lists(counts: np.ndarray, level: float) -> list[Classical]:
     """Lincoln-Petersen and Chapman. No lower limit is put below the people seen."""
     first, second, both = map(float, counts)
     seen, z = first + second + both, NormalDist().inv_cdf(0.5 + level / 2)
@@ -25,7 +25,6 @@ def two_lists(counts: np.ndarray, level: float, group: str | None = None) -> lis
     def row(name: str, estimate: float, variance: float) -> Classical:
         return Classical(
             estimator=name,
-            group=group,
             estimate=estimate,
             lower=max(estimate - z * sqrt(variance), seen) if variance else nan,
             upper=estimate + z * sqrt(variance) if variance else nan,
@@ -35,7 +34,7 @@ def two_lists(counts: np.ndarray, level: float, group: str | None = None) -> lis
     if not both:
         reason = "does not exist: nobody is on both lists"
         names = ("Lincoln-Petersen", "Chapman")
-        return [Classical(estimator=n, group=group, estimate=nan, interval=reason) for n in names]
+        return [Classical(estimator=n, estimate=nan, interval=reason) for n in names]
     product, padded = (first + both) * (second + both), (first + both + 1) * (second + both + 1)
     chapman_variance = padded * first * second / ((both + 1) ** 2 * (both + 2))
     return [

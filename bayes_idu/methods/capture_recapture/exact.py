@@ -56,11 +56,6 @@ class Evidence:
         return constant, inside, outside
 
     @property
-    def arrangements(self) -> float:
-        """The multinomial coefficient is this, less log B(x + 1, seen)."""
-        return float(gammaln(self.seen) - gammaln(self.counts + 1).sum())
-
-    @property
     def tail_orders(self) -> np.ndarray:
         """Each graph's likelihood falls as the size to the minus this."""
         return self.powers @ self.margins[2] - self.seen
@@ -69,7 +64,9 @@ class Evidence:
         """(hidden, graph). Beta functions keep the digits that differences of log gammas lose."""
         constant, inside, outside = self.margins
         margins = constant + betaln(hidden[:, None] + inside, outside)
-        coefficient = self.arrangements - betaln(hidden + 1, self.seen)
+        coefficient = (
+            gammaln(self.seen) - gammaln(self.counts + 1).sum() - betaln(hidden + 1, self.seen)
+        )
         return margins @ self.powers.T + coefficient[:, None]
 
     def cell_chances(

@@ -10,7 +10,6 @@ from bayes_idu.methods.capture_recapture.log_linear import LogLinear
 from bayes_idu.methods.capture_recapture.terms import design
 from bayes_idu.methods.results import Check, Finding, warn_if
 
-MISFIT = 0.01
 _REASONS = {
     Existence.INFINITE: "The maximum-likelihood estimate does not exist: some patterns have "
     "nobody, and the likelihood keeps rising with the size.",
@@ -18,10 +17,6 @@ _REASONS = {
     "and the likelihood is highest with nobody hidden.",
     Existence.NOT_IDENTIFIED: "The model is not identified: every size fits the data equally well.",
 }
-
-
-def log_linear_checks(model: LogLinear, fitted: Fitted) -> list[Check]:
-    return [_estimate_exists(model), _fits(model, fitted)]
 
 
 def log_linear_findings(model: LogLinear, fitted: Fitted, level: float) -> list[Finding]:
@@ -40,7 +35,7 @@ def log_linear_findings(model: LogLinear, fitted: Fitted, level: float) -> list[
     return [Finding("odds_ratios", listing, text, "forest", "odds ratio")]
 
 
-def _estimate_exists(model: LogLinear) -> Check:
+def existence_check(model: LogLinear) -> Check:
     """Judged over all strata together: a sparse stratum borrows from the others by design."""
     overlaps = model.overlaps
     state = existence(design(model.terms, len(overlaps.lists))[1:], overlaps.pooled)
@@ -51,19 +46,3 @@ def _estimate_exists(model: LogLinear) -> Check:
     )
     found = state is not Existence.EXISTS
     return warn_if(found, "estimate_exists", found, 0, advice)
-
-
-def _fits(model: LogLinear, fitted: Fitted) -> Check:
-    """A posterior predictive p-value of the Freeman-Tukey distance, which suits empty cells."""
-    counts = model.overlaps.counts
-    seen, share = counts.sum(axis=1), model.chances(fitted.posterior, fitted.rng)[1]
-    root = np.sqrt(seen[:, None] * share)
-    again = fitted.rng.multinomial(seen, share)
-    actual, repeated = (((np.sqrt(x) - root) ** 2).sum(axis=(1, 2)) for x in (counts, again))
-    p = float((repeated >= actual).mean())
-    advice = (
-        "The model does not fit the overlaps between the lists, so its estimate is likely biased "
-        "and its interval too narrow. Add interactions to model.terms; the table of models shows "
-        "which."
-    )
-    return warn_if(p < MISFIT, "model_fit", p, MISFIT, advice)

@@ -1,7 +1,6 @@
 """The people seen, counted by stratum and by the lists that they are on."""
 
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -44,22 +43,22 @@ class Overlaps:
 
     @property
     def pattern_labels(self) -> list[str]:
-        short = np.array([name[:3] for name in self.lists])
-        names = short if len(set(short)) == len(short) else np.array(self.lists)
+        """The lists of each pattern, by their first letters where those tell them apart."""
+        short = [name[:3] for name in self.lists]
+        names = np.array(short if len(set(short)) == len(short) > 2 else self.lists)
         return ["+".join(names[on == 1]) for on in self.flags]
 
     def summaries(self, counts: np.ndarray) -> dict[str, tuple[str, list[str], np.ndarray]]:
         """What a fit is held against, for (..., stratum, pattern) counts: dim, labels, values."""
         pooled, times = counts.sum(axis=-2), self.flags.sum(axis=1)
+        names, order = np.array(self.pattern_labels), np.argsort(times, kind="stable")
         if len(self.lists) <= FEW_LISTS:
-            shown = {"people_by_pattern": ("pattern", self.pattern_labels, pooled)}
+            shown = {"people_by_pattern": ("pattern", names[order].tolist(), pooled[..., order])}
         else:
-            pairs = list(combinations(range(len(self.lists)), 2))
-            both = np.column_stack([self.flags[:, i] * self.flags[:, j] for i, j in pairs])
-            labels = [f"{self.lists[i]}+{self.lists[j]}" for i, j in pairs]
+            both = self.flags @ self.flags[times == 2].T == 2
             each = np.arange(1, len(self.lists) + 1)
             shown = {
-                "people_on_both_lists": ("pair", labels, pooled @ both),
+                "people_on_both_lists": ("pair", names[times == 2].tolist(), pooled @ both),
                 "people_by_number_of_lists": (
                     "lists",
                     [str(number) for number in each],

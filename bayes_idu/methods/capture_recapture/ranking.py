@@ -47,9 +47,11 @@ def ranking_findings(
     findings = [Finding("models", Listing(f"Log-linear models by AIC{scope}", frame), text)]
     best = frame.dropna(subset="estimate").head(DRAWN)
     if len(best):
+        # A formula is too long to label a row of the chart.
+        place = [f"{i + 1}: AIC +{more:.1f}" for i, more in best["delta_aic"].items()]
         listing = Listing(
             f"Estimates of the models with the lowest AIC{scope}",
-            best[["model", "estimate", "lower", "upper", "delta_aic"]],
+            best.assign(rank=place)[["rank", "model", "estimate", "lower", "upper"]],
         )
         findings.append(Finding("best_models", listing, _spread(frame), "forest", "people"))
     name = models.formula(tested.terms, overlaps.lists)

@@ -66,6 +66,8 @@ def term_name(term: int, lists: Sequence[str], joint: str = ":") -> str:
 
 def formula(terms: Terms, lists: Sequence[str]) -> str:
     """The shortest way to write a model, as `parse` reads it."""
+    if len(lists) > 2 and terms == up_to(2, len(lists)):
+        return f"({formula(up_to(1, len(lists)), lists)})^2"
     return " + ".join(term_name(term, lists, "*") for term in highest(terms))
 
 
