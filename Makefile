@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test test-slow lint wheel-test notebooks benchmark calibration keys
+.PHONY: demo test test-docs test-slow lint wheel-test notebooks benchmark calibration keys
 
 demo: $(READY)
 	$(BIN)/bayes-idu fit belgium
@@ -10,8 +10,11 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile
 
+test-docs: $(READY)
+	$(BIN)/pytest -n 2 -m docs
+
 test-slow: $(READY)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -n 2 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

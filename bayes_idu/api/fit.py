@@ -133,6 +133,7 @@ def load_fit(folder: str | PathLike[str]) -> Fit:
 
     Examples
     --------
+    >>> fit("toronto").save("results")
     >>> load_fit("results").estimates
     """
     return Fit(Result(saved.read_fit(Path(folder))))

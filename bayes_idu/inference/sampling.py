@@ -11,13 +11,10 @@ import xarray as xr
 
 from bayes_idu.inference.progress import Progress, silent
 from bayes_idu.methods.base import Method
-from bayes_idu.study.schema import Sampler
+from bayes_idu.study.schema import DIRECT_DRAWS, MARKOV_DRAWS, Sampler
 
 if TYPE_CHECKING:
     import pymc as pm
-
-MARKOV_DRAWS = 1_000
-DIRECT_DRAWS = 5_000
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Writing results whole or not at all."""
 
 import os
+import shutil
 import signal
 import tempfile
 import threading
@@ -60,14 +61,18 @@ def write_together(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def _swap_in(aside: Path, folder: Path, names: list[str]) -> None:
-    moves = [(folder / n, aside / f"{n}.old") for n in names if (folder / n).exists()]
-    moves += [(aside / name, folder / name) for name in names]
-    for made, (source, target) in enumerate(moves):
+    kept = {name: aside / f"{name}.old" for name in names if (folder / name).exists()}
+    for name, copy in kept.items():
+        shutil.copy2(folder / name, copy)
+    for done, name in enumerate(names):
         try:
-            source.replace(target)
+            (aside / name).replace(folder / name)
         except OSError:
-            for earlier, moved in reversed(moves[:made]):
-                moved.replace(earlier)
+            for earlier in names[:done]:
+                if earlier in kept:
+                    kept[earlier].replace(folder / earlier)
+                else:
+                    (folder / earlier).unlink()
             raise
 
 

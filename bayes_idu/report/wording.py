@@ -87,10 +87,10 @@ def headline_rows(estimates: pd.DataFrame) -> pd.DataFrame:
 def answer(estimates: pd.DataFrame, interval: float) -> str:
     row = headline_rows(estimates).iloc[0]
     when = "" if pd.isna(row["year"]) else f" in {row['year']}"
-    if row["lower"] == row["upper"]:
+    if row["sd"] == 0:
         return (
-            f"The estimate{when} is {number(row['median'])} people. It has no interval, because "
-            "every input was given as known exactly."
+            f"The estimate{when} is {number(row['median'])} people. It has no interval: nothing "
+            "that it rests on was given as uncertain."
         )
     return (
         f"The estimate{when} is {number(row['median'])} people (posterior median; "

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from bayes_idu.errors import InputError, nearest
 
 FORMAT = 1
+MARKOV_DRAWS, DIRECT_DRAWS = 1_000, 5_000
 
 Written = Any
 """A quantity or a table as the study writes it. `Inputs` reads it, knowing its role."""

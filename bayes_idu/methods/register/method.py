@@ -55,6 +55,7 @@ class RegisterMethod(Method):
         self.shift = inputs.quantity("priors.route_shift", REAL, grid=Grid())
         self.current_share = inputs.optional("priors.current_share", SHARE, grid=self.grid)
         self.inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=self.grid)
+        scope.limit_draws(self)
         self.gibbs = scope.samples_routes(spec.model, self.candidates)
         self.tail_order = self.prevalence.tail_order
         self.trend_rests_on = self.prevalence.trend_rests_on

@@ -13,11 +13,13 @@ from bayes_idu.methods.register.cells import Cells
 from bayes_idu.methods.register.keys import MOST_YEARS, Model
 from bayes_idu.methods.register.survival import Cohorts
 from bayes_idu.methods.results import Check, warn_if
+from bayes_idu.study.schema import MARKOV_DRAWS
 
 if TYPE_CHECKING:
     from bayes_idu.methods.register.method import RegisterMethod
 
 MOST_EXPLICIT = 2_000
+MOST_NUMBERS = 50_000_000
 LATE_START = 1996
 MOSTLY_UNKNOWN = 0.5
 INCOMPLETE = 0.5
@@ -75,6 +77,16 @@ def grouping(model: Model, cells: Cells) -> tuple[str, ...]:
                 "[data.columns], or remove it."
             )
     return tuple(name for name in dict.fromkeys(model.by) if name not in ("age", "year"))
+
+
+def limit_draws(study: RegisterMethod) -> None:
+    sampler, who = study.spec.sampler, study.candidates
+    rows = len(study.grid.years) * (1 + sum(who.group_shape) + len(study.cohorts.cuts))
+    if (numbers := sampler.chains * (sampler.draws or MARKOV_DRAWS) * rows) > MOST_NUMBERS:
+        raise InputError(
+            f"Each quantity would have {numbers:,} draws over all years and groups; at most "
+            f"{MOST_NUMBERS:,} fit in memory. Lower sampler.draws, or narrow model.years or model.by."
+        )
 
 
 def samples_routes(model: Model, candidates: Candidates) -> bool:

@@ -108,7 +108,8 @@ def follow(
     registered = arriving(year, people.count).cumsum(axis=1)
     sure = registered - arriving(last_sure + 1, people.count).cumsum(axis=1)
     exposed, joins = people.count * at_risk, np.maximum(last_sure + 1, years[0])
-    pool = arriving(joins, rng.binomial(exposed, (1 - mortality[people.draw]) ** (joins - year)))
+    survival = (1 - mortality[people.draw]) ** np.maximum(joins - year, 0)
+    pool = arriving(joins, rng.binomial(exposed, survival))
     for t in range(1, len(years)):
         pool[:, t] += rng.binomial(pool[:, t - 1], 1 - mortality[:, None, None])
     counts = {

@@ -37,6 +37,13 @@ def test_it_fits_and_stays_within_what_is_possible(study_of, by_year, cases, edg
     assert registered.max() <= (cases["route"] != "other").sum()
 
 
+def test_years_before_the_first_injector_have_none(study_of, by_year, cases):
+    cases = cases[(cases["year"] > 1991) | (cases["route"] == "other")]
+    fit = bayes_idu.fit(study_of(cases, {"model.years": [1989, 1991], "model.ice_runs": 2}))
+    assert by_year(fit, "benchmark", "upper").tolist() == [0, 0, 0]
+    assert (fit.classical["estimate"] == 0).all()
+
+
 def test_a_survey_without_positives_has_no_finite_mean(study_of, by_year, cases):
     survey = {"data.hiv_prevalence": {"count": 0, "of": 100}, "sampler.draws": 1000}
     fit = bayes_idu.fit(study_of(cases.dropna(subset=["route", "age"]), survey))
@@ -66,6 +73,11 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
         (lambda c: c, {"model.years": [1994, 1990]}, "lower first"),
         (lambda c: c, {"model.years": [1990, 2990]}, "more than 100 years"),
         (lambda c: c, {"sampler.draws": 10**7}, "sampler.draws"),
+        (
+            lambda c: c,
+            {"sampler.draws": 50_000, "model.years": [1990, 2080], "model.by": "sex"},
+            "memory",
+        ),
         (lambda c: c.assign(count=50), {"model.latent": "explicit"}, "would take hours"),
         (
             lambda c: c.assign(town=[f"t{i % 400}" for i in c.index]),
