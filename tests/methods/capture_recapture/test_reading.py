@@ -1,0 +1,213 @@
+import json
+import subprocess
+import sys
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bayes_idu import InputError, fit
+from bayes_idu.io.register.draft import draft_study
+from bayes_idu.io.tables import Source, read_table
+from bayes_idu.methods.loading import load_study, method_of, understood
+from bayes_idu.methods.patterns import flag_columns
+
+COUNTS = pd.DataFrame(
+    {"a": [1, 0, 1, 0, 1], "b": [0, 1, 1, 0, 0], "c": [0, 0, 0, 1, 1], "count": [40, 30, 6, 20, 9]}
+)
+BY_PATTERN = [40, 30, 6, 20, 9, 0, 0]
+PEOPLE = COUNTS.loc[COUNTS.index.repeat(COUNTS["count"])].drop(columns="count")
+KEYS = {"data.match": ["initials", "born", "sex"]}
+
+
+def counts_of(study):
+    return method_of(study).overlaps.counts.tolist()
+
+
+def described(study):
+    return json.dumps(understood(study).to_json())
+
+
+@pytest.fixture
+def separate():
+    """The people of COUNTS as three lists with keys."""
+    number = np.arange(len(PEOPLE))
+    people = PEOPLE.assign(
+        initials=[f"{'QXZJW'[i % 5]}{chr(65 + i % 23)}" for i in number],
+        born=pd.date_range("1961-03-01", periods=len(number), freq="37D").strftime("%Y-%m-%d"),
+        sex=np.where(number % 2, "m", "f"),
+    ).reset_index(drop=True)
+    return {name: people.loc[people[name] == 1, KEYS["data.match"]].copy() for name in "abc"}
+
+
+def test_three_forms_of_input_give_one_table(study_of, separate):
+    with_ids = PEOPLE.assign(id=range(len(PEOPLE)))
+    studies = [study_of(COUNTS), study_of(with_ids), study_of(separate, KEYS)]
+    assert [counts_of(study) for study in studies] == [[BY_PATTERN]] * 3
+    assert "not used: id" in described(studies[1])
+
+
+def test_repeated_patterns_add_up(study_of):
+    assert counts_of(study_of(pd.concat([COUNTS, COUNTS]))) == [[2 * n for n in BY_PATTERN]]
+
+
+def test_leaving_a_list_out_is_recorded(study_of):
+    study = study_of(COUNTS, {"model.lists": ["a", "b"]})
+    assert counts_of(study) == [[49, 30, 6]]
+    assert understood(study).figures["left_out"] == 20
+
+
+def test_a_stray_cell_does_not_hide_a_list_and_a_code_is_no_list():
+    frame = pd.DataFrame({"a": [1, 0, 1, 7], "b": [1, "", "", 1], "sex": list("FFFM")})
+    assert flag_columns(read_table(Source(frame))) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("table", "changes", "message"),
+    [
+        (COUNTS.assign(c=[0, 0, 0, 0, 1]), {}, "never seen"),
+        (COUNTS.assign(c=[0, 2, 0, 1, 1]), {}, "neither 0 nor 1"),
+        (COUNTS.assign(count=[1, 2, -3, 4, 5]), {}, "below 0"),
+        (COUNTS.assign(d=0), {}, "Nobody is on the list 'd'"),
+        (COUNTS.rename(columns={"count": "aantal"}), {}, "'aantal' looks like one"),
+        (COUNTS[["a", "count"]], {}, "2 to 8"),
+        (COUNTS.assign(**dict.fromkeys("defghi", 1)), {}, "9 lists"),
+        (COUNTS, {"data.match": "a"}, "Separate lists need both"),
+        (COUNTS, {"model.strata": "town"}, "no column 'town'"),
+        (COUNTS.assign(town=["x", "x", "", "y", "y"]), {"model.strata": "town"}, "is empty"),
+        (COUNTS, {"model.terms": "a + b"}, "lacks c"),
+        (COUNTS, {"model.terms": "a + b + c + a:b:c"}, "lacks a:b, a:c, b:c"),
+        (COUNTS, {"model.terms": "averge"}, "Did you mean 'average'"),
+        (COUNTS, {"model.terms": "a + b + c - 1"}, "intercept"),
+        (COUNTS, {"model.terms": "a + (b"}, "cannot be read"),
+        (COUNTS, {"model.terms": "count ~ a + b + c"}, "cannot be read"),
+        (COUNTS, {"model.terms": "(a + b + c)^99"}, "at most 4"),
+        (COUNTS, {"model.terms": "a + b*c", "priors.max_size": 900}, "Remove the key"),
+        (COUNTS, {"model.terms": "a + b*c", "priors.interaction": 0.3}, "must be a Normal"),
+        (COUNTS, {"priors.max_size": 50}, "allow no size"),
+        (COUNTS, {"priors.size": 500}, "nothing to estimate"),
+        (COUNTS, {"priors.size": "flat"}, "1/N"),
+    ],
+)
+def test_bad_input_is_refused(study_of, table, changes, message):
+    with pytest.raises(InputError, match=message):
+        study_of(table, changes)
+
+
+def test_a_formula_is_not_run(study_of, tmp_path):
+    target = tmp_path / "made"
+    with pytest.raises(InputError, match="no function"):
+        study_of(COUNTS, {"model.terms": f"a + b + c + open('{target}', 'w')"})
+    assert not target.exists()
+
+
+def test_an_idle_key_is_noted(study_of):
+    study = study_of(COUNTS, {"model.terms": "A + b*c", "priors.cell": 1})
+    assert "priors.cell has no effect" in described(study)
+    assert "no effect" not in described(study_of(COUNTS, {"priors.cell": 1}))
+
+
+@pytest.mark.parametrize(
+    ("lists", "strata", "terms"),
+    [
+        (2, [], "a + b"),
+        (2, "town", "a + b"),
+        (3, [], "average"),
+        (5, [], "average"),
+        (3, "town", "(a + b + c)^2"),
+        (8, [], "(a + b + c + d + e + f + g + h)^2"),
+    ],
+)
+def test_default_terms(study_of, lists, strata, terms):
+    table = pd.DataFrame(list(product((1, 0), repeat=lists))[:-1], columns=list("abcdefgh"[:lists]))
+    table = pd.concat([table.assign(town=town, count=9) for town in ("east", "west")])
+    assert understood(study_of(table, {"model.strata": strata})).figures["terms"] == terms
+    if "^2" in terms:
+        with pytest.raises(InputError, match="up to 5 lists and no strata"):
+            study_of(table, {"model.strata": strata, "model.terms": "average"})
+
+
+def test_a_drafted_study_loads(tmp_path):
+    table = pd.concat([COUNTS.assign(town=town) for town in ("East", "west", "east")])
+    table.to_csv(tmp_path / "lists.csv", index=False)
+    (tmp_path / "study.toml").write_text(draft_study(Source(tmp_path / "lists.csv"), "lists.csv"))
+    study = load_study(tmp_path / "study.toml")
+    assert counts_of(study) == [[2 * n for n in BY_PATTERN], BY_PATTERN]
+    assert "differ only in case" in described(study)
+
+
+def test_matching_ignores_case_and_repeats(study_of, separate):
+    separate["a"] = pd.concat([separate["a"], separate["a"].head(7)])
+    separate["b"]["initials"] = separate["b"]["initials"].str.lower()
+    separate["b"].iloc[0, 0] = "NA"  # someone's initials, on this list alone
+    study = study_of(separate, KEYS)
+    assert counts_of(study) == [BY_PATTERN]
+    assert understood(study).listings[0].frame.iloc[0].tolist() == ["a", 62, 55]
+
+
+def test_a_key_may_be_a_stratum(study_of, separate):
+    counts = np.array(counts_of(study_of(separate, KEYS | {"model.strata": "sex"})))
+    assert counts.sum(axis=1).tolist() == [53, 52]
+    assert counts.sum(axis=0).tolist() == BY_PATTERN
+
+
+def respell(lists, formats):
+    for name, written in formats.items():
+        lists[name]["born"] = pd.to_datetime(lists[name]["born"]).dt.strftime(written)
+
+
+def assign(lists, **columns):
+    for name in lists:
+        lists[name] = lists[name].assign(**{key: by[name] for key, by in columns.items()})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "changes", "message"),
+    [
+        (lambda x: respell(x, {"b": "%d-%m-%Y"}), {}, "written differently"),
+        (lambda x: respell(x, {"a": "%d/%m/%Y", "b": "%m/%d/%Y", "c": "%d/%m/%Y"}), {}, "born"),
+        (lambda x: x["c"].update(x["c"]["sex"].map({"m": "male", "f": "female"})), {}, "no value"),
+        (lambda x: x["a"].update(x["a"]["born"].head(2).map(lambda _: "NA")), {}, "is missing"),
+        (lambda x: x["a"].pop("sex"), {}, "no column 'sex'"),
+        (lambda x: None, {"model.strata": "born"}, "could identify"),
+        (lambda x: None, {"model.strata": "initials"}, "could identify"),
+        (
+            lambda x: assign(x, town={"a": "east", "b": "west", "c": "east"}),
+            {"model.strata": "town"},
+            "another value",
+        ),
+    ],
+)
+def test_faulty_keys_are_refused_and_not_quoted(study_of, separate, spoil, changes, message):
+    spoil(separate)
+    with pytest.raises(InputError, match=message) as refusal:
+        study_of(separate, KEYS | changes)
+    keys = pd.concat(separate.values())[["initials", "born"]].to_numpy().ravel()
+    assert not any(key in str(refusal.value) for key in keys)
+
+
+def test_no_key_reaches_the_fit(study_of, separate, warnings_of):
+    result = fit(study_of(separate, KEYS))
+    stored = str(result.idata.attrs) + str(result.idata)
+    assert not any(born in stored for frame in separate.values() for born in frame["born"])
+    assert "QA" not in stored
+    assert "chance_matches" in set(result.checks["check"]) - warnings_of(result)
+
+
+def test_weak_keys_are_warned_of(study_of, separate, warnings_of):
+    weak = study_of(separate, {"data.match": ["initials", "sex"]})
+    assert "chance_matches" not in warnings_of(fit(weak))  # these initials are all different
+    for frame in separate.values():
+        frame["year"] = frame["born"].str[:4]
+        frame["initials"] = frame["initials"].str[1]
+    weak = study_of(separate, {"data.match": ["initials", "year", "sex"]})
+    assert "chance_matches" in warnings_of(fit(weak))
+
+
+def test_reading_imports_nothing_heavy():
+    heavy = "{'pymc', 'statsmodels', 'scipy.stats'}"
+    code = (
+        f"import sys, bayes_idu; bayes_idu.load_study('glasgow'); print({heavy} & {{*sys.modules}})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
