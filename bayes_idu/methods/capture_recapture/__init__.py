@@ -37,11 +37,15 @@ if TYPE_CHECKING:
 
 CHANCE_MATCHES = 0.05
 FIT_DRAWS = 1_000
+DECOMPOSABLE = (
+    "The lists depend on each other as in a decomposable graph. If some people are more visible "
+    'to every list they do not, and the average can be far too low: compare terms = ".^2".'
+)
 
 
 class CaptureRecapture(Method):
     schema = CaptureRecaptureStudy
-    assumptions = (
+    assumptions: tuple[str, ...] = (
         "Nobody joins or leaves the population while the lists are gathered.",
         "Everyone on a list belongs to the population, and everyone in it could be listed.",
         "Records of one person are always matched, and records of different people never.",
@@ -66,6 +70,7 @@ class CaptureRecapture(Method):
             self.model = Averaging(inputs, overlaps, people)
             self.tail_order = self.model.likelihood_order + self.model.prior.thinning
             name = AVERAGE if len(lists) > 2 else formula(up_to(1, 2), lists)
+            self.assumptions += (DECOMPOSABLE,) if len(lists) > 2 else ()
         else:
             self.model = LogLinear(inputs, overlaps, people, self.terms)
             name = formula(self.terms, lists)
