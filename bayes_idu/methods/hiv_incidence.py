@@ -42,12 +42,11 @@ class HivIncidence(FormulaMethod):
         super().__init__(inputs)
         cases = terms.read_leading(inputs, "data.new_cases", COUNT)
         self.grid = grid = cases.grid
+        rate = terms.rate_or(terms.RATE, inputs, "data.incidence", grid)
         self.terms = {
             "new_cases": cases,
             **terms.read_corrections(inputs, grid),
-            **terms.read_terms(
-                inputs, grid, incidence=terms.RATE, hiv_prevalence=SHARE, scale=POSITIVE
-            ),
+            **terms.read_terms(inputs, grid, incidence=rate, hiv_prevalence=SHARE, scale=POSITIVE),
         }
         self.inhabitants = terms.read_terms(inputs, grid, inhabitants=POSITIVE).get("inhabitants")
         prevalence = self.terms["hiv_prevalence"].beliefs

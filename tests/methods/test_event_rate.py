@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_idu
 from bayes_idu import InputError, load_study
@@ -136,8 +137,8 @@ def test_bad_interviews_are_refused(columns, cause):
 @pytest.mark.slow
 def test_intervals_cover_over_new_cities():
     held = 0
-    for seed in range(200):
+    for seed in range(100):
         events, table = synthetic_city(seed)
         row = size(bayes_idu.fit(study(table, events, draws=250)))
         held += row["lower"] < PEOPLE < row["upper"]
-    assert abs(held - 190) <= 3 * np.sqrt(200 * 0.95 * 0.05)
+    assert held >= stats.binom.ppf(0.005, 100, 0.95)

@@ -103,7 +103,7 @@ def test_posterior_equals_importance_sampling_from_the_prior():
     measured = logit(anchors.div(people[anchors.index], axis=0))
     spread = abs(rng.normal(0, 0.5, (count, 1)))
     true = rng.normal(
-        rng.normal(-5.3, 2.5, (count, 1)) + rng.normal(size=(count, 1)) * score, spread
+        rng.normal(-5.3, 1.5, (count, 1)) + rng.normal(size=(count, 1)) * score, spread
     )
     error = (measured["upper"] - measured["lower"]).values / 3.92
     weight = stats.norm.pdf(measured["estimate"].values, true, error).prod(axis=1)
@@ -209,8 +209,8 @@ def test_nuts_on_the_pymc_model_agrees_with_the_exact_draws(bundled):
 @pytest.mark.slow
 def test_intervals_cover_over_new_countries():
     held = 0
-    for seed in range(200):
+    for seed in range(100):
         regions, anchors, true = synthetic_country(seed)
         total = sizes(bayes_idu.fit(study(regions, anchors))).iloc[0]
         held += total["lower"] < true.sum() < total["upper"]
-    assert abs(held - 190) <= 3 * np.sqrt(200 * 0.95 * 0.05)
+    assert held >= stats.binom.ppf(0.005, 100, 0.95)

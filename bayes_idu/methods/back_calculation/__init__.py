@@ -101,6 +101,10 @@ class BackCalculation(Method):
         self.record = Record(
             {"deaths": int(self.deaths.sum()), "first_year": years[0], "last_year": years[-1]},
             ("deaths",),
+            notes=(
+                "The deaths say little of incidence in the last years, as those who started then "
+                "have had little time to die. The report's table of recent years shows how little.",
+            ),
         )
 
     def build(self) -> pm.Model:

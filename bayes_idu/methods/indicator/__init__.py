@@ -127,8 +127,8 @@ class Indicator(Method):
     def observed(self) -> xr.Dataset:
         import xarray as xr
 
-        measured = 1000 * inverse_logit(self.anchors.log_odds)
-        return xr.Dataset({"anchor_per_1000": ("anchor", measured)}, {"anchor": self.anchor_names})
+        measured = self._anchor_sizes(self.anchors.log_odds)
+        return xr.Dataset({"anchor_size": ("anchor", measured)}, {"anchor": self.anchor_names})
 
     def predict(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """What new regions with the anchors' indicators would be measured at."""
@@ -137,7 +137,7 @@ class Indicator(Method):
         line = _coefficients(draws) @ self.regression.design[self.anchors.at].T
         new = rng.normal(line, np.hypot(draws["spread"].values[..., None], self.anchors.error))
         return xr.Dataset(
-            {"anchor_per_1000": (("chain", "draw", "anchor"), 1000 * inverse_logit(new))},
+            {"anchor_size": (("chain", "draw", "anchor"), self._anchor_sizes(new))},
             {"chain": draws["chain"], "draw": draws["draw"], "anchor": self.anchor_names},
         )
 
@@ -182,8 +182,9 @@ class Indicator(Method):
         true = self._results(log_odds)
         at, error = self.anchors.at, self.anchors.error
         measured = rng.normal(log_odds[at], error) + np.outer([0, -Z, Z], error)
-        limits = self.regions.inhabitants[at] * inverse_logit(measured)
-        anchors = pd.DataFrame(limits.T, columns=["estimate", "lower", "upper"])
+        anchors = pd.DataFrame(
+            self._anchor_sizes(measured).T, columns=["estimate", "lower", "upper"]
+        )
         sizes = truth.assign(size=true["size"], size_by_group=("group", true["size" + BY_GROUP]))
         return Simulation(
             {"data.anchors": anchors.assign(region=self.anchor_names)},
@@ -193,6 +194,9 @@ class Indicator(Method):
     @property
     def _unanchored(self) -> Regression:
         return self.regression.given(np.zeros(len(self.anchor_names), dtype=bool))
+
+    def _anchor_sizes(self, log_odds: np.ndarray) -> np.ndarray:
+        return self.regions.inhabitants[self.anchors.at] * inverse_logit(log_odds)
 
     def _left_out(self, rng: np.random.Generator) -> pd.DataFrame:
         predictions = criticism.left_out(self.regression, rng)

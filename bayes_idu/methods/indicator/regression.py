@@ -15,8 +15,8 @@ import numpy as np
 from bayes_idu.methods.indicator.regions import Anchors
 from bayes_idu.study.beliefs import Belief
 
-INTERCEPT = (-5.3, 2.5)
-"""Mean and standard deviation of the mean region's log odds: 5 per 1,000, give or take tenfold."""
+INTERCEPT = (-5.3, 1.5)
+"""Mean and standard deviation of the mean region's log odds: 5 per 1,000, likely 0.3 to 90."""
 _SCORES = np.linspace(-5, 7, 2401)
 """The grid, in normal scores of the spread's prior, so that it reaches far into both tails."""
 
