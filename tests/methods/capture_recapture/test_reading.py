@@ -211,3 +211,10 @@ def test_reading_imports_nothing_heavy():
         f"import sys, bayes_idu; bayes_idu.load_study('glasgow'); print({heavy} & {{*sys.modules}})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_formula_may_name_the_strata(study_of):
+    table = pd.concat([COUNTS.assign(town=town) for town in ("east", "west")])
+    study = study_of(table, {"model.strata": "town", "model.terms": "a*town + b*c"})
+    assert understood(study).figures["terms"] == "a + b*c"
+    assert "changes nothing" in described(study)
