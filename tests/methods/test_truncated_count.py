@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -11,7 +12,7 @@ from bayes_idu.inference.fitting import estimate
 from bayes_idu.methods.loading import method_of
 from bayes_idu.methods.truncated_count import classical, criticism, families
 from bayes_idu.methods.truncated_count.families import Family
-from bayes_idu.methods.truncated_count.simulator import synthetic_contacts
+from bayes_idu.methods.truncated_count.simulator import simulate_frequencies, synthetic_contacts
 from bayes_idu.study.files import BUNDLED
 
 BANGKOK, DUTCH = "bangkok_methamphetamine_freq", "netherlands_immigrant_freq"
@@ -191,6 +192,26 @@ def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
     )
 
 
+def test_the_slope_of_a_number_is_recovered():
+    ages = pd.DataFrame({"age": np.arange(18, 65)})
+    rate = 6 * np.exp(-0.05 * ages["age"].to_numpy())
+    table = simulate_frequencies(ages, np.full(47, 100), rate, 0, 0, np.random.default_rng(1))
+    fit = bayes_idu.fit(study(table, covariates=["age"]))
+    size, ratio = fit.estimates.iloc[0], fit.tables["rate_ratios"].iloc[0]
+    assert size["median"] == pytest.approx(4700, abs=3 * size["sd"])
+    step, error = float(ratio["comparison"].split()[1]), np.log(ratio["upper"] / ratio["lower"]) / 4
+    assert np.log(ratio["estimate"]) == pytest.approx(-0.05 * step, abs=3 * error)
+
+
+def test_the_plain_model_draws_counts_of_people_seen():
+    model = study(
+        frequencies(9, 5, 2), {"rate": {"dist": "LogNormal", "mu": np.log(2), "sigma": 1e-3}}
+    ).build()
+    times = pm.draw(model["times_seen"], 300, random_seed=1, mode="FAST_COMPILE")
+    assert times.shape == (300, 3)
+    assert times.mean() == pytest.approx(2 / (1 - np.exp(-2)), abs=4 * times.std() / 30)
+
+
 def test_one_row_a_person_reads_as_the_frequencies():
     people = pd.DataFrame({"Times seen": [1, 2, 1, 1, 3], "age": [20, 30, 40, 20, 50]})
     method = method_of(study(people, covariates=["age"]))
@@ -219,6 +240,12 @@ def test_one_row_a_person_reads_as_the_frequencies():
 def test_refusals(table, model, message):
     with pytest.raises(InputError, match=message):
         study(table, **model)
+
+
+@pytest.mark.parametrize("priors", [{"rate": 2}, {"inflation": 1}])
+def test_priors_that_leave_nothing_to_estimate_are_refused(priors):
+    with pytest.raises(InputError, match=f"priors.{next(iter(priors))} is"):
+        study(frequencies(9, 5), priors, one_inflated=True)
 
 
 @pytest.mark.slow

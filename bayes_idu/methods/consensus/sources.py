@@ -213,7 +213,8 @@ def _fingerprints(fit: Borrowed) -> set[str]:
     """Two studies share data if they read one table, or quote one survey, rate or estimate."""
     tables = {digest for key, digest in fit.checksums.items() if "inhabitants" not in key}
     data = {key: value for key, value in fit.study["data"].items() if key != "inhabitants"}
-    return tables | _quoted(list(data.values()))
+    whole = json.dumps([data, sorted(tables)], sort_keys=True)
+    return {whole} | tables | _quoted(list(data.values()))
 
 
 def _quoted(written: Any) -> set[str]:

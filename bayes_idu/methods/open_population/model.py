@@ -1,4 +1,4 @@
-"""The Jolly-Seber model, as a population of all who are ever present (Schwarz and Arnason)."""
+"""The Jolly-Seber model, as a population of all who are ever present."""
 
 import numpy as np
 import pymc as pm

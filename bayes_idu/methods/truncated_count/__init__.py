@@ -94,6 +94,11 @@ class TruncatedCount(Method):
             self._prior("priors.dispersion", COUNT, self.family.dispersion),
             self._prior("priors.inflation", SHARE, None if self.family.one_inflated else 0),
         ]
+        if self.priors[0].is_fixed:
+            raise InputError(
+                "priors.rate is known exactly, which leaves the counts nothing to estimate. "
+                "Give it a distribution, or use the method event_rate."
+            )
         if self.priors[2].point.item() == 1:
             raise InputError("priors.inflation is 1, but some were seen again. Give less than 1.")
         self.inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
