@@ -36,7 +36,7 @@ benchmark: $(READY)
 calibration: $(READY)
 	seed=0; for missing in completely_at_random at_random not_at_random; do seed=$$((seed + 1)); \
 	  $(BIN)/bayes-idu calibrate belgium --replicates 200 --seed $$seed --out results/$$missing \
-	    --set simulation.missing=$$missing --set simulation.cases=10000 --set model.ice_runs=20 \
+	    --set simulation.missing=$$missing --set simulation.cases=5000 --set model.ice_runs=20 \
 	    --set sampler.chains=2 --set sampler.tune=300 --set sampler.draws=800 || exit; \
 	done
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from importlib.metadata import version
-from math import nan
+from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -42,10 +42,11 @@ def run_replicates(
     A replicate depends only on the seed and its number, so neither the workers nor an
     interruption change it.
     """
+    # Fitted first, since that adds the inputs of any study it builds on to its fingerprint.
+    truths = estimate(study, seed, progress=progress).fitted.posterior
     journal = Journal(folder and folder / "replicates.jsonl", _fingerprint(study, seed))
     done = {entry["replicate"]: entry for entry in journal.entries}
     if wanted := [number for number in range(replicates) if number not in done]:
-        truths = estimate(study, seed, progress=progress).fitted.posterior
         workers = min(available_cores(), len(wanted)) if workers is None else workers
         jobs = _simulated(study, truths, wanted, seed)
         for finished, entry in enumerate(run_all(_refit, jobs, workers, scheduler), 1):
@@ -127,7 +128,8 @@ def _scored_rows(study: Study, truth: dict[Cell, float], seed: int) -> list[Row]
             found.append((POSTERIOR, cell, *limits, below / (draws.size + 1), passed))
     with quiet_libraries():
         for row in method.classical(done.fitted):
-            if (cell := (row.quantity, row.year, row.group)) in truth:
+            # Where an estimator gives nothing, its count of replicates falls short.
+            if (cell := (row.quantity, row.year, row.group)) in truth and not isnan(row.estimate):
                 name = f"{row.estimator}, {row.interval}" if row.interval else row.estimator
                 found.append((name, cell, row.estimate, row.lower, row.upper, nan, True))
     return [

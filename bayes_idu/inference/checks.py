@@ -56,7 +56,7 @@ def tail_check(method: Method) -> Check:
     lacking = "no finite mean" if order <= 1 else "no finite standard deviation"
     advice = (
         f"The posterior of size has {lacking}, so that is written as inf. Quote the median and "
-        f"the interval, whose upper limit rests on the prior. {method.tail_advice}"
+        f"the interval. {method.tail_advice}"
     )
     return warn_if(order <= 2, "finite_mean", order, 2, advice)
 

@@ -54,11 +54,9 @@ def _prior_groups(
     stored = [name for name in method.stored(model) if name in posterior]
     known = [name for name in stored if _needs_only(model, name, parameters)]
     draws |= graph.deterministics(model, known, draws, PRIOR_DRAWS)
-    # Power-scaling a hierarchy's lower levels too would count its top prior twice.
-    top = [variable for variable in parameters if not graph.parents(model, [variable])]
     return {
         "prior": graph.labelled(model, draws, chains=1),
-        "log_prior": _log_density(model, top, posterior),
+        "log_prior": _log_density(model, parameters, posterior),
     }
 
 

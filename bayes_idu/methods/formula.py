@@ -9,8 +9,8 @@ import numpy as np
 
 from bayes_idu.methods.base import Fitted, Method, cells
 from bayes_idu.methods.plug_in import Limits, PlugIn
-from bayes_idu.methods.results import Check, Classical, Simulation, warn_if
-from bayes_idu.methods.terms import Terms, Values, with_corrections_listed
+from bayes_idu.methods.results import Check, Classical, warn_if
+from bayes_idu.methods.terms import Terms, Values
 from bayes_idu.study.beliefs import Fixed
 from bayes_idu.study.quantities import Grid, Quantity
 
@@ -84,10 +84,6 @@ class FormulaMethod(Method):
             "{ events = ..., person_years = 1 }."
         )
         return warn_if(widening > WIDENING, "count_noise", widening, WIDENING, advice)
-
-    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
-        again = super().simulate(truth, rng)
-        return Simulation(with_corrections_listed(again.changes, self.inputs), again.truth)
 
     def _people(self, size: PlugIn) -> np.ndarray:
         """Inhabitants not given by group are those of the whole, so groups then get no rate."""

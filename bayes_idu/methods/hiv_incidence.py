@@ -42,7 +42,7 @@ class HivIncidence(FormulaMethod):
         super().__init__(inputs)
         cases = terms.read_leading(inputs, "data.new_cases", COUNT)
         self.grid = grid = cases.grid
-        rate = terms.rate_or(terms.RATE, inputs, "data.incidence", grid)
+        rate = terms.rate_or(terms.RATE, inputs, "data.incidence")
         self.terms = {
             "new_cases": cases,
             **terms.read_corrections(inputs, grid),

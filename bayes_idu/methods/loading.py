@@ -51,6 +51,12 @@ class Study:
     def settings(self) -> dict[str, Any]:
         """Every key of the study, defaults included."""
         settings = plain(self._method.inputs.spec.model_dump())
+        for key in self._method.inputs.checksums:
+            # Separate lists written inline hold people's keys; their checksum stands for them.
+            section, name, *part = key.split(".", 2)
+            if part and isinstance(tables := settings[section][name], dict):
+                inline = isinstance(tables.get(part[0]), list)
+                tables |= {part[0]: "inline rows"} if inline else {}
         return settings | {"title": settings["title"] or self._name}
 
     def build(self) -> pm.Model:

@@ -66,7 +66,7 @@ class Multiplier(FormulaMethod):
         written = terms.read_leading(inputs, "data.benchmark", COUNT)
         benchmark = inputs.remember(Recorded(**vars(written)))
         self.grid = grid = benchmark.grid
-        role = terms.rate_or(PROPORTION, inputs, "data.proportion", grid)
+        role = terms.rate_or(PROPORTION, inputs, "data.proportion")
         self.proportion = Proportion.read(inputs, "data.proportion", grid, role)
         self.counted = {
             "benchmark": benchmark,

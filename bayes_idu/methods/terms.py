@@ -42,7 +42,7 @@ def read_leading(inputs: Inputs, key: str, role: Role, grid: Grid | None = None)
 def read_terms(inputs: Inputs, grid: Grid, **roles: Role) -> Terms:
     """Read those of the named keys of [data] that are given."""
     given = {name: role for name, role in roles.items() if inputs.value(f"data.{name}") is not None}
-    return {name: _read_on(inputs, f"data.{name}", role, grid) for name, role in given.items()}
+    return {name: inputs.quantity(f"data.{name}", role, grid=grid) for name, role in given.items()}
 
 
 def read_corrections(inputs: Inputs, grid: Grid) -> Terms:
@@ -50,33 +50,10 @@ def read_corrections(inputs: Inputs, grid: Grid) -> Terms:
     return read_terms(inputs, grid, **{f"corrections.{number}": POSITIVE for number in numbers})
 
 
-def _read_on(inputs: Inputs, key: str, role: Role, grid: Grid) -> Quantity:
-    whole = inputs.quantity(key, role)
-    kept = inputs.remember(whole.on(grid))
-    note_unused(inputs, whole, grid)
-    return kept
-
-
-def note_unused(inputs: Inputs, quantity: Quantity, grid: Grid) -> None:
-    for dim, labels in quantity.grid.coords.items():
-        if unused := [str(label) for label in labels if label not in grid.coords.get(dim, ())]:
-            inputs.notes.append(
-                f"{quantity.key}: the values for {dim} {', '.join(unused)} are not used, as the "
-                f"estimate has no such {dim}."
-            )
-
-
 def corrected(count: Any, values: Values) -> Any:
     """Corrections multiply a count, and coverage divides it."""
     factors = (value for name, value in values.items() if name.startswith("corrections."))
     return count * prod(factors) / values.get("coverage", 1)
-
-
-def with_corrections_listed(changes: dict[str, Any], inputs: Inputs) -> dict[str, Any]:
-    """A study's list can only be changed whole, so gather the changes to its items."""
-    items = {k: q for k, q in inputs.quantities.items() if k.startswith("data.corrections.")}
-    listed = {"data.corrections": [changes.get(k, q) for k, q in items.items()]} if items else {}
-    return {key: change for key, change in changes.items() if key not in items} | listed
 
 
 def draw(quantity: Quantity, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -107,12 +84,11 @@ def order_at_one(belief: Belief) -> float:
     return belief.parameters.get("beta", 1)
 
 
-def rate_or(share: Role, inputs: Inputs, key: str, grid: Grid) -> Role:
+def rate_or(share: Role, inputs: Inputs, key: str) -> Role:
     """The role of a divisor: only one written as events and person-years may be above 1."""
     try:
         written = inputs.quantity(key, POSITIVE)
     except InputError:
         return share  # a list of surveys, or a fault that reading it as a share will explain
-    note_unused(inputs, written, grid)
     is_rate = all(isinstance(belief, Rate) for belief in written.beliefs)
     return POSITIVE if is_rate else replace(share, tail_allowed=True)

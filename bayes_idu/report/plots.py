@@ -122,7 +122,8 @@ def _distribution(result: Result) -> Figure:
 def _forest(
     result: Result, frame: pd.DataFrame, title: str, reference: float | None = None
 ) -> Figure:
-    figure, (axes,) = panels(1, 1.0 + 0.3 * len(frame), result.title)
+    lines = max(literal(label).count("\n") + 1 for label in frame.iloc[:, 0])
+    figure, (axes,) = panels(1, 1.0 + (0.16 + 0.14 * lines) * len(frame), result.title)
     charts.forest(axes, frame, reference)
     axes.set_title(literal(title, 70))
     return figure

@@ -65,7 +65,7 @@ def show_fit(result: Result) -> None:
     say("\n" + wording.answer(estimates, interval), "bold")
     say(wording.trend(estimates, result.stored("trend_rests_on")))
     for finding in result.findings:
-        if finding.name in ("variance", "larger_survey"):
+        if finding.name in ("variance", "larger_survey", "recent_years", "held_out"):
             say(finding.text)
     for note in result.record.notes:
         say(f"Note: {note}")

@@ -83,7 +83,14 @@ class Inputs:
             quantity = table_quantity(self.table(key), role, key)
         else:
             quantity = inline_quantity(written, role, key)
-        return self.remember(quantity if grid is None else quantity.on(grid))
+        kept = quantity if grid is None else quantity.on(grid)
+        for dim, labels in quantity.grid.coords.items():
+            if unused := [str(label) for label in labels if label not in kept.grid.coords[dim]]:
+                self.notes.append(
+                    f"{key}: the values for {dim} {', '.join(unused)} are not used, as the "
+                    f"estimate has no such {dim}."
+                )
+        return self.remember(kept)
 
     def optional(self, key: str, role: Role, *, grid: Grid | None = None) -> Quantity | None:
         return None if self.value(key) is None else self.quantity(key, role, grid=grid)

@@ -59,10 +59,13 @@ def apply_changes(
     return changed
 
 
-def _set(table: Any, path: list[str], value: Any, key: str) -> dict[str, Any]:
+def _set(table: Any, path: list[str], value: Any, key: str) -> Any:
+    if isinstance(table, list) and path[0] in map(str, range(1, len(table) + 1)):
+        numbered = {str(number): item for number, item in enumerate(table, 1)}
+        return list(_set(numbered, path, value, key).values())
     if not isinstance(table, Mapping):
         parent = key.rsplit(".", len(path))[0]
-        raise InputError(f"{key} cannot be set: {parent} is not a table. Set {parent} as a whole.")
+        raise InputError(f"{key} cannot be set: {parent} has no such part. Set it as a whole.")
     head, *rest = path
     changed = {str(name): item for name, item in table.items()}
     changed[head] = _set(changed.get(head, {}), rest, value, key) if rest else value

@@ -251,7 +251,7 @@ def test_spain_agrees_with_the_slides_and_warns_of_the_shared_deaths():
 
 
 def test_the_synthetic_city_is_recovered():
-    done = estimate(load_study("synthetic_consensus"), 1)
+    done = estimate(load_study("consensus_synthetic"), 1)
     assert all(check.verdict != "fail" for check in done.checks)
     assert done.estimates["lower"][0] < 4000 < done.estimates["upper"][0]
 

@@ -41,7 +41,7 @@ def stays(history, capture, survival, entry):
 
 @pytest.fixture(scope="module")
 def bundled():
-    return bayes_idu.fit("synthetic_open_population", seed=1)
+    return bayes_idu.fit("open_population_synthetic", seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -157,7 +157,7 @@ def test_bundled_study_recovers_its_truth_and_says_what_is_not_identified(bundle
 
 def test_constant_capture_identifies_the_ends():
     changes = {"priors.capture_sd": 0, "data.inhabitants": 200_000}
-    done = estimate(load_study("synthetic_open_population", changes), 1)
+    done = estimate(load_study("open_population_synthetic", changes), 1)
     posterior = done.fitted.posterior
     assert all(check.verdict == "pass" for check in done.checks)
     assert np.ptp(posterior["capture_by_group"].values, axis=-1).max() == 0
@@ -165,7 +165,7 @@ def test_constant_capture_identifies_the_ends():
 
 
 def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
-    base = load_study("synthetic_open_population")
+    base = load_study("open_population_synthetic")
     truth = bundled.idata["posterior"].to_dataset().isel(chain=0, draw=0)
     simulation = method_of(base).simulate(truth, np.random.default_rng(1))
     data = method_of(base.with_changes(simulation.changes)).data
@@ -217,7 +217,7 @@ def test_refusals(table, priors, message):
 
 @pytest.mark.slow
 def test_intervals_cover():
-    short = load_study("synthetic_open_population", {"sampler.chains": 2, "sampler.draws": 500})
+    short = load_study("open_population_synthetic", {"sampler.chains": 2, "sampler.draws": 500})
     summary = bayes_idu.calibrate(short, 100, workers=1).summary
     for coverage in summary.query("estimator == 'posterior' and quantity == 'size'")["coverage"]:
         assert stats.binomtest(round(100 * coverage), 100, 0.95, "less").pvalue > 0.001

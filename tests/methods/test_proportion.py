@@ -65,6 +65,14 @@ def test_surveys_are_pooled_and_their_agreement_is_checked(multiplier, prison, v
     assert (check["verdict"], check["value"]) == (verdict, pytest.approx(pearson.pvalue))
 
 
+def test_a_list_of_surveys_is_simulated_survey_by_survey(multiplier):
+    study = multiplier(
+        {"data.proportion": [TREATMENT, {"count": 4, "of": 80}], "sampler.draws": 300}
+    )
+    rows = bayes_idu.calibrate(study, 8, workers=1).replicates
+    assert rows.query("estimator == 'posterior' and quantity == 'size'")["estimate"].nunique() == 8
+
+
 def test_a_fixed_drift_moves_the_log_odds_from_the_surveys_year(multiplier):
     survey = {"count": 20, "of": 639, "year": 2004}
     changes = LEVEL | {"data.proportion": survey, "priors.prevalence_drift": 0.05}

@@ -42,7 +42,7 @@ def test_a_faulty_file_is_refused_by_name(tmp_path, content, reason):
         ({"interval": 95, "model.follow_up": "none"}, "(?s)interval.*follow_up"),
         ({"data.cases": "absent.csv"}, "no file 'absent.csv'"),
         ({"data.hiv_prevalence": None}, "hiv_prevalence is missing"),
-        ({"priors.current_share.max": 1}, "not a table"),
+        ({"priors.current_share.max": 1}, "no such part"),
         ({"scenarios.odd": {"priors.mortalty": 1}}, "scenario 'odd'.*mortality"),
     ],
 )
@@ -58,6 +58,22 @@ def test_part_of_a_default_can_be_changed_and_the_original_stays():
     assert changed.settings["priors"]["mortality"] == pert | {"max": 0.03}
     assert study.settings["priors"]["mortality"] == pert | {"max": 0.0158}
     assert "PERT(min 0.0058, mode 0.0108, max 0.03)" in repr(pickle.loads(pickle.dumps(changed)))
+
+
+def test_an_item_of_a_list_can_be_changed(multiplier):
+    study = multiplier({"data.corrections": [1.1, 1.2]}).with_changes({"data.corrections.2": 1.5})
+    assert study.settings["data"]["corrections"] == [1.1, 1.5]
+
+
+def test_lists_of_people_written_inline_are_not_stored():
+    lists = {
+        name: [{"initials": f"QX{i}"} for i in range(start, start + 30)]
+        for name, start in (("a", 0), ("b", 20))
+    }
+    study = bayes_idu.load_study(
+        {"method": "capture_recapture", "data": {"lists": lists, "match": ["initials"]}}
+    )
+    assert study.settings["data"]["lists"] == {"a": "inline rows", "b": "inline rows"}
 
 
 @pytest.mark.parametrize(

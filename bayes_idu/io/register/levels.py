@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from bayes_idu.io import disclosure
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.register import disclosure
 from bayes_idu.io.register.columns import DATE_ROLES, Layout
 from bayes_idu.io.register.findings import Findings
 from bayes_idu.io.tables import Table

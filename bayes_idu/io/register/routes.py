@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_idu.io import disclosure
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.register import disclosure
 from bayes_idu.io.register.columns import quoted
 from bayes_idu.io.register.findings import Findings
 from bayes_idu.io.tables import Table

@@ -171,7 +171,7 @@ class BackCalculation(Method):
         dispersion = self.terms["overdispersion"]
         shape = float(truth.get(dispersion.name, dispersion.point.item())) ** -2
         deaths = rng.negative_binomial(shape, shape / (shape + truth["expected_deaths"].values))
-        changes = terms.with_corrections_listed(super().simulate(truth, rng).changes, self.inputs)
+        changes = super().simulate(truth, rng).changes
         table = pd.DataFrame({"year": self.grid.years, "deaths": deaths})
         return Simulation(
             changes | {"data.deaths": table, "data.column": None},

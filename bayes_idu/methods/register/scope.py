@@ -85,7 +85,7 @@ def limit_draws(study: RegisterMethod) -> None:
     if (numbers := sampler.chains * (sampler.draws or MARKOV_DRAWS) * rows) > MOST_NUMBERS:
         raise InputError(
             f"Each quantity would have {numbers:,} draws over all years and groups; at most "
-            f"{MOST_NUMBERS:,} fit in memory. Lower sampler.draws, or narrow model.years or model.by."
+            f"{MOST_NUMBERS:,} fit in memory. Lower sampler.draws, or ask for fewer of those."
         )
 
 

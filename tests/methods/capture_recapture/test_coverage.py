@@ -17,7 +17,7 @@ SHORT = {"sampler.chains": 2, "sampler.draws": 500, "sampler.tune": 300}
         ("bangkok", {}, 200),
         ("glasgow", {}, 200),
         ("glasgow", SHORT | {"model.terms": "police + needle*hiv*treatment"}, 100),
-        ("synthetic_strata", SHORT, 100),
+        ("strata_synthetic", SHORT, 100),
     ],
 )
 def test_the_interval_of_the_total_covers(name, changes, replicates):

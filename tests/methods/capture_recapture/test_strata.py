@@ -38,7 +38,7 @@ def synthetic_lists(seed=1):
 @pytest.fixture(scope="module")
 def pooled():
     inhabitants = {" / ".join(stratum): 100 * size for stratum, size in TRUE_SIZES.items()}
-    return fit(load_study("synthetic_strata", {"data.inhabitants": inhabitants}))
+    return fit(load_study("strata_synthetic", {"data.inhabitants": inhabitants}))
 
 
 def test_the_bundled_table_is_reproducible():
@@ -72,7 +72,7 @@ def test_the_chance_of_being_seen_follows_the_covariate(pooled):
 
 
 def test_a_simulation_keeps_the_strata_and_follows_the_truth(pooled):
-    study = load_study("synthetic_strata")
+    study = load_study("strata_synthetic")
     truth = pooled.idata["posterior"].to_dataset().isel(chain=0, draw=0)
     simulation = method_of(study).simulate(truth, np.random.default_rng(1))
     again = method_of(study.with_changes(simulation.changes)).overlaps
