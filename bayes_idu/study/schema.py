@@ -46,7 +46,9 @@ class StudyFile(Section):
     format: Literal[1] = Field(1, description="Version of the study format")
     title: str = Field("", description="Heading of the report; the study's name if empty")
     method: str = Field(description="The method")
-    synthetic: bool = Field(False, description="Label every output as from synthetic data")
+    synthetic: bool = Field(
+        False, description="Label the report, plots and printed tables as synthetic"
+    )
     interval: float = Field(0.95, gt=0, lt=1, description="Mass of the equal-tailed intervals")
     data: Section
     model: Section = Section()

@@ -54,7 +54,7 @@ def peer(reference_data):
 
 @pytest.fixture(scope="module")
 def bundled():
-    return bayes_idu.fit("synthetic_contacts")
+    return bayes_idu.fit("truncated_count_synthetic")
 
 
 @pytest.mark.parametrize("inflation", [0, 0.3])
@@ -182,7 +182,7 @@ def test_bundled_study_recovers_its_truth(bundled):
 
 
 def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
-    base = load_study("synthetic_contacts")
+    base = load_study("truncated_count_synthetic")
     truth = bundled.idata["posterior"].to_dataset().isel(chain=0, draw=0)
     simulation = method_of(base).simulate(truth, np.random.default_rng(1))
     data = method_of(base.with_changes(simulation.changes)).data
@@ -251,6 +251,8 @@ def test_priors_that_leave_nothing_to_estimate_are_refused(priors):
 @pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"model.family": "negative_binomial"}])
 def test_intervals_cover(changes):
-    short = load_study("synthetic_contacts", changes | {"sampler.chains": 2, "sampler.draws": 500})
+    short = load_study(
+        "truncated_count_synthetic", changes | {"sampler.chains": 2, "sampler.draws": 500}
+    )
     row = bayes_idu.calibrate(short, 100, workers=1).summary.iloc[0]
     assert stats.binomtest(round(100 * row["coverage"]), 100, 0.95).pvalue > 0.001
