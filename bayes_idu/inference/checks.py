@@ -8,8 +8,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayes_idu.inference.estimates import DIAGNOSTICS, diagnose
-from bayes_idu.methods.base import Method
-from bayes_idu.methods.results import Check, warn_if
+from bayes_idu.methods.results import Check
 
 R_HAT = 1.01
 ESS = 400
@@ -49,16 +48,6 @@ def sampler_checks(
         ),
     ]
     return checks + (_trajectories(statistics) if statistics is not None else [])
-
-
-def tail_check(method: Method) -> Check:
-    order = method.tail_order
-    lacking = "no finite mean" if order <= 1 else "no finite standard deviation"
-    advice = (
-        f"The posterior of size has {lacking}, so that is written as inf. Quote the median and "
-        f"the interval. {method.tail_advice}"
-    )
-    return warn_if(order <= 2, "finite_mean", order, 2, advice)
 
 
 def _mixing(table: pd.DataFrame) -> list[Check]:

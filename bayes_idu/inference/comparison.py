@@ -11,9 +11,10 @@ from bayes_idu.inference.fitting import as_frame, estimate, fit_study
 from bayes_idu.inference.progress import Progress
 from bayes_idu.inference.result import Result, frame_to_json
 from bayes_idu.inference.workers import available_cores, run_all
-from bayes_idu.methods.loading import Study, plain
+from bayes_idu.methods.loading import Study
 from bayes_idu.methods.results import Check
 from bayes_idu.study.scenarios import BASE
+from bayes_idu.study.stored import plain
 
 
 def compare_scenarios(

@@ -31,10 +31,12 @@ def headline(posterior: xr.Dataset) -> xr.DataArray:
 
 def estimates_table(method: Method, posterior: xr.Dataset) -> pd.DataFrame:
     tail = (1 - method.interval) / 2
+    # A divisor that all years share cancels from the percentage.
+    heavy = method.heavy_tailed + (CHANGE[:1] if method.trend_rests_on else CHANGE)
     rows = []
     for cell, draws in cells(posterior, method.reported + CHANGE):
         # The draws always have a mean; where the posterior has none, theirs only misleads.
-        order = method.tail_order if cell[0] in (*method.heavy_tailed, CHANGE[0]) else inf
+        order = method.tail_order_in(*cell[1:]) if cell[0] in heavy else inf
         varies = np.ptp(draws) > 0
         mean = draws.mean() if order > 1 or not varies else np.copysign(inf, np.median(draws))
         sd = 0 if not varies else draws.std(ddof=1) if order > 2 else inf

@@ -15,8 +15,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_idu.errors import InputError
-from bayes_idu.inference.checks import sampler_checks, tail_check
+from bayes_idu.inference.checks import sampler_checks
 from bayes_idu.inference.estimates import estimates_table, with_change
+from bayes_idu.inference.plausibility import plausibility_checks
 from bayes_idu.inference.predictive import further_groups, predictive_check
 from bayes_idu.inference.progress import Progress, silent
 from bayes_idu.inference.result import Result, finding_to_json, frame_to_json
@@ -63,7 +64,10 @@ def estimate(
         statistics = sampled.groups.get("sample_stats")
         checks = sampler_checks(posterior, sampled.chained, statistics, estimates)
         return Estimated(
-            sampled, estimates, [*checks, tail_check(method), *method.checks(fitted)], fitted
+            sampled,
+            estimates,
+            [*checks, *plausibility_checks(method, estimates), *method.checks(fitted)],
+            fitted,
         )
 
 
@@ -75,7 +79,8 @@ def fit_study(study: Study, seed: int, progress: Progress = silent) -> Result:
         progress("Classical estimators", None)
         classical = method.classical(done.fitted)
         progress("Sensitivity", None)
-        findings = sensitivity_findings(method, groups) + method.findings(done.fitted)
+        findings = sensitivity_findings(method, groups, done.sampled.chained)
+        findings += method.findings(done.fitted)
     settings, model = study.settings, done.sampled.model
     settings["sampler"] |= {"seed": seed, "draws": groups["posterior"].sizes["draw"]}
     if "sample_stats" in groups:

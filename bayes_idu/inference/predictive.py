@@ -35,11 +35,11 @@ def further_groups(
                 groups[f"{source}_predictive"] = method.predict(groups[source], rng)
     elif model is not None and sampled.chained:
         groups |= _model_predictive(model, groups, rng)
-    if (log_likelihood := method.log_likelihood(groups["posterior"])) is not None:
-        groups["log_likelihood"] = log_likelihood
-    elif model is not None and sampled.chained:
-        groups["log_likelihood"] = _log_density(model, model.observed_RVs, groups["posterior"])
-    return groups
+    own = method.log_likelihood(groups["posterior"]) or xr.Dataset()
+    observed_variables = model.observed_RVs if model is not None and sampled.chained else []
+    if others := [variable for variable in observed_variables if variable.name not in own]:
+        own = own.merge(_log_density(model, others, groups["posterior"]))
+    return groups | ({"log_likelihood": own} if own else {})
 
 
 def _prior_groups(

@@ -18,11 +18,13 @@ LARGER = (1, 2, 4, 10, np.inf)
 REST = "the rest: the fitted model and chance"
 
 
-def sensitivity_findings(method: Method, groups: Mapping[str, xr.Dataset]) -> list[Finding]:
+def sensitivity_findings(
+    method: Method, groups: Mapping[str, xr.Dataset], chained: list[str]
+) -> list[Finding]:
     size = headline(groups["posterior"])
     if np.ptp(size.values) == 0 or not np.isfinite(size).all():
         return []
-    return [*_variance(method, groups["posterior"], size), *_power_scaling(groups, size)]
+    return [*_variance(method, groups["posterior"], size, chained), *_power_scaling(groups, size)]
 
 
 def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list[Finding]:
@@ -48,7 +50,9 @@ def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list
     return [Finding("power_scaling", Listing("Sensitivity to each prior", frame), text)]
 
 
-def _variance(method: Method, posterior: xr.Dataset, size: xr.DataArray) -> list[Finding]:
+def _variance(
+    method: Method, posterior: xr.Dataset, size: xr.DataArray, chained: list[str]
+) -> list[Finding]:
     logged = bool((size > 0).all())
     target = np.log(size.values.ravel()) if logged else size.values.ravel()
     parts = _additive_parts(target, method.sources(posterior))
@@ -65,7 +69,7 @@ def _variance(method: Method, posterior: xr.Dataset, size: xr.DataArray) -> list
         f"from {largest['source']}. Better knowledge of that would narrow the interval most."
     )
     findings = [Finding("variance", Listing("Where the uncertainty comes from", frame), text)]
-    surveyed = [key for key in parts if _is_sample(method, key)]
+    surveyed = [key for key in parts if _is_sample(method, key, chained)]
     if logged and surveyed:
         key = max(surveyed, key=shares.__getitem__)
         findings.append(_larger_survey(target, parts[key], key, method.interval))
@@ -94,9 +98,12 @@ def _additive_parts(
     return {name: blocks[name] @ b for name, b in zip(blocks, np.split(slopes, ends), strict=False)}
 
 
-def _is_sample(method: Method, key: str) -> bool:
+def _is_sample(method: Method, key: str, chained: list[str]) -> bool:
+    """Whether all of an input's spread is sampling error. A fitted one's has other parts."""
     quantity = method.inputs.quantities.get(key)
-    return quantity is not None and all(isinstance(b, Survey | Rate) for b in quantity.beliefs)
+    if quantity is None or quantity.name in chained:
+        return False
+    return all(isinstance(b, Survey | Rate) for b in quantity.beliefs)
 
 
 def _larger_survey(log_size: np.ndarray, part: np.ndarray, key: str, interval: float) -> Finding:

@@ -83,6 +83,10 @@ class Method(ABC):
         `pm.Potential` is not allowed, as it would be hidden from the analysis of sensitivity.
         """
 
+    def tail_order_in(self, year: int | None, group: str | None) -> float:
+        """`tail_order` for one row of the estimates, where the rows differ in it."""
+        return self.tail_order
+
     def receive(self, fits: Mapping[str, Borrowed]) -> None:
         """Take the posteriors of the studies in `nested`, before the model is built."""
         raise NotImplementedError
@@ -114,7 +118,7 @@ class Method(ABC):
         raise NotImplementedError
 
     def log_likelihood(self, draws: xr.Dataset) -> xr.Dataset | None:
-        """The log likelihood in parts that are safe to save. None: that of the model."""
+        """For the observed variables it names, a log likelihood in parts that are safe to save."""
         return None
 
     def classical(self, fitted: Fitted) -> list[Classical]:

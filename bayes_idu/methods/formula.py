@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bayes_idu.methods.base import Fitted, Method, cells
+from bayes_idu.methods.base import Fitted, Method
 from bayes_idu.methods.plug_in import Limits, PlugIn
 from bayes_idu.methods.results import Check, Classical, warn_if
 from bayes_idu.methods.terms import Terms, Values
@@ -16,7 +16,6 @@ from bayes_idu.study.quantities import Grid, Quantity
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
 
 WIDENING = 1.25
 """How much wider an interval would have to be for the check `count_noise` to warn."""
@@ -68,9 +67,6 @@ class FormulaMethod(Method):
         """The reported numbers of people, beside size, that get a classical estimate."""
         return self.reported[2:]
 
-    def checks(self, fitted: Fitted) -> list[Check]:
-        return [_zero_size(fitted.posterior), *within_inhabitants(fitted.posterior)]
-
     def count_noise(self, name: str) -> Check:
         """Events vary by chance about rate times people, which a count taken as exact ignores."""
         size, term = self.plug_in(), self.terms[name]
@@ -91,24 +87,3 @@ class FormulaMethod(Method):
         if self.inhabitants.grid.groups:
             return size.with_total(self.inhabitants.point)
         return self.inhabitants.point * np.array([1] + [np.nan] * len(self.grid.groups))
-
-
-def within_inhabitants(posterior: xr.Dataset) -> list[Check]:
-    rates = [float(np.median(draws)) for _, draws in cells(posterior, ("per_1000",))]
-    if not rates:
-        return []
-    advice = (
-        "An estimate exceeds the number of inhabitants. Check the units of every input, and that "
-        "all refer to the same area."
-    )
-    return [warn_if(max(rates) > 1000, "within_inhabitants", max(rates), 1000, advice)]
-
-
-def _zero_size(posterior: xr.Dataset) -> Check:
-    empty = sum(not draws.any() for _, draws in cells(posterior, ("size",)))
-    advice = (
-        "Where nobody was counted the estimate is 0 with no interval, which is no evidence that "
-        "nobody is there. Merge that year or group with another, or write its count as "
-        "{ events = 0, person_years = 1 }."
-    )
-    return warn_if(empty > 0, "zero_size", empty, 0, advice)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
@@ -22,6 +21,7 @@ from bayes_idu.study.overrides import apply_changes, flatten
 from bayes_idu.study.quantities import Quantity
 from bayes_idu.study.roles import COUNT
 from bayes_idu.study.schema import validate
+from bayes_idu.study.stored import plain
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -51,12 +51,6 @@ class Study:
     def settings(self) -> dict[str, Any]:
         """Every key of the study, defaults included."""
         settings = plain(self._method.inputs.spec.model_dump())
-        for key in self._method.inputs.checksums:
-            # Separate lists written inline hold people's keys; their checksum stands for them.
-            section, name, *part = key.split(".", 2)
-            if part and isinstance(tables := settings[section][name], dict):
-                inline = isinstance(tables.get(part[0]), list)
-                tables |= {part[0]: "inline rows"} if inline else {}
         return settings | {"title": settings["title"] or self._name}
 
     def build(self) -> pm.Model:
@@ -153,20 +147,3 @@ def _locate(key: str, value: Any, folder: Path) -> Any:
     return (
         Path(value).resolve() if Path(value).is_file() and not (folder / value).exists() else value
     )
-
-
-def plain(value: Any) -> Any:
-    """A study as JSON can hold it, with neither a table's rows nor a path of the machine."""
-    if isinstance(value, pd.DataFrame):
-        return "DataFrame"
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, Quantity):
-        return [str(belief) for belief in value.beliefs]
-    if isinstance(value, str | PathLike) and PurePath(value).is_absolute():
-        return PurePath(value).name
-    return value if value is None or isinstance(value, int | float) else str(value)

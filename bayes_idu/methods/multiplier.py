@@ -96,12 +96,18 @@ class Multiplier(FormulaMethod):
             add_size(benchmark * add_multiplier(self.proportion), self.grid, self.inhabitants)
         return model
 
+    def tail_order_in(self, year: int | None, group: str | None) -> float:
+        of_benchmark = terms.tail_order(self.counted, ["coverage"])
+        return min(of_benchmark, self.proportion.level.order_at_zero_in(year, group))
+
     def intervals(self, plug_in: PlugIn, rng: np.random.Generator) -> dict[str, Limits]:
         # With a drift, size is no longer a ratio to the surveyed proportion.
         fieller = {} if self.proportion.drifts else {"Fieller": plug_in.fieller("proportion")}
         return super().intervals(plug_in, rng) | fieller
 
     def classical(self, fitted: Fitted) -> list[Classical]:
+        if not self.proportion.has_plug_in:
+            return []
         grid = Grid(self.grid.years) if self.proportion.drifts else self.proportion.level.grid
         inverse = PlugIn(self._inverse, self.share, grid, self.interval)
         rows = inverse.rows(self.estimator, "multiplier", self.intervals(inverse, fitted.rng))
@@ -111,7 +117,7 @@ class Multiplier(FormulaMethod):
     def checks(self, fitted: Fitted) -> list[Check]:
         is_rate = any(isinstance(belief, Rate) for belief in self.proportion.level.beliefs)
         noise = [self.count_noise("benchmark")] if is_rate else []
-        return super().checks(fitted) + self.proportion.checks() + noise
+        return super().checks(fitted) + self.proportion.checks(fitted.posterior) + noise
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         again = super().simulate(truth, rng)

@@ -86,6 +86,11 @@ class Proportion:
         return self.setting_spread.is_zero and not (self.drifts and several_years)
 
     @property
+    def has_plug_in(self) -> bool:
+        """Whether a classical estimator has a value to use. A fitted drift leaves it none."""
+        return self.is_pooled or not self.drifts
+
+    @property
     def reference_year(self) -> float:
         surveys = [b for b in self.surveys or self.level.beliefs if isinstance(b, Survey)]
         years = [survey.year for survey in surveys if survey.year is not None]
@@ -125,18 +130,20 @@ class Proportion:
         growth = np.e ** (drift * (years - self.reference_year))
         return level * growth / (1 - level + level * growth)
 
-    def checks(self) -> list[Check]:
-        """Whether surveys that were pooled as one agree, by Pearson's test."""
+    def checks(self, posterior: Any) -> list[Check]:
+        """Whether several surveys agree, as pooled or as modelled, by Pearson's statistic."""
         pooled = self.level.beliefs[0].point if self.surveys else 0
-        if len(self.surveys) < 2 or not self.is_pooled or not 0 < pooled < 1:
+        if len(self.surveys) < 2 or not 0 < pooled < 1:
             return []
         from scipy.stats import chi2
 
-        pearson = sum(s.effective_size * (s.point - pooled) ** 2 for s in self.surveys)
-        p = chi2.sf(pearson / (pooled * (1 - pooled)), len(self.surveys) - 1)
+        size, seen = np.transpose([(s.effective_size, s.point) for s in self.surveys])
+        share = pooled if self.is_pooled else posterior["surveyed_share"].values
+        pearson = (size * (seen - share) ** 2 / (share * (1 - share))).sum(axis=-1)
+        p = np.mean(chi2.sf(pearson, len(self.surveys) - self.is_pooled))
         advice = (
-            f"The surveys of {self.level.key} differ more than chance explains, yet they are "
-            "pooled. Set priors.setting_spread or priors.prevalence_drift."
+            f"The surveys of {self.level.key} differ more than chance and the priors explain. "
+            "Set or widen priors.setting_spread or priors.prevalence_drift."
         )
         return [warn_if(p < DISAGREEMENT, "surveys_agree", p, DISAGREEMENT, advice)]
 
@@ -178,12 +185,20 @@ class Proportion:
                 f'model.correction = "{self.correction}" needs the size of the survey. '
                 f'Write {key} as {{ count = ..., of = ... }}, or use "none".'
             )
-        # Below p = 2/n the corrected multiplier falls as p does, and below 1/n it is negative.
-        lowest = self.level.array(lambda belief: belief.quantile(0.001)) * self.sample_size
-        if self.correction == "second_order" and lowest.min() < 2:
+        if not self.is_pooled:
             raise InputError(
-                f'{key} has too few positives for model.correction = "second_order", which '
-                'would give negative sizes. Use "none": a posterior needs no correction.'
+                "model.correction is for one survey, or for pooled ones. With surveys that differ "
+                'by year or setting, use "none": a posterior needs no correction.'
+            )
+        # Below p = 2/n the corrected multiplier falls as p does, and below 1/n it is negative.
+        lowest = self.level.array(lambda belief: belief.quantile(0.001))
+        if self.drifts:
+            drifts = self.drift.beliefs[0].quantile(np.array([[0.01], [0.99]]))
+            lowest = self.at_years(lowest, drifts, np.array(self.grid.years))
+        if self.correction == "second_order" and (lowest * self.sample_size).min() < 2:
+            raise InputError(
+                f"{key} has too few positives, after any drift, for model.correction = "
+                '"second_order", which would give negative sizes. Use "none".'
             )
 
 

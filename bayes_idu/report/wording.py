@@ -39,6 +39,8 @@ CHECKS = {
     "deaths_without_aids": "The deaths suit the rule of follow-up (share without AIDS)",
     "zero_size": "No estimate is 0 for want of a count (those that are)",
     "within_inhabitants": "The estimate is below the inhabitants (per 1,000)",
+    "small_benchmark": "The benchmarks are large enough (those that are not)",
+    "deaths_recorded": "Deaths are recorded where the model relies on them",
     "count_noise": "Chance in the count matters little (widening it would bring)",
     "anchor_left_out": "Each anchor is predicted by the others (p-value)",
     "spare_anchors": "There are enough anchors (those to spare)",

@@ -80,7 +80,7 @@ class Inputs:
         if isinstance(written, Quantity):
             quantity = replace(written, key=key)
         elif is_table(written):
-            quantity = table_quantity(self.table(key), role, key)
+            quantity = table_quantity(self.table(key), role, key, self.notes)
         else:
             quantity = inline_quantity(written, role, key)
         kept = quantity if grid is None else quantity.on(grid)

@@ -64,6 +64,14 @@ class Quantity:
         """Dividing by this quantity leaves finite only the moments below this order."""
         return min(belief.order_at_zero for belief in self.beliefs)
 
+    def order_at_zero_in(self, year: int | None, group: str | None) -> float:
+        """The same for one year and group; None stands for all."""
+        return min(
+            belief.order_at_zero
+            for (y, g), belief in zip(self.grid.places, self.beliefs, strict=True)
+            if (None in (y, year) or y == year) and (None in (g, group) or g == group)
+        )
+
     @property
     def point(self) -> np.ndarray:
         return self.array(lambda belief: belief.point)
@@ -123,7 +131,7 @@ def _inline_beliefs(written: Any, role: Role, key: str, at: Place) -> list[tuple
     return found
 
 
-def table_quantity(table: Table, role: Role, key: str) -> Quantity:
+def table_quantity(table: Table, role: Role, key: str, notes: list[str]) -> Quantity:
     """Read a table with `year` or `group`, and a value or the columns of a written form."""
     year, group = table.find("year"), table.find("group", "region", "stratum")
     years = [int(y) for y in table.numbers(year, whole=True)] if year else [None] * len(table)
@@ -131,9 +139,12 @@ def table_quantity(table: Table, role: Role, key: str) -> Quantity:
     if group and "" in groups:
         table.refuse(group, np.array(groups) == "", "the group is empty", "Name it.")
     beliefs: dict[Place, Belief] = {}
-    written = _written_rows(
-        table, key, [name for name in table.columns if name not in (year, group)]
-    )
+    others = [name for name in table.columns if name not in (year, group)]
+    headers = _value_columns(table, key, others)
+    if unused := [f"'{name}'" for name in others if name not in headers.values()]:
+        notes.append(f"{key}: these columns of {table.name} are not used: {', '.join(unused)}.")
+    rows = zip(*(table.numbers(column) for column in headers.values()), strict=True)
+    written = [row[0] if len(row) == 1 else dict(zip(headers, row, strict=True)) for row in rows]
     for row, place, value in zip(table.rows, zip(years, groups, strict=True), written, strict=True):
         where = f"{key} ({table.name}, row {row})"
         if place in beliefs:
@@ -145,22 +156,25 @@ def table_quantity(table: Table, role: Role, key: str) -> Quantity:
     return _assemble(beliefs, role, key)
 
 
-def _written_rows(table: Table, key: str, others: list[str]) -> list[Any]:
-    for form in FORMS:
-        found = [name for name in form if table.find(name)]
-        if len(found) == len(form):
-            names = [*form, *(name for name in ("design_effect", "level") if table.find(name))]
-            columns = [table.numbers(table.require(name)) for name in names]
-            return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+def _value_columns(table: Table, key: str, others: list[str]) -> dict[str, str]:
+    """The table's header for each key of a written form, or for "value" alone."""
     name = key.split(".")[1]
-    column = others[0] if len(others) == 1 else table.find(name, "value")
-    if column is None:
+    headers = {part: table.find(part) for form in FORMS for part in form}
+    rest = [column for column in others if column not in (headers["lower"], headers["upper"])]
+    value = rest[0] if len(rest) == 1 else table.find(name, "value")
+    headers["estimate"] = headers["estimate"] or value
+    options = {"design_effect": table.find("design_effect", "deff"), "level": table.find("level")}
+    for form, option in zip(FORMS, ("design_effect", "", "level"), strict=True):
+        if all(headers[part] for part in form):
+            found = {part: headers[part] for part in form} | {option: options.get(option)}
+            return {part: column for part, column in found.items() if column}
+    if value is None or headers["lower"] or headers["upper"]:
         forms = "; ".join(", ".join(form) for form in FORMS)
         raise InputError(
-            f"{key}: {table.name} has no column of values. Name one '{name}' or 'value', "
-            f"or give one of these sets of columns: {forms}."
+            f"{key}: {table.name} has no column of values, or only part of an interval. Name one "
+            f"column '{name}' or 'value', or give one of these sets of columns: {forms}."
         )
-    return list(table.numbers(column))
+    return {"value": value}
 
 
 def _assemble(beliefs: dict[Place, Belief], role: Role, key: str) -> Quantity:

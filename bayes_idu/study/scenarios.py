@@ -6,6 +6,7 @@ from typing import Any
 
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.study.overrides import flatten
+from bayes_idu.study.stored import plain
 
 Changes = dict[str, Any]
 BASE = "base"
@@ -23,7 +24,10 @@ def expand_scenarios(
     named = {name: flatten(changes) for name, changes in scenarios.items()}
     variants = named | {"+".join(names): _combine(named, names) for names in combine}
     for key, values in sweep.items():
-        variants |= {f"{key}={json.dumps(value, default=str)}": {key: value} for value in values}
+        shown = [json.dumps(plain(value, key), ensure_ascii=False) for value in values]
+        if len(set(shown)) < len(shown):  # tables are not spelt out, so they need numbers
+            shown = [f"{text} ({number})" for number, text in enumerate(shown, 1)]
+        variants |= {f"{key}={text}": {key: v} for text, v in zip(shown, values, strict=True)}
     if len(variants) > MOST_SCENARIOS:
         raise InputError(f"{len(variants)} scenarios are over {MOST_SCENARIOS}. Compare fewer.")
     return variants

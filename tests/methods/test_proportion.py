@@ -108,8 +108,30 @@ def test_surveys_of_several_years_and_settings_agree_with_importance_sampling(mu
     weights *= stats.binom.pmf(12, 200, expit(level + 5 * drift + rng.normal(0, 0.2, n)))
     size = row(fit)
     expected = np.average(800 / expit(level + 5 * drift), weights=weights)
-    assert fit.passed
+    assert (fit.checks["verdict"] == "pass").all()
+    assert fit.classical.empty
+    assert "larger_survey" not in fit.tables
     assert size["mean"] == pytest.approx(expected, abs=4 * size["sd"] / np.sqrt(size["ess_bulk"]))
+
+
+def test_surveys_that_contradict_the_drift_are_warned_of(multiplier):
+    surveys = [
+        {"count": 100, "of": 1000, "year": 2000, "setting": "a"},
+        {"count": 30, "of": 1000, "year": 2010, "setting": "b"},
+    ]
+    priors = {
+        "priors.prevalence_drift": {"dist": "Normal", "mu": 0.02, "sigma": 0.001},
+        "priors.setting_spread": 0.01,
+    }
+    checks = bayes_idu.fit(multiplier(LEVEL | priors | {"data.proportion": surveys})).checks
+    assert checks.set_index("check").loc["surveys_agree", "verdict"] == "warn"
+
+
+def test_only_the_rows_without_a_mean_are_written_so(multiplier):
+    surveys = {"2000": {"count": 20, "of": 639}, "2010": {"count": 0, "of": 100}}
+    means = bayes_idu.fit(multiplier(LEVEL | {"data.proportion": surveys})).estimates
+    assert np.isinf(means.query("quantity == 'size'")["mean"]).tolist() == [False, True]
+    assert np.isinf(means.query("quantity == 'size_change_percent'")["mean"]).all()
 
 
 @pytest.mark.parametrize(
@@ -117,6 +139,7 @@ def test_surveys_of_several_years_and_settings_agree_with_importance_sampling(mu
     [
         ({"data.proportion": 0.03, "model.correction": "printed"}, "size of the survey"),
         ({"data.proportion.count": 2, "model.correction": "second_order"}, "too few positives"),
+        (LEVEL | {"priors.prevalence_drift": -0.5, "model.correction": "second_order"}, "negative"),
         ({"priors.prevalence_drift": 0.1}, "benchmark by year"),
         ({"priors.setting_spread": 0.1}, "each with its setting"),
         ({"data.proportion": [TREATMENT, 0.3]}, "each item must be a survey"),

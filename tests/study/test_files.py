@@ -1,5 +1,6 @@
 import pickle
 
+import pandas as pd
 import pytest
 
 import bayes_idu
@@ -73,7 +74,11 @@ def test_lists_of_people_written_inline_are_not_stored():
     study = bayes_idu.load_study(
         {"method": "capture_recapture", "data": {"lists": lists, "match": ["initials"]}}
     )
-    assert study.settings["data"]["lists"] == {"a": "inline rows", "b": "inline rows"}
+    other = {"data.lists.b": lists["a"][5:] + lists["b"][15:]}
+    sweep = {"data.lists.b": [lists["b"], pd.DataFrame(lists["b"]), pd.DataFrame(lists["b"][1:])]}
+    comparison = bayes_idu.compare(study.with_changes({"scenarios.other": other}), sweep=sweep)
+    assert comparison.estimates["scenario"].nunique() == 5
+    assert "qx" not in str(comparison.base.idata.attrs).lower()
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from scipy import stats
 
 from bayes_idu import InputError
 from bayes_idu.inference import graph
+from bayes_idu.methods.loading import understood
 from bayes_idu.methods.variables import add_quantity
 from bayes_idu.study.quantities import inline_quantity
 from bayes_idu.study.roles import COUNT, PROPORTION, REAL, RISK
@@ -106,6 +107,15 @@ def test_a_table_is_matched_by_year_not_by_position(multiplier):
     assert model["per_1000"].eval(mode="FAST_COMPILE").tolist() == [20, 10]
 
 
+def test_no_column_of_a_table_is_dropped_in_silence(multiplier):
+    benchmark = pd.DataFrame({"year": [2010], "benchmark": 800, "lower": 400, "upper": 1600})
+    survey = pd.DataFrame({"count": [20], "of": 640, "deff": 2, "city": "A"})
+    study = multiplier({"data.benchmark": benchmark, "data.proportion": survey})
+    assert "800 (95% interval 400 to 1,600)" in repr(study)
+    assert "Beta(11, 311)" in repr(study)
+    assert "not used: 'city'" in understood(study).notes[0]
+
+
 @pytest.mark.parametrize(
     ("table", "reason"),
     [
@@ -113,6 +123,7 @@ def test_a_table_is_matched_by_year_not_by_position(multiplier):
         ({"year": [2000, 2000], "inhabitants": [5, 6]}, "second value"),
         ({"year": [2000, 2001], "inhabitants": [5, -6]}, r"row \d.*above 0"),
         ({"year": [2000, 2001], "a": [5, 6], "b": [5, 6]}, "no column of values"),
+        ({"year": [2000, 2001], "a": [5, 6], "lower": [4, 5]}, "part of an interval"),
     ],
 )
 def test_a_faulty_table_is_refused(multiplier, table, reason):

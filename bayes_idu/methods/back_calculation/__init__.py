@@ -14,7 +14,6 @@ from bayes_idu.methods import terms
 from bayes_idu.methods.back_calculation.deaths import read_deaths
 from bayes_idu.methods.back_calculation.stock import mean_stock, smooth_basis
 from bayes_idu.methods.base import Fitted, Method, cells
-from bayes_idu.methods.formula import within_inhabitants
 from bayes_idu.methods.plug_in import PlugIn
 from bayes_idu.methods.results import Check, Classical, Finding, Simulation, warn_if
 from bayes_idu.study.beliefs import Rate
@@ -153,7 +152,7 @@ class BackCalculation(Method):
             "Do not read a recent trend in incidence from this fit."
         )
         recent = warn_if(fold > WIDEST_FOLD, "recent_incidence", fold, WIDEST_FOLD, advice)
-        return [recent, *within_inhabitants(fitted.posterior)]
+        return [recent]
 
     def findings(self, fitted: Fitted) -> list[Finding]:
         fold = _fold(fitted.posterior)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.record import SMALLEST_SHOWN
 from bayes_idu.io.disclosure import identifies
+from bayes_idu.io.record import SMALLEST_SHOWN
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import tidy
 

@@ -12,7 +12,6 @@ from bayes_idu.io.record import Listing, Record
 from bayes_idu.methods import terms
 from bayes_idu.methods.base import Fitted, Method
 from bayes_idu.methods.event_rate.interviews import read_interviews
-from bayes_idu.methods.formula import within_inhabitants
 from bayes_idu.methods.plug_in import named_interval, percentiles, resample
 from bayes_idu.methods.results import Check, Classical, Simulation, warn_if
 from bayes_idu.study.inputs import Inputs
@@ -131,7 +130,7 @@ class EventRate(Method):
 
     def checks(self, fitted: Fitted) -> list[Check]:
         unseen = [] if "reach" in self.terms else [self._unseen()]
-        return [self._effective(), *unseen, *within_inhabitants(fitted.posterior)]
+        return [self._effective(), *unseen]
 
     def sources(self, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         return super().sources(posterior) | {"data.interviews": posterior["rate"]}

@@ -57,7 +57,7 @@ def _plugged_in(
     p = prevalence.level.point.ravel()
     if prevalence.drifts:
         p = prevalence.at_years(p, prevalence.drift.point.item(), np.array(years))
-    if not p.all():
+    if not (p.all() and prevalence.has_plug_in):
         return rows
     spread = np.quantile(1 / study.prevalence_draws(fitted.posterior), [tail, 1 - tail], axis=0)
     sizes = zip(years, counts["benchmark"] / p, *(counts["benchmark"] * spread), strict=True)

@@ -81,6 +81,9 @@ class RegisterMethod(Method):
 
         return joint_model(self)
 
+    def tail_order_in(self, year: int | None, group: str | None) -> float:
+        return self.prevalence.level.order_at_zero_in(year, None)
+
     def stored(self, model: pm.Model) -> list[str]:
         return [name for name in super().stored(model) if not name.startswith("expected_")]
 
@@ -141,13 +144,11 @@ class RegisterMethod(Method):
         return classical_estimates(self, fitted)
 
     def checks(self, fitted: Fitted) -> list[Check]:
-        return scope.checks(self) + self.prevalence.checks()
+        return scope.checks(self) + self.prevalence.checks(fitted.posterior)
 
     def findings(self, fitted: Fitted) -> list[Finding]:
         from bayes_idu.methods.register.criticism import held_out, shift_curve
 
-        if not self.candidates.need_route_model:
-            return []
         found = [shift_curve(self, fitted)] if self.candidates.route_unknown.any() else []
         return found + ([held_out(self, fitted)] if self.spec.model.held_out else [])
 

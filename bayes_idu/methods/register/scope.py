@@ -106,20 +106,20 @@ def notes(study: RegisterMethod) -> tuple[str, ...]:
         said.append("No case has an age, so the estimates are for all ages.")
     if not study.candidates.need_route_model:
         said.append("Nothing that the estimates need is missing, so no route model is fitted.")
-    if study.cases[["aids_year", "death_year", "lost_year"]].isna().all(axis=None):
+    if study.cases["death_year"].isna().all():
         said.append(
-            "The register has no dates of AIDS, death or loss to follow-up, so no case is known "
-            "to have died. priors.mortality should then cover deaths from AIDS too."
+            "The register records no death, so priors.mortality should cover deaths from AIDS too."
         )
     return tuple(said)
 
 
 def checks(study: RegisterMethod) -> list[Check]:
-    cases, last = study.cases, study.grid.years[-1]
+    cases, last, rule = study.cases, study.grid.years[-1], study.spec.model.follow_up
     first_case, last_case = cases["year"].min(), cases["year"].max()
     unknown = np.average(cases["route"].isna(), weights=cases["count"])
     dead = cases[cases["death_year"].notna()]
     without_aids = np.average(dead["aids_year"].isna(), weights=dead["count"]) if len(dead) else 0
+    followed = {"aids": cases["aids_year"].notna().any(), "events": False, "all": True}[rule]
     by_year = cases.groupby("year")["count"].sum()
     latest = by_year.iloc[-1] / by_year.iloc[-4:-1].mean() if len(by_year) > 1 else 1
     return [
@@ -157,7 +157,16 @@ def checks(study: RegisterMethod) -> list[Check]:
             "Give priors.route_shift a distribution.",
         ),
         warn_if(
-            without_aids > LINKED and study.spec.model.follow_up != "all",
+            dead.empty and followed,
+            "deaths_recorded",
+            not dead.empty,
+            1,
+            "No death is recorded, yet model.follow_up takes some cases to be alive unless one "
+            "is, which makes the size too high. Name the column of deaths under [data.columns], "
+            'or set model.follow_up = "events" with a mortality for all causes.',
+        ),
+        warn_if(
+            without_aids > LINKED and rule != "all",
             "deaths_without_aids",
             without_aids,
             LINKED,

@@ -53,6 +53,31 @@ def test_a_survey_without_positives_has_no_finite_mean(study_of, by_year, cases)
     assert np.isfinite(by_year(fit, "benchmark")).all()
 
 
+@pytest.mark.parametrize(
+    ("change", "keys", "warning"),
+    [
+        (lambda c: c.drop(columns="death_year"), {}, {"deaths_recorded"}),
+        (lambda c: c.drop(columns="death_year"), {"model.follow_up": "events"}, set()),
+        (lambda c: c, {"data.inhabitants": 100}, {"within_inhabitants"}),
+        (lambda c: c, {"model.years": [1989, 1994]}, {"zero_size"}),
+        (
+            lambda c: c.assign(area=np.where(c.index % 9, "a", "b")),
+            {"model.by": "area"},
+            {"small_benchmark"},
+        ),
+    ],
+)
+def test_estimates_that_would_mislead_are_warned_of(study_of, cases, change, keys, warning):
+    complete = change(cases.dropna(subset=["route", "age"]))
+    checks = bayes_idu.fit(study_of(complete, keys | {"sampler.draws": 500})).checks
+    assert set(checks.query("verdict == 'warn'")["check"]) == warning
+
+
+def test_routes_can_be_held_out_of_a_complete_register(study_of, cases):
+    fit = bayes_idu.fit(study_of(cases.dropna(subset=["route", "age"]), {"model.held_out": 0.3}))
+    assert fit.tables["held_out"]["expected"].iloc[0] > 0
+
+
 def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
     cases = cases.assign(route=cases["route"].where(np.arange(len(cases)) % 3 == 0))
     checks = bayes_idu.fit(study_of(cases, {"model.years": [1994, 1996]})).checks
