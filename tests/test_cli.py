@@ -48,7 +48,9 @@ def test_compare_writes_its_table_and_report(cli):
     assert cli("compare", "belgium_published", *QUICK, *arguments)[0] == 0
     scenarios = list(pd.read_csv("out/comparison.csv")["scenario"].unique())
     assert scenarios == ["base", "as_table_2", "equation_2_as_printed", "data.proportion.count=10"]
-    assert "data.proportion.count = 10" in Path("out", "report.html").read_text("utf-8")
+    page = Path("out", "report.html").read_text("utf-8")
+    assert "data.proportion.count = 10" in page
+    assert "as_table_2 (90% interval)" in page
 
 
 def test_calibrate_prints_coverage(cli):

@@ -64,6 +64,7 @@ def test_the_public_interface_is_the_pinned_one():
     assert present - pinned == set(), "if these are meant to be public, add them to interface.txt"
 
 
+@pytest.mark.filterwarnings("ignore:Do not use these numbers")  # short chains keep the file small
 def test_a_study_of_format_1_loads_and_means_the_same():
     study = bayes_idu.load_study(HERE / "format_1" / "study.toml")
     saved = bayes_idu.load_fit(HERE / "format_1").estimates

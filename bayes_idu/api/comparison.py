@@ -52,7 +52,8 @@ class Comparison:
         self._base.save(folder)
 
     def __repr__(self) -> str:
-        rows = wording.headline_rows(self.estimates)[["scenario", "median", "lower", "upper"]]
+        rows = wording.compared(self.estimates, result_of(self._base).stored("scenarios"))
+        rows = rows[["scenario", "median", "lower", "upper"]]
         return f"{rows.map(wording.number).to_string(index=False)}\n{wording.verdict(self.checks)}"
 
 

@@ -1,19 +1,23 @@
 """Warnings of any method's estimates that were drawn well but are easy to misread."""
 
+from statistics import NormalDist
+
+import numpy as np
 import pandas as pd
 
 from bayes_idu.methods.base import Method
-from bayes_idu.methods.results import Check, warn_if
-
-SMALL_BENCHMARK = 20
-"""Below this, chance in the count alone is about as large as the error of a usual survey."""
+from bayes_idu.methods.results import WIDENING, Check, warn_if
 
 
 def plausibility_checks(method: Method, estimates: pd.DataFrame) -> list[Check]:
     rows = dict(iter(estimates.groupby("quantity")))
     checks = [_finite_mean(method), _zero_size(rows["size"])]
     checks += [_within_inhabitants(rows["per_1000"])] if "per_1000" in rows else []
-    return checks + ([_small_benchmark(rows["benchmark"])] if "benchmark" in rows else [])
+    return checks + (
+        [_small_benchmark(rows["benchmark"], rows["size"], method.interval)]
+        if "benchmark" in rows
+        else []
+    )
 
 
 def _finite_mean(method: Method) -> Check:
@@ -44,14 +48,21 @@ def _within_inhabitants(rates: pd.DataFrame) -> Check:
     return warn_if(highest > 1000, "within_inhabitants", highest, 1000, advice)
 
 
-def _small_benchmark(benchmarks: pd.DataFrame) -> Check:
-    """Size is benchmark over share, as if exactly that share of so few people had been counted."""
-    last = benchmarks.groupby("group", dropna=False).tail(1)
-    without_noise = last["sd"] ** 2 < last["median"] / 2
-    small = int((without_noise & (last["median"] < SMALL_BENCHMARK)).sum())
+def _small_benchmark(benchmarks: pd.DataFrame, sizes: pd.DataFrame, interval: float) -> Check:
+    """Size is benchmark over share, as if exactly that share of the people had been counted."""
+    rows = benchmarks.merge(sizes, on=["year", "group"], suffixes=("", "_of_size"))
+    by_group = rows.groupby("group", dropna=False)
+    rows = pd.concat([by_group.tail(1), rows[rows["group"].isna()].head(1)]).drop_duplicates()
+    rows = rows[
+        (rows["median"] > 0) & (rows["sd"] ** 2 < rows["median"] / 2) & (rows["sd_of_size"] > 0)
+    ]
+    z = NormalDist().inv_cdf(0.5 + interval / 2)
+    present = (np.log(rows["upper_of_size"] / rows["lower_of_size"]) / (2 * z)) ** 2
+    binomial = (1 - rows["median"] / rows["median_of_size"]) / rows["median"]
+    small = int((1 + binomial / present > WIDENING**2).sum())
     advice = (
-        f"The latest benchmark, in total or in a group, is under {SMALL_BENCHMARK}. Chance in so "
-        "small a count is not in the interval, which is therefore too narrow. Merge groups, or "
-        "cover a larger area."
+        "A benchmark (the first, the last or a group's) is so small that chance in the count "
+        "would widen its interval by over a quarter. That chance is left out, which is right only "
+        "if the survey sampled these very people. Otherwise merge groups, or cover a larger area."
     )
     return warn_if(small > 0, "small_benchmark", small, 0, advice)

@@ -9,6 +9,7 @@ from bayes_idu.errors import InputError
 
 FORMAT = 1
 FILE = "posterior.nc"
+_PACKED = {"zlib": True, "complevel": 1, "shuffle": True}  # counts shrink well; floats do not
 _STORED = ("study", "estimates", "checks", "classical", "record", "priors", "findings", "versions")
 
 
@@ -16,7 +17,7 @@ def fit_bytes(tree: xr.DataTree) -> bytes:
     """The file's content. Checksums on every array of numbers let damage be noticed."""
     encoding = {
         node.path: {
-            name: {"fletcher32": True}
+            name: {"fletcher32": True} | (_PACKED if array.dtype.kind != "f" else {})
             for name, array in node.data_vars.items()
             if array.ndim and array.size and array.dtype.kind in "fiu"
         }

@@ -9,16 +9,13 @@ import numpy as np
 
 from bayes_idu.methods.base import Fitted, Method
 from bayes_idu.methods.plug_in import Limits, PlugIn
-from bayes_idu.methods.results import Check, Classical, warn_if
+from bayes_idu.methods.results import WIDENING, Check, Classical, warn_if
 from bayes_idu.methods.terms import Terms, Values
 from bayes_idu.study.beliefs import Fixed
 from bayes_idu.study.quantities import Grid, Quantity
 
 if TYPE_CHECKING:
     import pymc as pm
-
-WIDENING = 1.25
-"""How much wider an interval would have to be for the check `count_noise` to warn."""
 
 
 class FormulaMethod(Method):

@@ -6,6 +6,9 @@ from typing import Any, Literal
 
 from bayes_idu.io.record import Listing
 
+WIDENING = 1.25
+"""How much wider some chance that is left out would make an interval, for a check to warn."""
+
 Cell = tuple[str, int | None, str | None]
 """A row of the estimates: quantity, year, group."""
 

@@ -36,15 +36,23 @@ def prior_posterior(result: Result) -> Figure:
     title = f"{result.title}. Prior (outline) and posterior (filled), at equal height"
     figure, axes = panels(len(parameters), 1.6, title, columns=3)
     for panel, (name, (before, after)) in zip(axes, parameters.items(), strict=True):
+        # A vague prior on a positive number would squeeze the posterior out of sight.
+        log = bool(
+            min(before.min(), after.min()) > 0 and np.quantile(before, 0.99) > 30 * np.median(after)
+        )
         for draws, look in (
             (before, {"color": ORANGE}),
             (after, {"color": BLUE, "fill": True, "alpha": 0.55}),
         ):
             limits = np.quantile(draws, [0.003, 0.99])
-            counts, edges = np.histogram(draws, 25, (limits[0], limits[1]))
+            bins = np.geomspace(limits[0], limits[1], 26) if log else 25
+            counts, edges = np.histogram(draws, bins, (limits[0], limits[1]))
             panel.stairs(counts / counts.max(), edges, **look)
         panel.set(title=literal(name, 32), yticks=[])
-        panel.xaxis.set_major_locator(MaxNLocator(4))
+        if log:
+            panel.set_xscale("log")
+        else:
+            panel.xaxis.set_major_locator(MaxNLocator(4))
     return figure
 
 

@@ -54,7 +54,7 @@ def render(result: Result, drawn: dict[str, bytes]) -> str:
         title=result.title,
         study=result.study,
         interval=wording.percent(result.study["interval"]),
-        answer=wording.answer(estimates, result.study["interval"]),
+        answer=wording.answer(estimates, result.study["interval"], masked=True),
         trend=wording.trend(estimates, result.stored("trend_rests_on")),
         verdict=wording.verdict(checks),
         concerns=wording.concerns(checks),
@@ -94,33 +94,35 @@ def _shown(listing: Listing) -> Shown:
 
 def _estimates(result: Result) -> list[Shown]:
     """Size by year; every other total, and every group, in the last year."""
-    table, counted = result.estimates, result.stored("case_counts")
+    table = result.estimates
     last = table.groupby(["quantity", "group"], dropna=False, sort=False).tail(1)
     sizes = table[(table["quantity"] == "size") & table["group"].isna()]
     parts = {
-        "Population size": sizes.drop(columns="quantity"),
+        "The total": sizes,
         "Other quantities": last[(last["quantity"] != "size") & last["group"].isna()],
         "By group": last[last["group"].notna()],
     }
     columns = ["quantity", "group", "year", *_SUMMARY]
     return [
-        _masked_rows(title, rows[[name for name in columns if name in rows]], counted)
-        for title, rows in parts.items()
-        if len(rows)
+        _masked_rows(title, rows[columns], result) for title, rows in parts.items() if len(rows)
     ]
 
 
-def _masked_rows(title: str, rows: pd.DataFrame, counted: list[str]) -> Shown:
-    """A table in which only the rows of some quantities count cases."""
-    if "quantity" not in rows or rows.empty:
-        return _shown(Listing(title, rows))
-    rows = rows.dropna(axis=1, how="all")
-    labelled = rows.assign(quantity=rows["quantity"].map(wording.label))
-    plain, masked = (_shown(Listing(title, labelled, c)) for c in ((), (*_SUMMARY, "estimate")))
-    chosen = zip(rows["quantity"], masked.rows, plain.rows, strict=True)
-    return Shown(
-        title, plain.columns, plain.numeric, [m if q in counted else p for q, m, p in chosen]
-    )
+def _masked_rows(title: str, rows: pd.DataFrame, result: Result) -> Shown:
+    """Mask small numbers of people, and every figure of a group that has only a few cases."""
+    counted = result.stored("case_counts")
+    rows = rows.dropna(axis=1, how="all") if len(rows) else rows
+    shown = _shown(Listing(title, rows.assign(quantity=rows["quantity"].map(wording.label))))
+    few = wording.few_cases(result.estimates, counted)
+    for (_, row), texts in zip(rows.iterrows(), shown.rows, strict=True):
+        for place, (name, value) in enumerate(row.items()):
+            if name not in (*_SUMMARY, "estimate"):
+                continue
+            if row["quantity"] in (*counted, "size") and wording.is_small(value):
+                texts[place] = wording.MASK
+            elif row.get("group") in few:
+                texts[place] = "masked"
+    return shown
 
 
 def _classical(result: Result) -> Shown:
@@ -128,17 +130,18 @@ def _classical(result: Result) -> Shown:
     keys = ["estimator", "quantity", "group", "interval"]
     last = table.groupby(keys, dropna=False, sort=False).tail(1)
     last = last.assign(estimator=last["estimator"].str.replace("_", " "))
-    return _masked_rows("Classical estimators", last, result.stored("case_counts"))
+    return _masked_rows("Classical estimators", last, result)
 
 
 def _comparison(result: Result) -> Shown | None:
     if result.comparison is None:
         return None
-    rows, changes = wording.headline_rows(result.comparison), result.stored("scenarios")
-    rows = rows.assign(
-        percent_of_base=100 * rows["median"] / rows["median"].iloc[0],
-        changes=["; ".join(_assignments(changes.get(name, {}))) for name in rows["scenario"]],
-    )
+    changes = result.stored("scenarios")
+    made = [
+        "; ".join(_assignments(changes.get(name, {})))
+        for name in result.comparison["scenario"].unique()
+    ]
+    rows = wording.compared(result.comparison, changes).assign(changes=made)
     columns = ["scenario", "changes", "year", "median", "lower", "upper", "percent_of_base"]
     return _shown(Listing("Population size in each scenario", rows[columns]))
 

@@ -113,7 +113,8 @@ def _distribution(result: Result) -> Figure:
         axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.55)
         axes.axvspan(row["lower"], min(row["upper"], high), color=BLUE, alpha=0.1, linewidth=0)
     axes.axvline(row["median"], color="black", linewidth=1.2)
-    axes.set(title=_caption(result, "size"), xlabel="people", ylabel="posterior density", yticks=[])
+    title = _caption(result, "size") if high > low else "Population size, with no interval"
+    axes.set(title=title, xlabel="people", ylabel="posterior density" * bool(high > low), yticks=[])
     axes.set_xscale("log" if log else "linear")
     plain_numbers(axes.xaxis, log)
     return figure
@@ -133,6 +134,8 @@ def _groups(result: Result) -> Figure:
     rows = result.estimates[result.estimates["group"].notna()]
     quantity = "size" if "size" in set(rows["quantity"]) else rows["quantity"].iloc[0]
     rows = rows[rows["quantity"] == quantity].groupby("group", sort=False).tail(1)
+    hidden = rows["group"].isin(wording.few_cases(result.estimates, result.stored("case_counts")))
+    rows = rows.assign(**{name: rows[name].mask(hidden) for name in ("median", "lower", "upper")})
     year = "" if rows["year"].isna().all() else f", {rows['year'].max()}"
     year += f" (the first {MOST_ROWS} groups)" if len(rows) > MOST_ROWS else ""
     return _forest(
@@ -141,7 +144,7 @@ def _groups(result: Result) -> Figure:
 
 
 def _comparison(result: Result) -> Figure:
-    rows = wording.headline_rows(result.table("comparison"))
+    rows = wording.compared(result.table("comparison"), result.stored("scenarios"))
     years = rows["year"].dropna().unique()
     if len(years) > 1:
         rows = rows.assign(scenario=rows["scenario"] + " (" + rows["year"].astype(str) + ")")

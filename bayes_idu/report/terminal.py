@@ -73,8 +73,8 @@ def show_fit(result: Result) -> None:
 
 
 def show_comparison(result: Result) -> None:
-    rows = wording.headline_rows(result.table("comparison"))
-    rows = rows.assign(**{"% of base": 100 * rows["median"] / rows["median"].iloc[0]})
+    rows = wording.compared(result.table("comparison"), result.stored("scenarios"))
+    rows = rows.rename(columns={"percent_of_base": "% of base"})
     say(result.title, "bold")
     title = f"Population size, with {wording.percent(result.study['interval'])} intervals"
     show_table(title, rows[["scenario", "year", *_SUMMARY, "% of base"]])

@@ -47,6 +47,7 @@ CHECKS = {
     "beyond_anchors": "Most people live in regions like the anchors (share who do not)",
     "recent_incidence": "The deaths say something of recent incidence (upper limit over lower)",
     "estimate_exists": "The maximum-likelihood estimate exists",
+    "strata_identified": "Every stratum has overlaps of its own (those that have none)",
     "model_fit": "The model fits the table (p-value)",
     "saturated_graph": "The saturated graph has little weight",
     "several_modes": "The posterior has one mode",
@@ -105,17 +106,35 @@ def headline_rows(estimates: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def answer(estimates: pd.DataFrame, interval: float) -> str:
+def compared(comparison: pd.DataFrame, changes: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    """Each scenario's headline against the base. One with another interval says so in its name."""
+    rows = headline_rows(comparison)
+    own = {name: keys["interval"] for name, keys in changes.items() if keys.get("interval")}
+    return rows.assign(
+        percent_of_base=100 * rows["median"] / rows["median"].iloc[0],
+        scenario=[f"{n} ({percent(own[n])} interval)" if n in own else n for n in rows["scenario"]],
+    )
+
+
+def few_cases(estimates: pd.DataFrame, counted: list[str]) -> set[str]:
+    """Groups of under 5 cases in the last year. Their sizes would give the count away."""
+    counts = estimates[estimates["quantity"].isin(counted) & estimates["group"].notna()]
+    last = counts.groupby(["quantity", "group"]).tail(1)
+    return set(last.loc[last["median"].map(is_small).astype(bool), "group"])
+
+
+def answer(estimates: pd.DataFrame, interval: float, masked: bool = False) -> str:
     row = headline_rows(estimates).iloc[0]
+    median, lower, upper = (cell(name, row[name], masked) for name in ("median", "lower", "upper"))
     when = "" if pd.isna(row["year"]) else f" in {row['year']}"
     if row["sd"] == 0:
         return (
-            f"The estimate{when} is {number(row['median'])} people. It has no interval: nothing "
+            f"The estimate{when} is {median} people. It has no interval: nothing "
             "that it rests on was given as uncertain."
         )
     return (
-        f"The estimate{when} is {number(row['median'])} people (posterior median; "
-        f"{percent(interval)} interval {number(row['lower'])} to {number(row['upper'])})."
+        f"The estimate{when} is {median} people (posterior median; "
+        f"{percent(interval)} interval {lower} to {upper})."
     )
 
 
@@ -129,10 +148,9 @@ def trend(estimates: pd.DataFrame, rests_on: str) -> str:
     median, lower, upper = (
         f"{'+' * int(v > 0)}{number(v)}" for v in row[["median", "lower", "upper"]]
     )
-    return (
-        f"From {years.min()} to {years.max()} the size changed by {median}{unit} "
-        f"({lower} to {upper}). {rests_on}"
-    ).strip()
+    limits = "" if lower == upper else f" ({lower} to {upper})"
+    span = f"From {years.min()} to {years.max()}"
+    return f"{span} the size changed by {median}{unit}{limits}. {rests_on}".strip()
 
 
 def verdict(checks: pd.DataFrame) -> str:

@@ -77,6 +77,8 @@ class Inputs:
     def quantity(self, key: str, role: Role, *, grid: Grid | None = None) -> Quantity:
         """Read a quantity. With `grid`, keep its years and groups; `Grid()` asks for one value."""
         written = self.value(key)
+        if isinstance(written, pd.Series):
+            written = written.to_dict()
         if isinstance(written, Quantity):
             quantity = replace(written, key=key)
         elif is_table(written):

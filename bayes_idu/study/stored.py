@@ -16,8 +16,8 @@ _NO_PEOPLE = (*map(set, FORMS), {"dist"}, {"study"}, {"file"})
 
 def plain(value: Any, key: str = "") -> Any:
     """A value that JSON can hold. A table's checksum is stored instead of its rows."""
-    if isinstance(value, pd.DataFrame):
-        return "DataFrame"
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return type(value).__name__
     if isinstance(value, Mapping):
         return {str(name): plain(item, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):

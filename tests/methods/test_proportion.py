@@ -1,6 +1,7 @@
 """Step 3: the corrections, Table 2, and prevalence that differs by survey or year."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit, logit
@@ -148,3 +149,11 @@ def test_only_the_rows_without_a_mean_are_written_so(multiplier):
 def test_what_cannot_be_computed_is_refused(multiplier, changes, reason):
     with pytest.raises(InputError, match=reason):
         multiplier(changes)
+
+
+@pytest.mark.parametrize(("count", "verdict"), [(20, "pass"), (2000, "warn")])
+def test_chance_in_a_small_benchmark_is_warned_of_where_it_would_matter(multiplier, count, verdict):
+    benchmark = pd.Series({2019: 60, 2020: 6000})
+    changes = {"data.benchmark": benchmark, "data.proportion": {"count": count, "of": 5 * count}}
+    checks = bayes_idu.fit(multiplier(changes)).checks.set_index("check")
+    assert checks.loc["small_benchmark", "verdict"] == verdict

@@ -256,3 +256,14 @@ def test_intervals_cover(changes):
     )
     row = bayes_idu.calibrate(short, 100, workers=1).summary.iloc[0]
     assert stats.binomtest(round(100 * row["coverage"]), 100, 0.95).pvalue > 0.001
+
+
+def test_a_row_of_nobody_is_harmless_and_an_open_class_is_refused():
+    def study(times, count):
+        table = pd.DataFrame({"times_seen": times, "count": count})
+        return load_study({"method": "truncated_count", "data": {"frequencies": table}})
+
+    padded, plain = (study(*rows).build() for rows in (([0, 1, 2], [0, 9, 4]), ([1, 2], [9, 4])))
+    assert padded["times"].get_value().tolist() == plain["times"].get_value().tolist() == [1, 2]
+    with pytest.raises(bayes_idu.InputError, match="open class"):
+        study(["1", "2+"], [9, 4])

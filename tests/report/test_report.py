@@ -64,10 +64,14 @@ def test_small_counts_are_masked_in_tables_and_plots(register):
     (row,) = [line for line in page.splitlines() if "Ever registered" in line and "script" in line]
     assert row.count("&lt;5") == 4
     assert "3 of 90" not in page
+    (row,) = [line for line in page.splitlines() if "Population size" in line and "script" in line]
+    assert row.count("masked") == 4
+    assert np.isnan(fit.plot("groups").axes[0].lines[0].get_xdata()[0])
     (panel,) = [a for a in fit.plot("posterior_predictive").axes if "clinic" in a.get_title("left")]
-    few, many = fit.idata["observed_data"]["known_injectors_by_clinic"].values
+    assert [label.get_text() for label in panel.get_xticklabels()] == ["north", "(rare levels)"]
+    many, few = fit.idata["observed_data"]["known_injectors_by_clinic"].values
     assert few == 3
-    np.testing.assert_array_equal(panel.lines[-1].get_ydata(), [np.nan, many])
+    np.testing.assert_array_equal(panel.lines[-1].get_ydata(), [many, np.nan])
 
 
 def test_no_file_holds_an_identifier(register):

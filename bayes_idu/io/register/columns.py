@@ -55,7 +55,7 @@ HINTS = {
     "sex": r"sex[eo]$|geslacht|geschlecht|sesso",
     "nationality": r"nation|nacion|^pais|^pays|^land$",
     "aids_year": r"aids|^sida|sida$",
-    "death_year": r"death|dead|died|deces|muerte|defunc|sterbe|overlij",
+    "death_year": r"death|dead|died|^dod$|deces|muerte|defunc|sterbe|overlij",
     "lost_year": r"lost|ltfu|emigra",
 }
 

@@ -76,7 +76,10 @@ def _date_deaths(
     alive = cells.where(lambda text: fold(text) in (ALIVE | NO if asks_if_dead else ALIVE))
     unread = ~dead & ~alive & ~cells.where(is_missing)
     if unread.any():
-        remedy = 'Write alive or dead, or ignore the column with outcome = "" under [data.columns]'
+        remedy = (
+            'Write alive or dead. If these are dates, write outcome = "" under [data.columns], '
+            "and name the column as death_year there"
+        )
         findings.refusals.append(Fault(header, unread, "outcome not recognised", remedy))
     dated = ~np.isnan(years["death_year"])
     findings.adjust("Death without a date", "dated to the case's last dated year", dead & ~dated)

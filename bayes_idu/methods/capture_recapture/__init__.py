@@ -23,6 +23,7 @@ from bayes_idu.methods.capture_recapture.log_linear import LogLinear
 from bayes_idu.methods.capture_recapture.log_linear_review import (
     existence_check,
     log_linear_findings,
+    strata_check,
 )
 from bayes_idu.methods.capture_recapture.reading import read_rows, tabulate
 from bayes_idu.methods.capture_recapture.terms import formula, up_to
@@ -116,7 +117,7 @@ class CaptureRecapture(Method):
         if isinstance(self.model, Averaging):
             checks = averaging_checks(self.model)
         else:
-            checks = [existence_check(self.model)]
+            checks = [existence_check(self.model), *strata_check(self.overlaps)]
         some = fitted.posterior.isel(draw=slice(FIT_DRAWS))
         patterns = self.model.chances(some, fitted.rng)[1]
         checks.append(fit_check(self.overlaps.counts, patterns, fitted.rng))

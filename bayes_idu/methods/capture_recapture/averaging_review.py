@@ -91,8 +91,8 @@ def _cut_off(average: Averaging) -> Check:
         beyond = 1 - float(np.interp(end + 1, free.edges, np.r_[0, free.by_size.cumsum()]))
     mean_rests_on_end = end < CEILING and average.likelihood_order <= 1
     advice = (
-        f"The prior ends at {end:,}, which cuts off the posterior's tail: under 1/N, {beyond:.2%} "
-        "would lie beyond. The mean, and perhaps the upper limit, rest on that end and not on "
+        f"The prior ends at {end:,}, which cuts off a tail that under 1/N would hold {beyond:.1g} "
+        "of the posterior. The mean, and perhaps the upper limit, rest on that end and not on "
         "the data. Quote the median, and give your reason for the end."
     )
     found = beyond > CUT_OFF or mean_rests_on_end

@@ -31,16 +31,13 @@ def two_lists(counts: np.ndarray, level: float) -> list[Classical]:
             interval=_kind(level, "Wald") if variance else "",
         )
 
-    if not both:
-        reason = "does not exist: nobody is on both lists"
-        names = ("Lincoln-Petersen", "Chapman")
-        return [Classical(estimator=n, estimate=nan, interval=reason) for n in names]
     product, padded = (first + both) * (second + both), (first + both + 1) * (second + both + 1)
     chapman_variance = padded * first * second / ((both + 1) ** 2 * (both + 2))
-    return [
-        row("Lincoln-Petersen", product / both, product * first * second / both**3),
-        row("Chapman", padded / (both + 1) - 1, chapman_variance),
-    ]
+    chapman = row("Chapman", padded / (both + 1) - 1, chapman_variance)
+    if not both:
+        reason = "does not exist: nobody is on both lists"
+        return [Classical(estimator="Lincoln-Petersen", estimate=nan, interval=reason), chapman]
+    return [row("Lincoln-Petersen", product / both, product * first * second / both**3), chapman]
 
 
 def log_linear(

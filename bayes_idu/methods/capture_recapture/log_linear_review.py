@@ -7,6 +7,7 @@ from bayes_idu.io.record import Listing
 from bayes_idu.methods.base import Fitted
 from bayes_idu.methods.capture_recapture.existence import Existence, existence
 from bayes_idu.methods.capture_recapture.log_linear import LogLinear
+from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.terms import design
 from bayes_idu.methods.results import Check, Finding, warn_if
 
@@ -46,3 +47,16 @@ def existence_check(model: LogLinear) -> Check:
     )
     found = state is not Existence.EXISTS
     return warn_if(found, "estimate_exists", found, 0, advice)
+
+
+def strata_check(overlaps: Overlaps) -> list[Check]:
+    """A stratum in which nobody is on two lists sets no upper limit to its own size."""
+    if not overlaps.groups:
+        return []
+    repeats = overlaps.counts[:, overlaps.flags.sum(axis=1) > 1].sum(axis=1)
+    alone = [group for group, count in zip(overlaps.groups, repeats, strict=True) if not count]
+    advice = (
+        f"Nobody is on two lists in: {', '.join(alone)}. The size there is borrowed from the other "
+        "strata and the priors, and its own data do not bound it. Merge it with another stratum."
+    )
+    return [warn_if(bool(alone), "strata_identified", len(alone), 0, advice)]

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import sparse
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.record import Listing
+from bayes_idu.io.record import SMALLEST_SHOWN, Listing
 from bayes_idu.methods.base import Fitted, flat
 from bayes_idu.methods.register.cells import IDU, UNKNOWN, Cells
 from bayes_idu.methods.register.routes import RouteModel
@@ -40,20 +40,32 @@ def predicted_injectors(
     return _labelled(cells, totals.T, {dim: draws[dim].values for dim in ("chain", "draw")})
 
 
+def _levels(cells: Cells, name: str) -> tuple[list[str], np.ndarray]:
+    """The labels to show for a covariate, and the place of each cell among them.
+
+    To name a category of a few cases would point at those people, so such ones are merged.
+    """
+    covariate, codes = cells.covariates[name], cells.codes(name)
+    labels = np.array([*covariate.levels, "(missing)", "(rare levels)"])
+    place = np.where(codes < 0, len(covariate.levels), codes)
+    if covariate.positions is None:
+        rare = np.bincount(place, cells.count)[place] < SMALLEST_SHOWN
+        place = np.where(rare & (codes >= 0), len(labels) - 1, place)
+    used, place = np.unique(place, return_inverse=True)
+    return labels[used].tolist(), place
+
+
 def _summing(cells: Cells) -> sparse.csr_array:
-    """(level, cell) for each covariate in turn, with a last level for the cases that lack it."""
-    blocks = []
-    for name, covariate in cells.covariates.items():
-        codes = cells.codes(name)
-        level = np.where(codes < 0, len(covariate.levels), codes)
-        blocks.append(sparse.csr_array((np.ones_like(level), (level, np.arange(len(level))))))
+    """(level, cell) for each covariate in turn."""
+    places = (_levels(cells, name)[1] for name in cells.covariates)
+    blocks = [sparse.csr_array((np.ones_like(p), (p, np.arange(len(p))))) for p in places]
     return sparse.vstack(blocks, format="csr")
 
 
 def _labelled(cells: Cells, totals: np.ndarray, lead: dict[str, np.ndarray]) -> xr.Dataset:
     arrays, start = {}, 0
-    for name, covariate in cells.covariates.items():
-        labels = list(covariate.levels) + ["(missing)"] * bool((cells.codes(name) < 0).any())
+    for name in cells.covariates:
+        labels = _levels(cells, name)[0]
         dim = {"year": "year_registered", "age": "age_registered"}.get(name, name.replace("/", "_"))
         coords = lead | {dim: np.array(labels, dtype=int if name == "year" else str)}
         values = totals[..., start : start + len(labels)].reshape([len(c) for c in coords.values()])

@@ -62,8 +62,8 @@ def _route_log_odds(routes: RouteModel) -> Tensor:
     log_spread = pt.log(spread)[pm.Data("route_block_of", design.block)]
     centring = pm.Data("route_centring", design.centring)
     pooled = pm.Normal("route_pooled", 0, pt.exp(centring * log_spread), shape=centring.shape)
-    coefficients = pt.concatenate([fixed, pooled * pt.exp((1 - centring) * log_spread)])
-    pm.Deterministic("route_coefficients", coefficients)
+    scaled = pooled * pt.exp((1 - centring) * log_spread)
+    coefficients = pm.Deterministic("route_coefficients", pt.concatenate([fixed, scaled]))
     pm.Deterministic("route_effect", design.effects @ coefficients, dims="level")
     of_context = pm.Data("route_context", design.context) @ coefficients
     return (

@@ -45,7 +45,10 @@ def estimators(data: Frequencies, family: Family, interval: float) -> list[Class
 def as_row(name: str, fit: Maximum, data: Frequencies, interval: float) -> Classical:
     """The interval is log-normal in the number unseen, so it stays above the number seen."""
     if np.isnan(fit.size):
-        return Classical(estimator=name, estimate=nan, interval="the estimate does not exist")
+        hint = ": merge levels with few repeats" if data.design.size else ""
+        return Classical(
+            estimator=name, estimate=nan, interval=f"the estimate does not exist{hint}"
+        )
     seen = data.seen.sum()
     unseen = max(fit.size - seen, 1e-9)
     z = NormalDist().inv_cdf(0.5 + interval / 2)

@@ -87,11 +87,14 @@ class Frequencies:
 def read_frequencies(table: Table, covariates: list[str]) -> Frequencies:
     """Read `times_seen`, the covariates and `count`; without `count`, a row is a person."""
     times_column = table.require("times_seen")
+    if (open_class := table.text(times_column).str.contains("[+>≥]").to_numpy(bool)).any():
+        remedy = "Give each exact number of times a row; the lowest alone would bias the estimate"
+        table.refuse(times_column, open_class, "an open class cannot be fitted", remedy)
     times = table.numbers(times_column, whole=True, minimum=0, maximum=MOST_TIMES).astype(int)
-    if (times == 0).any():
-        cause = "people seen 0 times are what is estimated"
-        table.refuse(times_column, times == 0, cause, "Remove the row")
     count, count_column = _read_count(table, times)
+    if (never := (times == 0) & (count > 0)).any():
+        cause = "people seen 0 times are what is estimated"
+        table.refuse(times_column, never, cause, "Remove the row")
     columns = [table.require(name) for name in covariates]
     if len({*columns, times_column, count_column}) < len(columns) + 2:
         raise InputError(

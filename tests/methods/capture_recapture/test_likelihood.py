@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bayes_idu import fit
+from bayes_idu.methods.capture_recapture.classical import two_lists
 from bayes_idu.methods.capture_recapture.existence import Existence
 from bayes_idu.methods.capture_recapture.likelihood import (
     RESAMPLES,
@@ -14,6 +15,8 @@ from bayes_idu.methods.capture_recapture.likelihood import (
     refit_hidden,
     wald_interval,
 )
+from bayes_idu.methods.capture_recapture.log_linear_review import strata_check
+from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.ranking import rank_models
 from bayes_idu.methods.capture_recapture.terms import closure, design, parse, up_to
 from bayes_idu.methods.loading import method_of
@@ -148,3 +151,17 @@ def test_two_lists_without_a_match_give_no_classical_number(study_of, warnings_o
     result = fit(study_of(pd.DataFrame({"a": [1, 0], "b": [0, 1], "count": [50, 40]})))
     assert result.classical[["estimate", "lower", "upper"]].isna().all(axis=None)
     assert {"estimate_exists", "finite_mean"} <= warnings_of(result)
+
+
+def test_chapmans_estimate_exists_without_any_overlap():
+    rows = two_lists(np.array([30, 20, 0]), 0.95)
+    assert np.isnan(rows[0].estimate)
+    assert rows[1].estimate == 31 * 21 - 1
+
+
+@pytest.mark.parametrize(("both", "verdict"), [(0, "warn"), (5, "pass")])
+def test_a_stratum_without_overlaps_is_named(both, verdict):
+    counts = np.array([[300, 200, 100], [40, 0, both]])
+    (check,) = strata_check(Overlaps(("a", "b"), counts, pd.DataFrame({"sex": ["m", "x"]})))
+    assert check.verdict == verdict
+    assert ("in: x." in check.advice) == (verdict == "warn")

@@ -69,7 +69,9 @@ def test_a_survey_without_positives_has_no_finite_mean(study_of, by_year, cases)
 )
 def test_estimates_that_would_mislead_are_warned_of(study_of, cases, change, keys, warning):
     complete = change(cases.dropna(subset=["route", "age"]))
-    checks = bayes_idu.fit(study_of(complete, keys | {"sampler.draws": 500})).checks
+    checks = bayes_idu.fit(
+        study_of(complete, {"sampler.draws": 500, "model.years": [1994, 1994]} | keys)
+    ).checks
     assert set(checks.query("verdict == 'warn'")["check"]) == warning
 
 

@@ -115,7 +115,12 @@ def test_ecdcs_file_fits_from_its_name_and_a_prevalence(reference_data, study_of
     fit = bayes_idu.fit(study_of(path, {"model.ages": "all", "model.ice_runs": 40}))
     agrees_with_mice(fit, by_year, 182.9, 6.3)
     warned = set(fit.checks.query("verdict == 'warn'")["check"])
-    assert warned == {"register_first_year", "last_year_complete", "deaths_without_aids"}
+    assert warned == {
+        "register_first_year",
+        "last_year_complete",
+        "deaths_without_aids",
+        "small_benchmark",
+    }
 
 
 def test_castilla_y_leon_fits_after_init_and_classing(reference_data, tmp_path, by_year):
