@@ -41,9 +41,11 @@ class Inputs:
         as_given = self.folder / Path(written).expanduser()
         path = as_given if as_given.exists() else self.folder / str(written).replace("\\", "/")
         if not path.exists():
-            raise InputError(
-                f"{key}: there is no file '{written}'. Paths are relative to the study file."
+            numeric = str(written).strip("0123456789.,%_ ") == ""
+            remedy = (
+                "Write a number without quotes" if numeric else "Paths are relative to the study"
             )
+            raise InputError(f"{key}: there is no file '{written}'. {remedy}.")
         return path
 
     def source(self, key: str, written: Any = None) -> Source:

@@ -42,6 +42,7 @@ def test_a_faulty_file_is_refused_by_name(tmp_path, content, reason):
         ({"method": "registr"}, "Did you mean 'register'"),
         ({"interval": 95, "model.follow_up": "none"}, "(?s)interval.*follow_up"),
         ({"data.cases": "absent.csv"}, "no file 'absent.csv'"),
+        ({"data.hiv_prevalence": "0.03"}, "without quotes"),
         ({"data.hiv_prevalence": None}, "hiv_prevalence is missing"),
         ({"priors.current_share.max": 1}, "no such part"),
         ({"scenarios.odd": {"priors.mortalty": 1}}, "scenario 'odd'.*mortality"),
