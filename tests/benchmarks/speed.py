@@ -109,8 +109,9 @@ def measure(folder):
     yield "another route_spread in the same process", again("priors.route_spread", 1.0)
     yield "compare: base and five scenarios", timed("compare", "same.toml", *SCENARIOS, repeats=1)
     yield "compare: five that each need NUTS", timed("compare", "same.toml", *REFITTED, repeats=1)
-    yield "--help", timed("--help")
-    yield "check", timed("check", "same.toml")
+    yield "fit spain, which is drawn directly", timed("fit", "spain")[:1]
+    yield "--help", timed("--help")[:1]
+    yield "check", timed("check", "same.toml")[:1]
 
 
 def main():

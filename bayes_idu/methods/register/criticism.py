@@ -36,7 +36,9 @@ def predicted_injectors(
     cells = routes.cells
     known = (cells.count * (cells.route != UNKNOWN))[:, None]
     sums = _summing(cells)
-    totals = np.hstack([sums @ rng.binomial(known, idu) for _, idu in routes.chances(draws)])
+    totals = np.hstack(
+        routes.over_chances(draws, lambda _, p, rng: sums @ rng.binomial(known, p), rng)
+    )
     return _labelled(cells, totals.T, {dim: draws[dim].values for dim in ("chain", "draw")})
 
 
@@ -121,11 +123,12 @@ def held_out(study: RegisterMethod, fitted: Fitted) -> Finding:
     posterior = fitted.refit(again)
     where = again.cells.of_case[-np.count_nonzero(hidden) :]
     count, injected = hidden[hidden > 0], cells.route[hidden > 0] == IDU
-    totals, chance = [], np.zeros(len(where))
-    for _, idu in again.routes.chances(posterior):
-        totals.append(rng.binomial(count[:, None], idu[where]).sum(axis=0))
-        chance += idu[where].sum(axis=1)
-    predicted = np.concatenate(totals)
+
+    def predict(_: np.ndarray, idu: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        return rng.binomial(count[:, None], idu[where]).sum(axis=0), idu[where].sum(axis=1)
+
+    totals, chances = zip(*again.routes.over_chances(posterior, predict, rng), strict=True)
+    predicted, chance = np.concatenate(totals), np.sum(chances, axis=0)
     kept = cells.count - hidden
     overall = (kept[cells.route == IDU].sum() + 0.5) / (kept[cells.route != UNKNOWN].sum() + 1)
     rows = [

@@ -15,6 +15,7 @@ from bayes_idu.methods.register.cells import IDU, MISSING, UNKNOWN, Cells, Covar
 FIXED = ("intercept", "year", "age")
 FIXED_MEAN = np.array([-2.0, 0.0, 0.0])
 FIXED_SD = np.array([2.0, 1.0, 1.0])
+SPREAD_SIGMA = 0.5
 YEARS_A_UNIT = 10
 MIX_MAIN_SD, MIX_INTERACTION_SD = 2.0, 0.7
 _MOST_CURVES = 10
@@ -51,8 +52,12 @@ class RouteDesign:
         context = effects[cells.contexts + starts[:split]].sum(axis=1)
         context[:, 0] = 1
         # NUTS does best with a coefficient centred where the data outweigh its prior, and not
-        # centred where they do not. This changes the parametrisation, and not the model.
-        weight = np.concatenate([information for _, information in pooled]) * spread**2
+        # centred where they do not. This changes the parametrisation, and not the model. Too little
+        # centring diverges when the spread is large, so it is judged at the top of its prior.
+        weight = (
+            np.concatenate([information for _, information in pooled])
+            * (spread * np.exp(2.33 * SPREAD_SIGMA)) ** 2
+        )
         widths = {
             c.name: b.shape[1] for c, (b, _) in zip(covariates, pooled, strict=True) if b.size
         }

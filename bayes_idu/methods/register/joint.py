@@ -11,15 +11,13 @@ import pytensor.tensor as pt
 from bayes_idu.methods.proportion_model import add_multiplier
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.cells import MISSING
-from bayes_idu.methods.register.design import FIXED, FIXED_MEAN, FIXED_SD, MixDesign
+from bayes_idu.methods.register.design import FIXED, FIXED_MEAN, FIXED_SD, SPREAD_SIGMA, MixDesign
 from bayes_idu.methods.register.routes import RouteModel
 from bayes_idu.methods.register.survival import chance_alive
 from bayes_idu.methods.variables import Tensor, add_quantity
 
 if TYPE_CHECKING:
     from bayes_idu.methods.register.method import RegisterMethod
-
-SPREAD_SIGMA = 0.5
 
 
 def joint_model(study: RegisterMethod) -> pm.Model:

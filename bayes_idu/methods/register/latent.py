@@ -12,7 +12,7 @@ from scipy.special import expit
 from bayes_idu.methods.base import BY_GROUP, flat
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.cells import MISSING, UNKNOWN, distinct
-from bayes_idu.methods.register.routes import RouteModel, batches
+from bayes_idu.methods.register.routes import RouteModel, in_batches
 from bayes_idu.methods.register.survival import People, chance_alive, follow
 
 AT_MEAN_MORTALITY = "benchmark_given_routes"
@@ -33,14 +33,16 @@ class Latent:
         groups = prod(who.group_shape)
         width = 2 * who.cells.states + len(who.count) + cohorts.counted[..., 0].size * groups
         alive_at_end = cohorts.counted[:, -1].sum(axis=1)
-        parts = []
-        for at in batches(draws, width + self._completing[0].shape[0]):
+
+        def batch(at: slice, rng: np.random.Generator) -> dict[str, np.ndarray]:
             people = self._injectors(draws, at, shift[at], rng)
             counts = follow(people, mortality[at], cohorts, groups, rng)
             alive = chance_alive(people.history, cohorts.years[-1:], mortality.mean())[:, 0]
             weights = people.count * alive * alive_at_end[people.cohort]
             expected = np.bincount(people.draw, weights, at.stop - at.start)
-            parts.append(self._margins(counts) | {AT_MEAN_MORTALITY: expected})
+            return self._margins(counts) | {AT_MEAN_MORTALITY: expected}
+
+        parts = in_batches(draws, width + self._completing[0].shape[0], batch, rng)
         return self._labelled(
             draws, {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
         )

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 from scipy.special import expit, softmax
+from threadpoolctl import threadpool_limits
 
 from bayes_idu.methods.base import flat
-from bayes_idu.methods.register.cells import IDU, OTHER, UNKNOWN, Cells
+from bayes_idu.methods.register.cells import IDU, UNKNOWN, Cells
 from bayes_idu.methods.register.design import MixDesign, RouteDesign
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _NUMBERS_AT_ONCE = 1_000_000
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -50,33 +55,47 @@ class RouteModel:
         weight = softmax(paired + mix.alone @ gamma.T[: mix.alone.shape[1]], axis=1)
         return weight.reshape(-1, len(beta)), log_odds.reshape(-1, len(beta))
 
-    def chances(self, draws: xr.Dataset) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """(cell, draw), in batches: the chance of its covariates, and then of injecting."""
-        for at in batches(draws, self.cells.states + len(self.cells.count)):
+    def over_chances[T](
+        self,
+        draws: xr.Dataset,
+        use: Callable[[np.ndarray, np.ndarray, Generator], T],
+        rng: Generator,
+    ) -> list[T]:
+        """Hand `use` batches of (cell, draw): the chance of the covariates, then of injecting."""
+
+        def batch(at: slice, rng: Generator) -> T:
             weight, log_odds = self.states(draws, at)
             covariates = self.completing @ weight
-            yield (
-                covariates,
-                np.clip(self.completing @ (weight * expit(log_odds)) / covariates, 0, 1),
-            )
+            injecting = self.completing @ (weight * expit(log_odds)) / covariates
+            return use(covariates, np.clip(injecting, 0, 1), rng)
+
+        return in_batches(draws, self.cells.states + len(self.cells.count), batch, rng)
 
     def log_likelihood(self, draws: xr.Dataset) -> np.ndarray:
         """(draw, year of registration). Any finer, it would hold the register's rows."""
         route, year = self.cells.route[:, None], self.cells.codes("year")
         by_year = sparse.csr_array((self.cells.count, (year, np.arange(len(year)))))
-        parts = []
-        for covariates, idu in self.chances(draws):
-            of_route = np.select(
-                [route == IDU, route == OTHER, route == UNKNOWN], [idu, 1 - idu, 1]
-            )
-            parts.append(by_year @ np.log(covariates * of_route))
-        return np.hstack(parts).T
+
+        def summed(covariates: np.ndarray, idu: np.ndarray, _: Generator) -> np.ndarray:
+            of_route = np.where(route == UNKNOWN, 1, np.where(route == IDU, idu, 1 - idu))
+            return by_year @ np.log(covariates * of_route)
+
+        return np.hstack(self.over_chances(draws, summed, np.random.default_rng(0))).T
 
 
-def batches(draws: xr.Dataset, numbers_a_draw: int) -> Iterator[slice]:
-    """Runs of draws short enough that memory follows the cells alone."""
-    count, step = (
-        draws.sizes["chain"] * draws.sizes["draw"],
-        max(_NUMBERS_AT_ONCE // numbers_a_draw, 1),
-    )
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+def in_batches[T](
+    draws: xr.Dataset, numbers_a_draw: int, work: Callable[[slice, Generator], T], rng: Generator
+) -> list[T]:
+    """Work on runs of draws short enough that memory follows the cells alone.
+
+    Each run has its own random stream, so the number of threads does not change the result.
+    """
+    count = draws.sizes["chain"] * draws.sizes["draw"]
+    step = max(_NUMBERS_AT_ONCE // numbers_a_draw, 1)
+    runs = [slice(start, min(start + step, count)) for start in range(0, count, step)]
+    threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        with threadpool_limits(1):
+            return list(threads.map(work, runs, rng.spawn(len(runs))))
+    finally:
+        threads.shutdown(cancel_futures=True)
