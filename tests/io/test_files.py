@@ -149,6 +149,7 @@ def test_a_stated_encoding_is_obeyed(read):
         (b"$FL2 cut", {}, "damaged or unsupported SPSS"),
         (b"<stata_dta><header>", {}, "damaged or unsupported Stata"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",  # packed bytes hold the time
 )
 def test_unusable_files_are_refused_with_their_cause(read, content, options, message):
     with pytest.raises(InputError, match=message):
