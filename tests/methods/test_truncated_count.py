@@ -225,7 +225,7 @@ def test_one_row_a_person_reads_as_the_frequencies():
     ("table", "model", "message"),
     [
         (pd.DataFrame({"times_seen": [0, 1, 2], "count": [9, 5, 2]}), {}, "seen 0 times"),
-        (pd.DataFrame({"times_seen": ["1", "2+"], "count": [9, 5]}), {}, "not a number"),
+        (pd.DataFrame({"times_seen": ["1", "2+"], "count": [9, 5]}), {}, "open class"),
         (frequencies(9, 5).rename(columns={"count": "clients"}), {}, "no column 'count'"),
         (frequencies(9, -1), {}, "below 0"),
         (frequencies(90, 0), {}, "nobody was seen more than once"),

@@ -147,9 +147,10 @@ def test_glasgow_picks_the_published_model_and_tests_it():
     assert [test["statistic"], test["p"]] == pytest.approx([3.90802, 0.04806], abs=1e-5)
 
 
-def test_two_lists_without_a_match_give_no_classical_number(study_of, warnings_of):
+def test_two_lists_without_a_match_give_no_classical_number_but_chapmans(study_of, warnings_of):
     result = fit(study_of(pd.DataFrame({"a": [1, 0], "b": [0, 1], "count": [50, 40]})))
-    assert result.classical[["estimate", "lower", "upper"]].isna().all(axis=None)
+    others = result.classical.query("estimator != 'Chapman'")
+    assert others[["estimate", "lower", "upper"]].isna().all(axis=None)
     assert {"estimate_exists", "finite_mean"} <= warnings_of(result)
 
 
