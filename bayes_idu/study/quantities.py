@@ -1,6 +1,6 @@
 """A quantity: one uncertain number, or one for each year, group or both."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -104,13 +104,6 @@ class Quantity:
         """What new studies would report if `truth` held."""
         pairs = zip(self.beliefs, np.ravel(truth), strict=True)
         return replace(self, beliefs=tuple(old.replicate(true, rng) for old, true in pairs))
-
-
-def spanning_grid(quantities: Sequence[Quantity]) -> Grid:
-    """Every year and group that one of the quantities is given for."""
-    years = sorted({year for quantity in quantities for year in quantity.grid.years})
-    groups = dict.fromkeys(group for quantity in quantities for group in quantity.grid.groups)
-    return Grid(tuple(years), tuple(groups))
 
 
 def inline_quantity(written: Any, role: Role, key: str) -> Quantity:

@@ -14,6 +14,7 @@ from bayes_idu.methods.capture_recapture.likelihood import (
 )
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.terms import Terms
+from bayes_idu.methods.plug_in import named_interval
 from bayes_idu.methods.results import Classical
 
 
@@ -28,7 +29,7 @@ def two_lists(counts: np.ndarray, level: float) -> list[Classical]:
             estimate=estimate,
             lower=max(estimate - z * sqrt(variance), seen) if variance else nan,
             upper=estimate + z * sqrt(variance) if variance else nan,
-            interval=_kind(level, "Wald") if variance else "",
+            interval=named_interval(level, "Wald") if variance else "",
         )
 
     product, padded = (first + both) * (second + both), (first + both + 1) * (second + both + 1)
@@ -52,7 +53,13 @@ def log_linear(
         "bootstrap": bootstrap_interval(fit, level, rng),
     }
     return [
-        Classical(estimator=name, estimate=fit.size, lower=a, upper=b, interval=_kind(level, kind))
+        Classical(
+            estimator=name,
+            estimate=fit.size,
+            lower=a,
+            upper=b,
+            interval=named_interval(level, kind),
+        )
         for kind, (a, b) in intervals.items()
     ]
 
@@ -63,7 +70,7 @@ def stratum_by_stratum(overlaps: Overlaps, terms: Terms, level: float) -> list[C
     for group, counts in zip(overlaps.groups, overlaps.counts, strict=True):
         fit = maximise(terms, counts)
         lower, upper = wald_interval(fit, level)
-        kind = _kind(level, "Wald") if fit.exists else str(fit.existence)
+        kind = named_interval(level, "Wald") if fit.exists else str(fit.existence)
         rows.append(
             Classical(
                 estimator=name,
@@ -77,7 +84,3 @@ def stratum_by_stratum(overlaps: Overlaps, terms: Terms, level: float) -> list[C
     total = sum(row.estimate for row in rows)
     reason = "does not exist in every stratum" if np.isnan(total) else ""
     return [Classical(estimator=name, estimate=total, interval=reason), *rows]
-
-
-def _kind(level: float, kind: str) -> str:
-    return f"{100 * level:g}% {kind}"

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayes_idu.methods.base import Fitted, draws_of, flat
+from bayes_idu.methods.plug_in import named_interval
 from bayes_idu.methods.proportion import multiplier
 from bayes_idu.methods.register.cells import MISSING
 from bayes_idu.methods.register.chained import imputations
@@ -61,7 +62,7 @@ def _plugged_in(
         return rows
     spread = np.quantile(1 / study.prevalence_draws(fitted.posterior), [tail, 1 - tail], axis=0)
     sizes = zip(years, counts["benchmark"] / p, *(counts["benchmark"] * spread), strict=True)
-    kind = f"{study.interval:.0%} from the prevalence alone"
+    kind = named_interval(study.interval, "from the prevalence alone")
     return rows + [
         Classical(
             estimator=estimator, year=year, estimate=size, lower=lower, upper=upper, interval=kind
@@ -95,7 +96,7 @@ def _monte_carlo(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
     correction = "printed" if model.correction == "none" else model.correction
     n = study.prevalence.sample_size.ravel()
     draws["size"] = draws["benchmark"] * multiplier(prevalence[chosen], n, correction)
-    tail, kind = (1 - study.interval) / 2, f"{study.interval:.0%} Monte Carlo percentile"
+    tail, kind = (1 - study.interval) / 2, named_interval(study.interval, "Monte Carlo percentile")
     return [
         Classical(
             estimator="chained_equations",
