@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from bayes_idu.api.calibration import Calibration, calibrate
     from bayes_idu.api.comparison import Comparison, compare
     from bayes_idu.api.fit import Fit, fit, load_fit
+    from bayes_idu.api.study import Study, load_study
     from bayes_idu.errors import InputError
-    from bayes_idu.methods.loading import Study, load_study
-    from bayes_idu.methods.register.simulator import SimulatedRegister, simulate_register
+    from bayes_idu.methods.register.simulate import SimulatedRegister, simulate_register
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,8 +35,8 @@ _MODULES = {
     "api.comparison": ("Comparison", "compare"),
     "api.fit": ("Fit", "fit", "load_fit"),
     "errors": ("InputError",),
-    "methods.loading": ("Study", "load_study"),
-    "methods.register.simulator": ("SimulatedRegister", "simulate_register"),
+    "api.study": ("Study", "load_study"),
+    "methods.register.simulate": ("SimulatedRegister", "simulate_register"),
 }
 
 

@@ -1,16 +1,12 @@
-"""The `bayes-idu` command: arguments in, API calls, printing.
-
-Imports are made inside the commands, so that `--help` answers at once.
-"""
+"""The `bayes-idu` command: its arguments, its help and its exit status."""
 
 from __future__ import annotations
 
 import io
-import json
 import sys
 import warnings
-from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -18,7 +14,7 @@ import typer
 import bayes_idu
 from bayes_idu.errors import InputError
 
-BAD_INPUT, CHECKS_FAILED = 2, 3
+BAD_INPUT = 2
 
 app = typer.Typer(
     help="Estimate how many people inject drugs. Start with: bayes-idu fit belgium",
@@ -62,14 +58,7 @@ def _options(
 @app.command()
 def fit(study: StudyName, out: Out = None, changes: Changes = None, seed: Seed = None) -> None:
     """Fit a study, print its estimates and write the results."""
-    loaded = _load(study, changes)
-    folder = _folder(out, loaded.name)
-    from bayes_idu.api.fit import result_of
-    from bayes_idu.report import terminal
-
-    fitted = bayes_idu.fit(loaded, seed=seed, progress=True)
-    terminal.show_fit(result_of(fitted))
-    _save(fitted, folder)
+    _commands().fit(study, out, changes, seed)
 
 
 @app.command()
@@ -79,20 +68,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Read a study without fitting, and say what was understood."""
-    from bayes_idu.methods.loading import priors_listing, understood
-    from bayes_idu.report import terminal
-
-    loaded = _load(study, changes)
-    record, settings = understood(loaded), loaded.settings
-    record = replace(record, listings=(*record.listings, priors_listing(loaded)))
-    if as_json:
-        stored = record.to_json()
-        details = {"study": settings, "listings": stored["listings"], "notes": stored["notes"]}
-        print(json.dumps({"method": settings["method"]} | record.figures | details, indent=2))
-        return
-    kind = settings["method"] + (", synthetic data" if settings["synthetic"] else "")
-    terminal.show_record(f"{settings['title']} ({kind})", record)
-    terminal.say("\nThe study is valid.", "bold")
+    _commands().check(study, changes, as_json)
 
 
 @app.command()
@@ -106,10 +82,7 @@ def init(
     encoding: Annotated[str | None, typer.Option(help="The text's encoding, as cp1252.")] = None,
 ) -> None:
     """Write a commented study file for a table. Never overwrites."""
-    from bayes_idu.study.starting import start_study
-
-    written = start_study(file, out, sheet, encoding)
-    print(f"Wrote {written}. Settle what is marked in it, then run: bayes-idu check {written}")
+    _commands().init(file, out, sheet, encoding)
 
 
 @app.command()
@@ -129,23 +102,7 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit a study and its scenarios, and set them side by side."""
-    loaded = _load(study, changes)
-    folder = _folder(out, f"{loaded.name}_comparison")
-    from bayes_idu.api.fit import result_of
-    from bayes_idu.report import terminal
-    from bayes_idu.study.overrides import parse_sweep
-
-    comparison = bayes_idu.compare(
-        loaded,
-        combine=[names.split("+") for names in combine or []],
-        sweep=dict(map(parse_sweep, sweep or [])),
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        progress=True,
-    )
-    terminal.show_comparison(result_of(comparison.base))
-    _save(comparison, folder)
+    _commands().compare(study, out, changes, combine, sweep, seed, workers, scheduler)
 
 
 @app.command()
@@ -159,21 +116,7 @@ def calibrate(
     scheduler: Scheduler = None,
 ) -> None:
     """Simulate from a known truth, refit, and report coverage. Run it again to resume."""
-    from bayes_idu.report import terminal
-
-    loaded = _load(study, changes)
-    folder = _folder(out, f"{loaded.name}_calibration")
-    done = bayes_idu.calibrate(
-        loaded,
-        replicates,
-        out=folder,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-        progress=True,
-    )
-    terminal.show_calibration(done.title, done.summary, done.refused)
-    terminal.say(f"Wrote {folder / 'calibration.csv'}")
+    _commands().calibrate(study, replicates, out, changes, seed, workers, scheduler)
 
 
 @app.command()
@@ -181,13 +124,7 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
 ) -> None:
     """Draw the report again from a saved fit."""
-    from bayes_idu.api.fit import report_files, result_of
-    from bayes_idu.io.writing import write_together
-
-    result = result_of(bayes_idu.load_fit(folder))
-    folder = folder if folder.is_dir() else folder.parent
-    write_together(folder, report_files(result))
-    print(f"Wrote {folder / 'report.html'}")
+    _commands().report(folder)
 
 
 @app.command()
@@ -197,36 +134,14 @@ def examples(
     ] = None,
 ) -> None:
     """List the bundled studies, or copy them out."""
-    from bayes_idu.study.files import bundled_studies, copy_bundled, read_study_file
-
-    if copy is not None:
-        copy_bundled(copy)
-        print(f"Copied the studies to {copy / 'models'} and their data to {copy / 'data'}")
-        return
-    for name, path in bundled_studies().items():
-        study = read_study_file(path)
-        print(f"{name:<28} {study['method']:<18} {study['title']}")
+    _commands().examples(copy)
 
 
-def _load(study: str, changes: list[str] | None) -> bayes_idu.Study:
-    from bayes_idu.study.overrides import parse_override
+def _commands() -> ModuleType:
+    """Imported only when one is run, so that `--help` answers at once."""
+    from bayes_idu import commands
 
-    return bayes_idu.load_study(study, dict(map(parse_override, changes or [])))
-
-
-def _folder(out: Path | None, name: str) -> Path:
-    from bayes_idu.io.writing import check_writable
-
-    folder = out or Path("results", name)
-    check_writable(folder)
-    return folder
-
-
-def _save(done: bayes_idu.Fit | bayes_idu.Comparison, folder: Path) -> None:
-    done.save(folder)
-    print(f"Wrote {folder / 'report.html'}, with the tables and draws beside it")
-    if not done.passed:
-        raise typer.Exit(CHECKS_FAILED)
+    return commands
 
 
 def main(arguments: list[str] | None = None) -> None:

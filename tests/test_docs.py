@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import bayes_idu
+from bayes_idu.api.study import Study
 from bayes_idu.methods import METHODS
-from bayes_idu.methods.loading import Study
 from bayes_idu.study.files import bundled_studies
 
 ROOT = Path(__file__).resolve().parent.parent

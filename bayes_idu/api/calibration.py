@@ -1,21 +1,22 @@
 """`calibrate` and `Calibration`."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from bayes_idu.api.fit import StudyLike, as_study, chosen_seed
+from bayes_idu.api.study import StudyLike, as_study, chosen_seed, method_of
 from bayes_idu.errors import InputError
+from bayes_idu.inference.calibration import run_replicates, summarise
 from bayes_idu.io.writing import csv_bytes, write_together
+from bayes_idu.modelling.contract import Method
 from bayes_idu.report import terminal
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bayes_idu.report.plots import calibration_plot
+from bayes_idu.report.style import png
 
 MOST_REPLICATES = 100_000
 
@@ -43,8 +44,6 @@ class Calibration:
 
     def plot(self) -> Figure:
         """Draw the ranks of the truth among the posterior draws, in the last year."""
-        from bayes_idu.report.plots import calibration_plot
-
         return calibration_plot(self.replicates, self.title)
 
     def __repr__(self) -> str:
@@ -86,11 +85,14 @@ def calibrate(
         raise InputError(
             f"{replicates} replicates cannot be run. Ask for 1 to {MOST_REPLICATES:,}."
         )
-    from bayes_idu.inference.calibration import run_replicates, summarise
-    from bayes_idu.report.style import png
+
+    def vary(changes: Mapping[str, Any]) -> Method:
+        return method_of(study.with_changes(changes))
 
     with terminal.progress_bar(progress) as report:
-        rows, refused = run_replicates(study, replicates, seed, folder, workers, scheduler, report)
+        rows, refused = run_replicates(
+            method_of(study), vary, replicates, seed, folder, workers, scheduler, report
+        )
     done = Calibration(
         f"Calibration of {study.name} on synthetic data", summarise(rows), rows, refused
     )

@@ -1,27 +1,27 @@
 """`compare` and `Comparison`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from bayes_idu.api.fit import Fit, StudyLike, as_study, chosen_seed, result_of, warn_of_failures
-from bayes_idu.methods.loading import method_of
+from bayes_idu.api.fit import Fit, warn_of_failures
+from bayes_idu.api.study import Study, StudyLike, as_study, chosen_seed, method_of
+from bayes_idu.errors import InputError
+from bayes_idu.inference.comparison import compare_scenarios
+from bayes_idu.inference.result import Result
+from bayes_idu.modelling.contract import Method
 from bayes_idu.report import terminal, wording
 from bayes_idu.study.scenarios import expand_scenarios
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Comparison:
     """A study beside its scenarios. `compare` makes one."""
 
     def __init__(self, base: Fit) -> None:
-        self._base = base
+        self._base, self._result = base, Result(base.idata)
 
     @property
     def base(self) -> Fit:
@@ -31,12 +31,12 @@ class Comparison:
     @property
     def estimates(self) -> pd.DataFrame:
         """The table of comparison.csv: every scenario's estimates."""
-        return result_of(self._base).table("comparison")
+        return self._result.table("comparison")
 
     @property
     def checks(self) -> pd.DataFrame:
         """Every scenario's checks."""
-        return result_of(self._base).table("comparison_checks")
+        return self._result.table("comparison_checks")
 
     @property
     def passed(self) -> bool:
@@ -52,7 +52,7 @@ class Comparison:
         self._base.save(folder)
 
     def __repr__(self) -> str:
-        rows = wording.compared(self.estimates, result_of(self._base).stored("scenarios"))
+        rows = wording.compared(self.estimates, self._result.stored("scenarios"))
         rows = rows[["scenario", "median", "lower", "upper"]]
         return f"{rows.map(wording.number).to_string(index=False)}\n{wording.verdict(self.checks)}"
 
@@ -98,11 +98,27 @@ def compare(
             spec.compare.sweep | sweep,
         )
     variants, seed = expand_scenarios(scenarios, combine, sweep), chosen_seed(study, seed)
-    from bayes_idu.inference.comparison import compare_scenarios
-
+    methods = _load_all(study, variants)
     with terminal.progress_bar(progress) as report:
-        comparison = Comparison(
-            Fit(compare_scenarios(study, variants, seed, workers, scheduler, report))
+        result = compare_scenarios(
+            method_of(study), methods, variants, seed, workers, scheduler, report
         )
+    comparison = Comparison(Fit(result))
     warn_of_failures(comparison.checks)
     return comparison
+
+
+def _load_all(study: Study, variants: Mapping[str, Mapping[str, Any]]) -> dict[str, Method]:
+    """Find a fault in any scenario before the first fit starts."""
+    if not variants:
+        raise InputError(
+            f"{study.name} has no scenarios to compare. Add a [scenarios.NAME] table, or sweep a "
+            "key, as in --sweep 'priors.mortality=[0.005, 0.02]'."
+        )
+    methods = {}
+    for name, changes in variants.items():
+        try:
+            methods[name] = method_of(study.with_changes({**changes, "scenarios": None}))
+        except InputError as error:
+            raise InputError(f"In scenario '{name}': {error}") from None
+    return methods

@@ -1,28 +1,22 @@
 """`fit`, `Fit` and `load_fit`."""
 
-from __future__ import annotations
-
 import warnings
-from collections.abc import Mapping
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
-from bayes_idu.errors import InputError
+from bayes_idu.api.study import StudyLike, as_study, chosen_seed, method_of
+from bayes_idu.inference.fitting import fit_method
 from bayes_idu.inference.result import Result
+from bayes_idu.inference.sampled import Run
 from bayes_idu.io import saved
 from bayes_idu.io.writing import csv_bytes, write_together
-from bayes_idu.methods.loading import Study, load_study
 from bayes_idu.report import terminal, wording
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-StudyLike = Study | str | PathLike[str] | Mapping[str, Any]
+from bayes_idu.report.files import report_files
+from bayes_idu.report.plots import available_plots, plot
 
 
 class Fit:
@@ -64,8 +58,6 @@ class Fit:
     @property
     def plots(self) -> list[str]:
         """The names that `plot` takes for this fit."""
-        from bayes_idu.report.plots import available_plots
-
         return list(available_plots(self._result))
 
     def plot(self, name: str = "estimates") -> Figure:
@@ -75,8 +67,6 @@ class Fit:
         --------
         >>> fit("belgium_published").plot().savefig("estimates.pdf")
         """
-        from bayes_idu.report.plots import plot
-
         return plot(self._result, name)
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -120,10 +110,8 @@ def fit(study: StudyLike, *, seed: int | None = None, progress: bool = False) ->
     """
     study = as_study(study)
     seed = chosen_seed(study, seed)
-    from bayes_idu.inference.fitting import fit_study
-
     with terminal.progress_bar(progress) as report:
-        result = fit_study(study, seed, report)
+        result = fit_method(method_of(study), Run(seed, progress=report))
     warn_of_failures(result.checks)
     return Fit(result)
 
@@ -137,29 +125,6 @@ def load_fit(folder: str | PathLike[str]) -> Fit:
     >>> load_fit("results").estimates
     """
     return Fit(Result(saved.read_fit(Path(folder))))
-
-
-def result_of(fitted: Fit) -> Result:
-    return fitted._result
-
-
-def report_files(result: Result) -> dict[str, bytes]:
-    from bayes_idu.report.page import pictures, render
-
-    drawn = pictures(result)
-    beside = {f"{name}.png": drawn[name] for name in ("estimates", "comparison") if name in drawn}
-    return beside | {"report.html": render(result, drawn).encode()}
-
-
-def as_study(study: StudyLike) -> Study:
-    return study if isinstance(study, Study) else load_study(study)
-
-
-def chosen_seed(study: Study, seed: int | None) -> int:
-    seed = study.settings["sampler"]["seed"] if seed is None else seed
-    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
-        raise InputError(f"The seed cannot be {seed}. Give a whole number from 0 to 2^63 - 1.")
-    return int(seed)
 
 
 def warn_of_failures(checks: pd.DataFrame) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 from math import isnan, nan
 from pathlib import Path
@@ -16,20 +16,25 @@ from scipy.stats import binomtest, kstest
 from bayes_idu.errors import InputError
 from bayes_idu.inference.fitting import estimate, quiet_libraries
 from bayes_idu.inference.progress import Progress
+from bayes_idu.inference.sampled import Run
 from bayes_idu.inference.workers import available_cores, run_all
 from bayes_idu.io.journal import Journal
-from bayes_idu.methods.base import cells
-from bayes_idu.methods.loading import Study, method_of
-from bayes_idu.methods.results import Cell
+from bayes_idu.modelling.contract import Method
+from bayes_idu.modelling.draws import by_estimand
+from bayes_idu.modelling.intervals import median_and_limits
+from bayes_idu.modelling.outputs import Estimand
 
 POSTERIOR = "posterior"
 KEYS = ["estimator", "quantity", "year", "group"]
 _COLUMNS = ["replicate", *KEYS, "truth", "estimate", "lower", "upper", "rank", "passed"]
 Row = dict[str, Any]
+Vary = Callable[[Mapping[str, Any]], Method]
+"""Reads the study again with some keys changed."""
 
 
 def run_replicates(
-    study: Study,
+    method: Method,
+    vary: Vary,
     replicates: int,
     seed: int,
     folder: Path | None,
@@ -43,12 +48,12 @@ def run_replicates(
     interruption change it.
     """
     # Fitted first, since that adds the inputs of any study it builds on to its fingerprint.
-    truths = estimate(study, seed, progress=progress).fitted.posterior
-    journal = Journal(folder and folder / "replicates.jsonl", _fingerprint(study, seed))
+    truths = estimate(method, Run(seed, progress=progress)).fitted.posterior
+    journal = Journal(folder and folder / "replicates.jsonl", _fingerprint(method, seed))
     done = {entry["replicate"]: entry for entry in journal.entries}
     if wanted := [number for number in range(replicates) if number not in done]:
         workers = min(available_cores(), len(wanted)) if workers is None else workers
-        jobs = _simulated(study, truths, wanted, seed)
+        jobs = _simulated(method, vary, truths, wanted, seed)
         for finished, entry in enumerate(run_all(_refit, jobs, workers, scheduler), 1):
             journal.add(entry)
             done[entry["replicate"]] = entry
@@ -91,54 +96,61 @@ def _score(rows: pd.DataFrame) -> Row:
 
 
 def _simulated(
-    study: Study, truths: xr.Dataset, numbers: list[int], seed: int
+    method: Method, vary: Vary, truths: xr.Dataset, numbers: list[int], seed: int
 ) -> Iterator[tuple[Any, ...]]:
     """Data are simulated here, so that workers need none of the study's files."""
     for number in numbers:
         rng = np.random.default_rng([seed, 4, number])
         truth = truths.isel({dim: rng.integers(truths.sizes[dim]) for dim in ("chain", "draw")})
-        simulation = method_of(study).simulate(truth, rng)
+        simulation = method.simulate(truth, rng)
         try:
-            again: Study | str = study.with_changes({**simulation.changes, "scenarios": None})
+            again: Method | str = vary({**simulation.changes, "scenarios": None})
         except InputError as error:
             again = str(error)
         yield number, again, simulation.truth, int(rng.integers(2**31))
 
 
-def _refit(number: int, study: Study | str, truth: dict[Cell, float], seed: int) -> Row:
+def _refit(number: int, method: Method | str, truth: dict[Estimand, float], seed: int) -> Row:
     try:
-        if isinstance(study, str):
-            raise InputError(study)
-        return {"replicate": number, "refused": "", "rows": _scored_rows(study, truth, seed)}
+        if isinstance(method, str):
+            raise InputError(method)
+        return {"replicate": number, "refused": "", "rows": _scored_rows(method, truth, seed)}
     except InputError as error:
         return {"replicate": number, "refused": str(error), "rows": []}
 
 
-def _scored_rows(study: Study, truth: dict[Cell, float], seed: int) -> list[Row]:
-    method, done = method_of(study), estimate(study, seed, cores=1)
-    tail, rng = (1 - method.interval) / 2, np.random.default_rng(seed)
+def _scored_rows(method: Method, truth: dict[Estimand, float], seed: int) -> list[Row]:
+    done, rng = estimate(method, Run(seed, cores=1)), np.random.default_rng(seed)
     passed = all(check.verdict != "fail" for check in done.checks)
     found: list[Any] = []
-    for cell, draws in cells(done.fitted.posterior, method.reported):
-        if cell in truth:
+    for estimand, draws in by_estimand(done.fitted.posterior, method.reported.quantities):
+        if estimand in truth:
             # Counts tie with the truth; breaking ties at random keeps the ranks uniform.
-            ties = np.isclose(draws, truth[cell], rtol=1e-12, atol=0)
-            below = np.sum((draws < truth[cell]) & ~ties) + rng.uniform() * (ties.sum() + 1)
-            limits = np.quantile(draws, [0.5, tail, 1 - tail])
-            found.append((POSTERIOR, cell, *limits, below / (draws.size + 1), passed))
+            ties = np.isclose(draws, truth[estimand], rtol=1e-12, atol=0)
+            below = np.sum((draws < truth[estimand]) & ~ties) + rng.uniform() * (ties.sum() + 1)
+            limits = median_and_limits(draws, method.interval)
+            found.append((POSTERIOR, estimand, *limits, below / (draws.size + 1), passed))
     with quiet_libraries():
         for row in method.classical(done.fitted):
             # Where an estimator gives nothing, its count of replicates falls short.
-            if (cell := (row.quantity, row.year, row.group)) in truth and not isnan(row.estimate):
+            if (estimand := (row.quantity, row.year, row.group)) in truth and not isnan(
+                row.estimate
+            ):
                 name = f"{row.estimator}, {row.interval}" if row.interval else row.estimator
-                found.append((name, cell, row.estimate, row.lower, row.upper, nan, True))
+                found.append((name, estimand, row.estimate, row.lower, row.upper, nan, True))
     return [
-        dict(zip(_COLUMNS[1:], (name, *cell, truth[cell], *map(float, values), ok), strict=True))
-        for name, cell, *values, ok in found
+        dict(
+            zip(
+                _COLUMNS[1:],
+                (name, *estimand, truth[estimand], *map(float, values), ok),
+                strict=True,
+            )
+        )
+        for name, estimand, *values, ok in found
     ]
 
 
-def _fingerprint(study: Study, seed: int) -> str:
-    checksums = method_of(study).inputs.checksums
-    described = json.dumps([study.settings, checksums, seed, version("bayes-idu")], sort_keys=True)
+def _fingerprint(method: Method, seed: int) -> str:
+    settings, checksums = method.inputs.settings, method.inputs.checksums
+    described = json.dumps([settings, checksums, seed, version("bayes-idu")], sort_keys=True)
     return hashlib.sha256(described.encode()).hexdigest()

@@ -8,7 +8,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayes_idu.inference.estimates import DIAGNOSTICS, diagnose
-from bayes_idu.methods.results import Check
+from bayes_idu.modelling.outputs import Check
 
 R_HAT = 1.01
 ESS = 400

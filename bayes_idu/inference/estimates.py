@@ -7,7 +7,9 @@ import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from bayes_idu.methods.base import Method, cells
+from bayes_idu.modelling.contract import Method
+from bayes_idu.modelling.draws import by_estimand
+from bayes_idu.modelling.intervals import median_and_limits
 
 COLUMNS = ["quantity", "year", "group", "mean", "sd", "median", "lower", "upper"]
 DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail"]
@@ -30,18 +32,18 @@ def headline(posterior: xr.Dataset) -> xr.DataArray:
 
 
 def estimates_table(method: Method, posterior: xr.Dataset) -> pd.DataFrame:
-    tail = (1 - method.interval) / 2
+    tails, reported = method.tails, method.reported
     # A divisor that all years share cancels from the percentage.
-    heavy = method.heavy_tailed + (CHANGE[:1] if method.trend_rests_on else CHANGE)
+    heavy = tails.quantities + (CHANGE[:1] if reported.trend_rests_on else CHANGE)
     rows = []
-    for cell, draws in cells(posterior, method.reported + CHANGE):
+    for (quantity, year, group), draws in by_estimand(posterior, reported.quantities + CHANGE):
         # The draws always have a mean; where the posterior has none, theirs only misleads.
-        order = method.tail_order_in(*cell[1:]) if cell[0] in heavy else inf
+        order = tails.order_in(year, group) if quantity in heavy else inf
         varies = np.ptp(draws) > 0
         mean = draws.mean() if order > 1 or not varies else np.copysign(inf, np.median(draws))
         sd = 0 if not varies else draws.std(ddof=1) if order > 2 else inf
-        median, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail])
-        rows.append((*cell, mean, sd, median, lower, upper, *diagnose(draws)))
+        median, lower, upper = median_and_limits(draws, method.interval)
+        rows.append((quantity, year, group, mean, sd, median, lower, upper, *diagnose(draws)))
     return pd.DataFrame(rows, columns=COLUMNS + DIAGNOSTICS).astype({"year": "Int64"})
 
 

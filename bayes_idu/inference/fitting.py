@@ -3,9 +3,10 @@
 import json
 import platform
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from copy import copy
+from dataclasses import asdict, dataclass, fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,15 +19,16 @@ from bayes_idu.errors import InputError
 from bayes_idu.inference.checks import sampler_checks
 from bayes_idu.inference.estimates import estimates_table, with_change
 from bayes_idu.inference.plausibility import plausibility_checks
-from bayes_idu.inference.predictive import further_groups, predictive_check
-from bayes_idu.inference.progress import Progress, silent
+from bayes_idu.inference.predictive import own_predictions, predictive_check
 from bayes_idu.inference.result import Result, finding_to_json, frame_to_json
-from bayes_idu.inference.sampling import Sampled, sample
+from bayes_idu.inference.sampled import Run, Sampled
 from bayes_idu.inference.sensitivity import sensitivity_findings
 from bayes_idu.io.saved import FORMAT, read_fit
-from bayes_idu.methods.base import Borrowed, Fitted, Method
-from bayes_idu.methods.loading import Study, load_study, method_of, priors_listing, understood
-from bayes_idu.methods.results import Check, Classical
+from bayes_idu.modelling.contract import ExactDraws, Fitted, Method, NestedFit, NestedStudies
+from bayes_idu.modelling.outputs import Check, Classical
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.listing import priors_listing
+from bayes_idu.study.schema import DIRECT_DRAWS
 
 _LIBRARIES = ("bayes-idu", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
@@ -41,47 +43,61 @@ class Estimated:
     fitted: Fitted
 
 
-def estimate(
-    study: Study,
-    seed: int,
-    cores: int | None = None,
-    progress: Progress = silent,
-    within: tuple[Path, ...] = (),
-) -> Estimated:
-    method = method_of(study)
+def estimate(method: Method, run: Run, within: tuple[Path, ...] = ()) -> Estimated:
+    """`within` holds the study files that wait for this one."""
 
-    def refit(variant: Method) -> xr.Dataset:
-        return sample(variant, seed, cores, progress).groups["posterior"]
+    def refit(data: Any) -> xr.Dataset:
+        variant = copy(method)
+        variant.data = data
+        return sample(variant, run).groups["posterior"]
 
     with quiet_libraries():
-        if method.nested:
-            _lend(method, seed, cores, progress, within)
-        sampled = sample(method, seed, cores, progress)
-        progress("Checking", None)
+        if isinstance(method, NestedStudies):
+            method.receive(_nested_fits(method.nested, method.inputs, run, within))
+        sampled = sample(method, run)
+        run.progress("Checking", None)
         posterior = sampled.groups["posterior"] = with_change(sampled.groups["posterior"])
         estimates = estimates_table(method, posterior)
-        fitted = Fitted(posterior, np.random.default_rng([seed, 1]), refit)
+        fitted = Fitted(posterior, np.random.default_rng([run.seed, 1]), refit)
         statistics = sampled.groups.get("sample_stats")
         checks = sampler_checks(posterior, sampled.chained, statistics, estimates)
-        return Estimated(
-            sampled,
-            estimates,
-            [*checks, *plausibility_checks(method, estimates), *method.checks(fitted)],
-            fitted,
-        )
+        checks += [*plausibility_checks(method, estimates), *method.checks(fitted)]
+        return Estimated(sampled, estimates, checks, fitted)
 
 
-def fit_study(study: Study, seed: int, progress: Progress = silent) -> Result:
-    method = method_of(study)
-    done = estimate(study, seed, progress=progress)
+def sample(method: Method, run: Run) -> Sampled:
+    """Draw the posterior by the cheapest exact way. A formula needs no PyMC at all."""
+    sampler = method.inputs.spec.sampler
+    run.progress("Building the model", None)
+    if isinstance(method, ExactDraws):
+        shape = sampler.chains, sampler.draws or DIRECT_DRAWS
+        if exact := method.draw_exactly(shape, np.random.default_rng(run.seed)):
+            return Sampled(exact)
+    from bayes_idu.inference.sampling import sample_model
+
+    return sample_model(method, run)
+
+
+def _all_groups(
+    method: Method, sampled: Sampled, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    if sampled.model is None:
+        return sampled.groups | own_predictions(method, sampled.groups, rng)
+    from bayes_idu.inference.groups import model_groups
+
+    return model_groups(method, sampled, rng)
+
+
+def fit_method(method: Method, run: Run) -> Result:
+    done, seed, progress = estimate(method, run), run.seed, run.progress
     with quiet_libraries():
-        groups = further_groups(method, done.sampled, np.random.default_rng([seed, 2]))
+        groups = _all_groups(method, done.sampled, np.random.default_rng([seed, 2]))
         progress("Classical estimators", None)
         classical = method.classical(done.fitted)
         progress("Sensitivity", None)
         findings = sensitivity_findings(method, groups, done.sampled.chained)
         findings += method.findings(done.fitted)
-    settings, model = study.settings, done.sampled.model
+    settings, model = method.inputs.settings, done.sampled.model
     settings["sampler"] |= {"seed": seed, "draws": groups["posterior"].sizes["draw"]}
     if "sample_stats" in groups:
         settings["sampler"] |= groups["sample_stats"].attrs
@@ -89,15 +105,15 @@ def fit_study(study: Study, seed: int, progress: Progress = silent) -> Result:
         "study": settings,
         "checksums": method.inputs.checksums,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
-        "record": understood(study).to_json(),
-        "priors": priors_listing(study, masked=True).to_json(),
+        "record": method.understood.to_json(),
+        "priors": priors_listing(method.inputs, masked=True).to_json(),
         "estimates": frame_to_json(done.estimates),
         "checks": frame_to_json(as_frame(done.checks + predictive_check(groups), Check)),
         "classical": frame_to_json(as_frame(classical, Classical)),
         "findings": [finding_to_json(finding) for finding in findings],
         "assumptions": method.assumptions,
-        "trend_rests_on": method.trend_rests_on,
-        "case_counts": method.case_counts,
+        "trend_rests_on": method.reported.trend_rests_on,
+        "case_counts": method.reported.case_counts,
         "parameters": [v.name.removesuffix("_unit") for v in model.free_RVs] if model else [],
     }
     tree = xr.DataTree.from_dict(groups)
@@ -117,23 +133,23 @@ def quiet_libraries() -> Iterator[None]:
         yield
 
 
-def _lend(
-    method: Method, seed: int, cores: int | None, progress: Progress, within: tuple[Path, ...]
-) -> None:
+def _nested_fits(
+    nested: Mapping[str, Path], inputs: Inputs, run: Run, within: tuple[Path, ...]
+) -> dict[str, NestedFit]:
     """Fit or open the studies that a method builds on, each with a random stream of its own."""
     fits = {}
-    seeds = np.random.SeedSequence([seed, 3]).generate_state(len(method.nested))
-    for (label, path), own in zip(method.nested.items(), seeds, strict=True):
+    seeds = np.random.SeedSequence([run.seed, 3]).generate_state(len(nested))
+    for (label, path), own in zip(nested.items(), seeds, strict=True):
         if path.resolve() in within:
             raise InputError(f"{path.name} builds on itself. Remove it from data.studies.")
         if path.is_dir() or path.suffix == ".nc":
             saved = Result(read_fit(path))
             checks = [Check(**row) for row in saved.checks.to_dict("records")]
             posterior = saved.group("posterior")
-            fits[label] = Borrowed(posterior, saved.study, saved.stored("checksums"), checks)
+            fits[label] = NestedFit(posterior, saved.study, saved.stored("checksums"), checks)
         else:
-            study = load_study(path)
-            done = estimate(study, int(own), cores, progress, (*within, path.resolve()))
-            checksums = method_of(study).inputs.checksums
-            fits[label] = Borrowed(done.fitted.posterior, study.settings, checksums, done.checks)
-    method.receive(fits)
+            method = inputs.load_method(path)
+            done = estimate(method, replace(run, seed=int(own)), (*within, path.resolve()))
+            settings, checksums = method.inputs.settings, method.inputs.checksums
+            fits[label] = NestedFit(done.fitted.posterior, settings, checksums, done.checks)
+    return fits

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from bayes_idu.errors import InputError
 from bayes_idu.inference.compiling import Density, density_of
-from bayes_idu.inference.graph import UNCOMPILED, Draws, evaluate
 from bayes_idu.inference.progress import Progress
+from bayes_idu.modelling.graph import UNCOMPILED, Draws, evaluate
 from bayes_idu.study.schema import Sampler
 
 TARGETS = (0.85, 0.98)

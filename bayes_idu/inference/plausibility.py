@@ -1,12 +1,11 @@
 """Warnings of any method's estimates that were drawn well but are easy to misread."""
 
-from statistics import NormalDist
-
 import numpy as np
 import pandas as pd
 
-from bayes_idu.methods.base import Method
-from bayes_idu.methods.results import WIDENING, Check, warn_if
+from bayes_idu.modelling.contract import Method
+from bayes_idu.modelling.outputs import WIDENING, Check, warn_if
+from bayes_idu.study.normal import critical_value
 
 
 def plausibility_checks(method: Method, estimates: pd.DataFrame) -> list[Check]:
@@ -21,11 +20,11 @@ def plausibility_checks(method: Method, estimates: pd.DataFrame) -> list[Check]:
 
 
 def _finite_mean(method: Method) -> Check:
-    order = method.tail_order
-    lacking = "no finite mean" if order <= 1 else "no finite standard deviation"
+    order = method.tails.order_in()
+    absent = "no finite mean" if order <= 1 else "no finite standard deviation"
     advice = (
-        f"The posterior of size has {lacking}, so that is written as inf. Quote the median and "
-        f"the interval. {method.tail_advice}"
+        f"The posterior of size has {absent}, so that is written as inf. Quote the median and "
+        f"the interval. {method.tails.advice}"
     )
     return warn_if(order <= 2, "finite_mean", order, 2, advice)
 
@@ -56,7 +55,7 @@ def _small_benchmark(benchmarks: pd.DataFrame, sizes: pd.DataFrame, interval: fl
     rows = rows[
         (rows["median"] > 0) & (rows["sd"] ** 2 < rows["median"] / 2) & (rows["sd_of_size"] > 0)
     ]
-    z = NormalDist().inv_cdf(0.5 + interval / 2)
+    z = critical_value(interval)
     present = (np.log(rows["upper_of_size"] / rows["lower_of_size"]) / (2 * z)) ** 2
     binomial = (1 - rows["median"] / rows["median_of_size"]) / rows["median"]
     small = int((1 + binomial / present > WIDENING**2).sum())

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_idu.io.record import Listing, Record
-from bayes_idu.methods.results import Finding
+from bayes_idu.modelling.outputs import Finding
 
 
 @dataclass(frozen=True)

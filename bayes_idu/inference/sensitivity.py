@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats import psense
 from scipy.special import ndtri
 
 from bayes_idu.inference.estimates import headline
 from bayes_idu.io.record import Listing
-from bayes_idu.methods.base import Method
-from bayes_idu.methods.results import Finding
+from bayes_idu.modelling.contract import IndependentInputs, Method
+from bayes_idu.modelling.outputs import Finding
 from bayes_idu.study.beliefs import Rate, Survey
 
 SENSITIVE = 0.05
@@ -28,8 +29,6 @@ def sensitivity_findings(
 
 
 def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list[Finding]:
-    from arviz_stats import psense
-
     if not groups.get("log_prior"):
         return []
     posterior = size.reset_coords(drop=True).to_dataset()
@@ -53,9 +52,11 @@ def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list
 def _variance(
     method: Method, posterior: xr.Dataset, size: xr.DataArray, chained: list[str]
 ) -> list[Finding]:
+    if not isinstance(method, IndependentInputs):
+        return []
     logged = bool((size > 0).all())
     target = np.log(size.values.ravel()) if logged else size.values.ravel()
-    parts = _additive_parts(target, method.sources(posterior))
+    parts = _additive_parts(target, method.variance_sources(posterior))
     if not parts:
         return []
     total = target.var()

@@ -1,17 +1,18 @@
 """Running many fits: in this process, on local processes, or on a Dask cluster."""
 
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from loky import ProcessPoolExecutor, cpu_count
+
 from bayes_idu.errors import InputError
 
 
 def available_cores() -> int:
-    from loky import cpu_count
-
     return cpu_count()
 
 
@@ -40,8 +41,6 @@ def run_all[T](
 @contextmanager
 def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
     # Unlike the standard pool, loky's needs no `if __name__` guard in the user's script.
-    from loky import ProcessPoolExecutor
-
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     executor = ProcessPoolExecutor(workers, initializer=_leave_interrupts_to_parent, env=one_thread)
     try:
@@ -51,8 +50,6 @@ def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
 
 
 def _leave_interrupts_to_parent() -> None:
-    import signal
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

@@ -52,7 +52,7 @@ class Dates:
 
 def read_dates(table: Table, column: str, earliest: int) -> Dates:
     """Read a column of dates from the year `earliest` to the present."""
-    cells, latest = table.cells(column), datetime.date.today().year
+    cells, latest = table.column(column), datetime.date.today().year
     ways = [readings(label, table.day_zero) for label in cells.labels]
     unread = cells.spread([not way for way in ways], bool) & ~cells.where(is_missing)
     if table.source.dates:

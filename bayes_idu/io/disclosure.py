@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayes_idu.io.cells import Cells
+from bayes_idu.io.columns import Column
 from bayes_idu.io.words import fold, header_key, is_missing
 
 MAX_LEVELS = 300
@@ -17,7 +17,7 @@ _PERSONAL = re.compile(
 )
 
 
-def identifies(header: str, cells: Cells, *, may_be_unique: bool = False) -> bool:
+def identifies(header: str, cells: Column, *, may_be_unique: bool = False) -> bool:
     """Tell whether a column looks like names or identifiers, and not like categories."""
     if _PERSONAL.fullmatch(header_key(header)) or len(cells.labels) > MAX_SPELLINGS:
         return True
@@ -30,7 +30,7 @@ def identifies(header: str, cells: Cells, *, may_be_unique: bool = False) -> boo
     return all(map(_SERIAL.fullmatch, distinct)) or (filled >= FEW_ROWS and not may_be_unique)
 
 
-def quotable(cells: Cells) -> list[bool]:
+def quotable(cells: Column) -> list[bool]:
     """For each label, whether it may be quoted: not a long number that one row alone holds."""
     rows = np.bincount(cells.codes, minlength=len(cells.labels))
     return [

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_idu.io.cells import Cells, Grid
+from bayes_idu.io.columns import Column, RawTable
 from bayes_idu.io.faults import name_rows
 from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.numbers import parse_either
@@ -15,13 +15,13 @@ FOOTER_ROWS = 20
 TOTALS = {"total", "totals", "grand total", "sum", "totaal", "totale", "summe", "gesamt"}
 _NOTE = re.compile(r"#\s|\*|©|```|(source|note|fuente|nota|quelle|bron)s?\s?:|\(\d+ rows", re.I)
 
-type Column = Callable[[int], Cells]
+type ColumnAt = Callable[[int], Column]
 
 
-def data_columns(grid: Grid, column: Column) -> dict[int, str]:
+def data_columns(raw: RawTable, column: ColumnAt) -> dict[int, str]:
     """Return the names by place, without unnamed columns that are empty or number the rows."""
     names = {}
-    for at, name in enumerate(grid.names):
+    for at, name in enumerate(raw.names):
         if name and not re.fullmatch(r"Unnamed: \d+", name):
             names[at] = " ".join(name.split())
         elif any(column(at).labels) and not (at == 0 and _numbers_rows(column(at))):
@@ -30,12 +30,12 @@ def data_columns(grid: Grid, column: Column) -> dict[int, str]:
 
 
 def data_rows(
-    grid: Grid, column: Column, places: list[int], name: str
+    raw: RawTable, column: ColumnAt, places: list[int], name: str
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return the mask of rows that hold data, and a note on each kind of row left out."""
-    empty = _rows_equal_to(dict.fromkeys(places, ""), column, len(grid.rows))
-    repeated = _rows_equal_to({at: grid.names[at] for at in places}, column, len(grid.rows))
-    repeated &= ~empty & (not all(is_value(grid.names[at]) for at in places[1:] or places))
+    empty = _rows_equal_to(dict.fromkeys(places, ""), column, len(raw.rows))
+    repeated = _rows_equal_to({at: raw.names[at] for at in places}, column, len(raw.rows))
+    repeated &= ~empty & (not all(is_value(raw.names[at]) for at in places[1:] or places))
     keep = ~empty & ~repeated
     footer = _footer(keep, column, places)
     keep[footer] = False
@@ -46,7 +46,7 @@ def data_rows(
         "a note": footer,
         "a total": total,
     }
-    left_out = {kind: grid.rows[rows] for kind, rows in kinds.items()}
+    left_out = {kind: raw.rows[rows] for kind, rows in kinds.items()}
     return keep, tuple(
         f"{name}, {name_rows(rows)}: left out as {kind}."
         for kind, rows in left_out.items()
@@ -54,7 +54,7 @@ def data_rows(
     )
 
 
-def _numbers_rows(cells: Cells) -> bool:
+def _numbers_rows(cells: Column) -> bool:
     filled = cells.codes[cells.where(bool)]
     distinct = len(np.unique(filled)) == len(filled)
     # A column of years is also distinct and whole, but does not start near the first row.
@@ -62,7 +62,7 @@ def _numbers_rows(cells: Cells) -> bool:
     return distinct and len(whole) == sum(map(bool, cells.labels)) and min(whole) < 1000
 
 
-def _rows_equal_to(texts: dict[int, str], column: Column, length: int) -> np.ndarray:
+def _rows_equal_to(texts: dict[int, str], column: ColumnAt, length: int) -> np.ndarray:
     mask = np.ones(length, dtype=bool)
     for at, text in texts.items():
         if not mask.any():
@@ -71,11 +71,11 @@ def _rows_equal_to(texts: dict[int, str], column: Column, length: int) -> np.nda
     return mask
 
 
-def _text(column: Column, at: int, row: int) -> str:
+def _text(column: ColumnAt, at: int, row: int) -> str:
     return column(at).labels[column(at).codes[row]]
 
 
-def _footer(keep: np.ndarray, column: Column, places: list[int]) -> list[int]:
+def _footer(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
     """Return the last rows that hold one remark each, marked as notes or set off by a gap."""
     remarks: list[int] = []
     start = 0
@@ -89,7 +89,7 @@ def _footer(keep: np.ndarray, column: Column, places: list[int]) -> list[int]:
     return remarks[:start][::-1]
 
 
-def _total(keep: np.ndarray, column: Column, places: list[int]) -> list[int]:
+def _total(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
     """Return the last row if it is called a total and holds the sum of a column above it."""
     rows = np.flatnonzero(keep)
     if len(rows) < 3 or fold(_text(column, places[0], rows[-1])).rstrip(":") not in TOTALS:

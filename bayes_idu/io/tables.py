@@ -11,9 +11,9 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io import limits, margins, numbers
-from bayes_idu.io.cells import Cells, Grid
+from bayes_idu.io.columns import Column, RawTable
 from bayes_idu.io.faults import Fault, refusal
-from bayes_idu.io.formats import read_grid
+from bayes_idu.io.formats import read_raw_table
 from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.source import Source, setting
 from bayes_idu.io.words import NO, YES, fold, header_key, is_missing
@@ -31,16 +31,16 @@ class Table:
     guessed or left out, for the record of the data.
     """
 
-    def __init__(self, source: Source, grid: Grid, checksum: str) -> None:
+    def __init__(self, source: Source, raw: RawTable, checksum: str) -> None:
         self.source, self.name, self.checksum = source, source.name, checksum
-        self.day_zero, self._separator = grid.day_zero, grid.separator
-        self._column = cache(grid.column)
-        self._names = margins.data_columns(grid, self._column)
+        self.day_zero, self._separator = raw.day_zero, raw.separator
+        self._column = cache(raw.column)
+        self._names = margins.data_columns(raw, self._column)
         self.columns = list(self._names.values())
-        self._keep, notes = margins.data_rows(grid, self._column, list(self._names), self.name)
-        self.rows: np.ndarray = grid.rows[self._keep]
-        self.notes = grid.notes + notes
-        self._cells: dict[int, Cells] = {}
+        self._keep, notes = margins.data_rows(raw, self._column, list(self._names), self.name)
+        self.rows: np.ndarray = raw.rows[self._keep]
+        self.notes = raw.notes + notes
+        self._cells: dict[int, Column] = {}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -93,7 +93,7 @@ class Table:
         first = list(self._names.items())[:COLUMNS_SHOWN]
         return any(is_value(name) or name in self._at(at).labels for at, name in first)
 
-    def cells(self, column: str) -> Cells:
+    def column(self, column: str) -> Column:
         """Return a column as its distinct values."""
         header = self.require(column)
         places = [at for at, name in self._names.items() if name == header]
@@ -106,7 +106,7 @@ class Table:
 
     def text(self, column: str) -> pd.Series:
         """Return trimmed text, with "" for an empty cell."""
-        cells = self.cells(column)
+        cells = self.column(column)
         labels = [
             unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in cells.labels
         ]
@@ -124,7 +124,7 @@ class Table:
         """Return floats, with NaN for a cell that is empty or says so, as NA does."""
         values, faults = self.try_numbers(column, whole=whole, minimum=minimum, maximum=maximum)
         if not empty_ok:
-            empty = self.cells(column).where(is_missing)
+            empty = self.column(column).where(is_missing)
             faults.append(Fault(column, empty, "no value", "Fill in a number or remove the row"))
         self._raise_any(faults)
         return values
@@ -139,7 +139,7 @@ class Table:
     ) -> tuple[np.ndarray, list[Fault]]:
         """Return the numbers, with NaN for empty and faulty cells, and the faults."""
         values, doubtful = self._parse(column, whole)
-        unread = ~np.isfinite(values) & ~doubtful & ~self.cells(column).where(is_missing)
+        unread = ~np.isfinite(values) & ~doubtful & ~self.column(column).where(is_missing)
         values[unread] = np.nan
         mark = f' with the decimal mark "{self.source.decimal}"' if self.source.decimal else ""
         example = setting(self.name, 'decimal = ","')
@@ -168,7 +168,7 @@ class Table:
 
     def flags(self, column: str) -> np.ndarray:
         """Return booleans from 0 and 1, no and yes, or false and true."""
-        cells = self.cells(column)
+        cells = self.column(column)
         yes = cells.where(lambda text: fold(text) in YES)
         no = cells.where(lambda text: fold(text) in NO)
         self._raise_any(
@@ -188,7 +188,7 @@ class Table:
             headers.setdefault(header_key(column), []).append(column)
         return headers
 
-    def _at(self, place: int) -> Cells:
+    def _at(self, place: int) -> Column:
         if place not in self._cells:
             self._cells[place] = self._column(place).take(self._keep)
         return self._cells[place]
@@ -199,7 +199,7 @@ class Table:
 
     def _parse(self, column: str, whole: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's number, and the mask of rows that could be either of two."""
-        cells = self.cells(column)
+        cells = self.column(column)
         values, doubtful = cells.stored.copy(), np.zeros(len(cells.labels), dtype=bool)
         mark = self.source.decimal
         if mark is None and any(map(numbers.is_two_way, _typed(cells))):
@@ -224,7 +224,7 @@ class Table:
         return numbers.mark_by_habit(texts, whole=whole, separator=self._separator)
 
 
-def _typed(cells: Cells) -> list[str]:
+def _typed(cells: Column) -> list[str]:
     """Return the labels that the file held as text."""
     return [cells.labels[at] for at in np.flatnonzero(np.isnan(cells.stored))]
 
@@ -238,7 +238,7 @@ def read_table(source: Source) -> Table:
     >>> table.numbers(table.require("times_seen"), whole=True)
     array([1., 2.])
     """
-    table = Table(source, *read_grid(source))
+    table = Table(source, *read_raw_table(source))
     limits.check_shape(table.name, len(table))
     if not len(table):
         raise InputError(

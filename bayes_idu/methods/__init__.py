@@ -4,21 +4,21 @@ from importlib import import_module
 from typing import Any
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.methods.base import Method
+from bayes_idu.modelling.contract import Method
 
 METHODS = {
     "register": "register.method:RegisterMethod",
-    "multiplier": "multiplier:Multiplier",
+    "multiplier": "multiplier.method:Multiplier",
     "hiv_incidence": "hiv_incidence:HivIncidence",
     "demographic": "demographic:Demographic",
     "consumption": "consumption:Consumption",
-    "event_rate": "event_rate:EventRate",
-    "indicator": "indicator:Indicator",
-    "back_calculation": "back_calculation:BackCalculation",
-    "capture_recapture": "capture_recapture:CaptureRecapture",
-    "truncated_count": "truncated_count:TruncatedCount",
-    "open_population": "open_population:OpenPopulation",
-    "consensus": "consensus:Consensus",
+    "event_rate": "event_rate.method:EventRate",
+    "indicator": "indicator.method:Indicator",
+    "back_calculation": "back_calculation.method:BackCalculation",
+    "capture_recapture": "capture_recapture.method:CaptureRecapture",
+    "truncated_count": "truncated_count.method:TruncatedCount",
+    "open_population": "open_population.method:OpenPopulation",
+    "consensus": "consensus.method:Consensus",
 }
 
 

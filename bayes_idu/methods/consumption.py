@@ -1,12 +1,21 @@
 """The consumption method: methadone sold, over what one member of the population takes."""
 
+from dataclasses import replace
 from typing import Any
 
 from pydantic import Field
 
 from bayes_idu.errors import InputError
-from bayes_idu.methods import terms
-from bayes_idu.methods.formula import FormulaMethod
+from bayes_idu.modelling.contract import SIZES, Reported, Tails
+from bayes_idu.modelling.factors import (
+    Factors,
+    Values,
+    corrected,
+    product_tail_order,
+    read_count,
+    read_factors,
+)
+from bayes_idu.modelling.formula import Formula, FormulaMethod
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.roles import COUNT, POSITIVE, PROPORTION, SHARE
 from bayes_idu.study.schema import Section, StudyFile, Written
@@ -40,7 +49,7 @@ class ConsumptionStudy(StudyFile):
 class Consumption(FormulaMethod):
     schema = ConsumptionStudy
     estimator = "consumption"
-    reported = ("size", "per_1000", "patients")
+    reported = Reported((*SIZES, "patients"))
     assumptions = (
         "Methadone is taken in the region and the year of its sale, and none of it for pain.",
         "The doses are means over all patients, including those of general practitioners.",
@@ -50,9 +59,9 @@ class Consumption(FormulaMethod):
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
-        sold = terms.read_leading(inputs, "data.sold", COUNT)
-        self.grid = grid = sold.grid
-        self.terms = {"sold": sold} | terms.read_terms(
+        sold = read_count(inputs, "data.sold", COUNT)
+        grid = sold.grid
+        factors = {"sold": sold} | read_factors(
             inputs,
             grid,
             coverage=PROPORTION,
@@ -62,36 +71,40 @@ class Consumption(FormulaMethod):
             outside_use=SHARE,
             outside_dose=POSITIVE,
         )
-        if ("outside_use" in self.terms) != ("outside_dose" in self.terms):
+        if ("outside_use" in factors) != ("outside_dose" in factors):
             raise InputError("data.outside_use and data.outside_dose go together. Give both.")
-        self.inhabitants = terms.read_terms(inputs, grid, inhabitants=POSITIVE).get("inhabitants")
-        self._set_tails()
-        if constant := [n for n in ("daily_dose", "in_treatment") if not self.terms[n].grid.years]:
-            self.trend_rests_on = (
+        inhabitants = read_factors(inputs, grid, inhabitants=POSITIVE).get("inhabitants")
+        self.data = Formula(_people, factors, grid, inhabitants)
+        self.tails = _tails(factors)
+        if constant := [n for n in ("daily_dose", "in_treatment") if not factors[n].grid.years]:
+            rests_on = (
                 f"This rests on one value of {' and of '.join(constant)} for all years: a rise "
                 "there would be read as a rise in size."
             )
+            self.reported = replace(self.reported, trend_rests_on=rests_on)
 
-    def formula(self, values: terms.Values) -> dict[str, Any]:
-        treated = values["in_treatment"]
-        inside = treated * values.get("adherence", 1) * values["daily_dose"]
-        outside = (1 - treated) * values.get("outside_use", 0) * values.get("outside_dose", 0)
-        size = terms.corrected(values["sold"], values) / (DAYS * (inside + outside))
-        return {"size": size, "patients": size * treated}
 
-    def _set_tails(self) -> None:
-        counted = {name: q for name, q in self.terms.items() if name in ("sold", "coverage")}
-        # The divisor is a sum, which nears 0 only as both its parts do: their orders add.
-        divisor = self._order_at_zero(IN_TREATMENT) + self._order_at_zero(OUTSIDE)
-        of_sales = terms.tail_order(counted, ["coverage"])
-        self.tail_order = min(of_sales, divisor)
-        # Patients are size times the share in treatment, so that share cannot make them many.
-        per_patient = self._order_at_zero(IN_TREATMENT[1:]) + self._order_at_zero(OUTSIDE)
-        if min(of_sales, per_patient) <= 2:
-            self.heavy_tailed = self.reported
+def _people(values: Values) -> dict[str, Any]:
+    treated = values["in_treatment"]
+    inside = treated * values.get("adherence", 1) * values["daily_dose"]
+    outside = (1 - treated) * values.get("outside_use", 0) * values.get("outside_dose", 0)
+    size = corrected(values["sold"], values) / (DAYS * (inside + outside))
+    return {"size": size, "patients": size * treated}
 
-    def _order_at_zero(self, names: tuple[str, ...]) -> float:
-        factors = [self.terms[name] for name in names if name in self.terms]
-        if not factors or any(b.support[1] == 0 for factor in factors for b in factor.beliefs):
-            return 0
-        return min(factor.order_at_zero for factor in factors)
+
+def _tails(factors: Factors) -> Tails:
+    counted: Factors = {name: factors[name] for name in ("sold", "coverage") if name in factors}
+    of_sales = product_tail_order(counted, ["coverage"])
+    # The divisor is a sum, which nears 0 only as both its parts do: their orders add.
+    of_outside = _order_at_zero(factors, OUTSIDE)
+    of_size = min(of_sales, _order_at_zero(factors, IN_TREATMENT) + of_outside)
+    # Patients are size times the share in treatment, so that share cannot make them many.
+    of_patients = min(of_sales, _order_at_zero(factors, IN_TREATMENT[1:]) + of_outside)
+    return Tails(of_size, (*SIZES, "patients") if of_patients <= 2 else SIZES)
+
+
+def _order_at_zero(factors: Factors, names: tuple[str, ...]) -> float:
+    given = [factors[name] for name in names if name in factors]
+    if not given or any(b.support[1] == 0 for factor in given for b in factor.beliefs):
+        return 0
+    return min(factor.order_at_zero for factor in given)

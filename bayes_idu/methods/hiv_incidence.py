@@ -5,10 +5,20 @@ from typing import Any
 from pydantic import Field
 
 from bayes_idu.errors import InputError
-from bayes_idu.methods import terms
-from bayes_idu.methods.base import Fitted
-from bayes_idu.methods.formula import FormulaMethod
-from bayes_idu.methods.results import Check
+from bayes_idu.modelling.contract import SIZES, Fitted, Reported, Tails
+from bayes_idu.modelling.factors import (
+    RATE,
+    Values,
+    corrected,
+    order_at_one,
+    product_tail_order,
+    read_corrections,
+    read_count,
+    read_divisor,
+    read_factors,
+)
+from bayes_idu.modelling.formula import Formula, FormulaMethod
+from bayes_idu.modelling.outputs import Check
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.roles import COUNT, POSITIVE, SHARE
 from bayes_idu.study.schema import Section, StudyFile, Written
@@ -40,38 +50,40 @@ class HivIncidence(FormulaMethod):
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
-        cases = terms.read_leading(inputs, "data.new_cases", COUNT)
-        self.grid = grid = cases.grid
-        rate = terms.rate_or(terms.RATE, inputs, "data.incidence")
-        self.terms = {
+        cases = read_count(inputs, "data.new_cases", COUNT)
+        grid = cases.grid
+        factors = {
             "new_cases": cases,
-            **terms.read_corrections(inputs, grid),
-            **terms.read_terms(inputs, grid, incidence=rate, hiv_prevalence=SHARE, scale=POSITIVE),
+            **read_corrections(inputs, grid),
+            "incidence": read_divisor(inputs, "data.incidence", RATE, grid),
+            **read_factors(inputs, grid, hiv_prevalence=SHARE, scale=POSITIVE),
         }
-        self.inhabitants = terms.read_terms(inputs, grid, inhabitants=POSITIVE).get("inhabitants")
-        prevalence = self.terms["hiv_prevalence"].beliefs
+        inhabitants = read_factors(inputs, grid, inhabitants=POSITIVE).get("inhabitants")
+        prevalence = factors["hiv_prevalence"].beliefs
         if any(belief.support[0] == 1 for belief in prevalence):
             raise InputError(
                 "data.hiv_prevalence is 1, so nobody is left to infect. Give a share below 1."
             )
-        self.tail_order = min(
-            terms.tail_order(self.terms, ["incidence"]), *map(terms.order_at_one, prevalence)
-        )
-        if "scale" in self.terms:
-            self.reported = self.heavy_tailed = (*self.reported, "covered_size")
+        self.data = Formula(_people, factors, grid, inhabitants)
+        quantities, rests_on = (*SIZES, "covered_size") if "scale" in factors else SIZES, ""
+        order = min(product_tail_order(factors, ["incidence"]), *map(order_at_one, prevalence))
+        if "scale" in factors:
             self.assumptions += ("Injecting is as common outside the register's area as in it.",)
-        if not self.terms["incidence"].grid.years:
-            self.trend_rests_on = (
+        if not factors["incidence"].grid.years:
+            rests_on = (
                 "This rests on constant HIV incidence: with one value for all years, its "
                 "uncertainty cancels, and a fall in incidence would be read as a fall in size."
             )
-
-    def formula(self, values: terms.Values) -> dict[str, Any]:
-        seronegative = terms.corrected(values["new_cases"], values) / values["incidence"]
-        covered = seronegative / (1 - values["hiv_prevalence"])
-        if "scale" not in values:
-            return {"size": covered}
-        return {"size": covered * values["scale"], "covered_size": covered}
+        self.reported = Reported(quantities, trend_rests_on=rests_on)
+        self.tails = Tails(order, quantities)
 
     def checks(self, fitted: Fitted) -> list[Check]:
-        return [*super().checks(fitted), self.count_noise("new_cases")]
+        return [self.count_noise("new_cases")]
+
+
+def _people(values: Values) -> dict[str, Any]:
+    seronegative = corrected(values["new_cases"], values) / values["incidence"]
+    covered = seronegative / (1 - values["hiv_prevalence"])
+    if "scale" not in values:
+        return {"size": covered}
+    return {"size": covered * values["scale"], "covered_size": covered}

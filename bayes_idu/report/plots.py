@@ -12,8 +12,8 @@ from bayes_idu.inference.estimates import headline
 from bayes_idu.inference.predictive import predictive_listing
 from bayes_idu.inference.result import Result
 from bayes_idu.io.record import Listing
-from bayes_idu.methods.results import Finding
-from bayes_idu.report import charts, diagnostics, wording
+from bayes_idu.modelling.outputs import Finding
+from bayes_idu.report import charts, priors, wording
 from bayes_idu.report.style import BLUE, GREY, literal, panels, plain_numbers, styled
 
 MOST_ROWS = 60
@@ -30,10 +30,10 @@ def available_plots(result: Result) -> dict[str, Callable[[], Figure]]:
             partial(_predictive, source="posterior"),
             "posterior_predictive" in groups,
         ),
-        "prior_posterior": (diagnostics.prior_posterior, bool(diagnostics.key_parameters(result))),
-        "trace": (diagnostics.trace, "sample_stats" in groups),
-        "rank": (diagnostics.rank, "sample_stats" in groups),
-        "energy": (diagnostics.energy, "sample_stats" in groups),
+        "prior_posterior": (priors.prior_posterior, bool(priors.key_parameters(result))),
+        "trace": (partial(_of_chains, name="trace"), "sample_stats" in groups),
+        "rank": (partial(_of_chains, name="rank"), "sample_stats" in groups),
+        "energy": (partial(_of_chains, name="energy"), "sample_stats" in groups),
     }
     plots: dict[str, Callable[[], Figure]] = {
         name: partial(draw, result) for name, (draw, possible) in offered.items() if possible
@@ -62,6 +62,12 @@ def calibration_plot(replicates: pd.DataFrame, title: str) -> Figure:
             panel.axhline(len(rows) / 10, color=GREY, linestyle=":")
             panel.set(title=literal(quantity), xlabel="rank of the truth", ylabel="replicates")
     return figure
+
+
+def _of_chains(result: Result, name: str) -> Figure:
+    from bayes_idu.report import chains
+
+    return getattr(chains, name)(result)
 
 
 def _drawable(listing: Listing) -> pd.DataFrame:

@@ -1,10 +1,7 @@
 """Tables and progress in the terminal. Users' text is never read as markup."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import pandas as pd
 from rich import box
@@ -15,11 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from bayes_idu.inference.progress import Progress, silent
+from bayes_idu.inference.result import Result
 from bayes_idu.io.record import Record
 from bayes_idu.report import wording
-
-if TYPE_CHECKING:
-    from bayes_idu.inference.result import Result
 
 _SUMMARY = ["mean", "median", "lower", "upper"]
 

@@ -1,15 +1,17 @@
 """The forms that one uncertain number can take.
 
 Each is a standard distribution, `family(**parameters)`, and a monotone map from that to the
-number. `methods.variables` turns them into PyMC variables.
+number. `modelling.variables` turns them into PyMC variables.
 """
 
 from dataclasses import dataclass, replace
 from math import exp, inf, log
-from statistics import NormalDist
 from typing import Any, Literal, Self
 
 import numpy as np
+import scipy
+
+from bayes_idu.study.normal import critical_value
 
 Scale = Literal["identity", "log", "logit"]
 
@@ -183,7 +185,7 @@ class Estimate(Belief):
     def halves(self) -> tuple[float, float, float]:
         """On `scale`: the centre, and the standard deviations below and above it."""
         lower, centre, upper = map(self._link, (self.lower, self.estimate, self.upper))
-        z = NormalDist().inv_cdf(0.5 + self.level / 2)
+        z = critical_value(self.level)
         return centre, (centre - lower) / z, (upper - centre) / z
 
     @property
@@ -272,8 +274,7 @@ class Named(Belief):
 
 
 def _scipy_distribution(family: str, p: dict[str, float]) -> Any:
-    from scipy import stats
-
+    stats = scipy.stats
     match family:
         case "Beta":
             return stats.beta(p["alpha"], p["beta"])

@@ -1,7 +1,7 @@
 """A method's way to its study: keys, tables and quantities, each read once and remembered."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,18 @@ from typing import Any
 import pandas as pd
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.tables import Source, Table, read_table
-from bayes_idu.study.quantities import Grid, Quantity, inline_quantity, table_quantity
+from bayes_idu.io.source import Source
+from bayes_idu.io.tables import Table, read_table
+from bayes_idu.study.quantities import (
+    Grid,
+    Quantity,
+    WrittenQuantity,
+    split_inline,
+    split_table,
+)
 from bayes_idu.study.roles import Role
 from bayes_idu.study.schema import StudyFile
+from bayes_idu.study.stored import plain
 
 _OPTIONS = [option.name for option in fields(Source) if option.name != "origin"]
 
@@ -21,12 +29,21 @@ _OPTIONS = [option.name for option in fields(Source) if option.name != "origin"]
 class Inputs:
     """The validated study, with a memory of the files and quantities read from it."""
 
+    name: str
     spec: StudyFile
     folder: Path
+    load_method: Callable[[Path], Any]
+    """Reads another study file that this one names, under that study's own method."""
     checksums: dict[str, str] = field(default_factory=dict)
     quantities: dict[str, Quantity] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """What the reader did to the tables: a total row left out, a code page guessed."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every key, defaults included, as it may be stored."""
+        settings = plain(self.spec.model_dump())
+        return settings | {"title": settings["title"] or self.name}
 
     def value(self, key: str) -> Any:
         """What is written under a dotted key; `data.corrections.1` is a list's first item."""
@@ -78,21 +95,27 @@ class Inputs:
 
     def quantity(self, key: str, role: Role, *, grid: Grid | None = None) -> Quantity:
         """Read a quantity. With `grid`, keep its years and groups; `Grid()` asks for one value."""
+        return self.keep(self.written(key).read(role), grid)
+
+    def written(self, key: str) -> WrittenQuantity:
         written = self.value(key)
         if isinstance(written, pd.Series):
             written = written.to_dict()
-        if isinstance(written, Quantity):
-            quantity = replace(written, key=key)
-        elif is_table(written):
-            quantity = table_quantity(self.table(key), role, key, self.notes)
-        else:
-            quantity = inline_quantity(written, role, key)
+        if isinstance(written, Quantity):  # a survey or an estimate that calibration repeated
+            places = written.grid.places
+            return WrittenQuantity(key, places, [key] * len(places), list(written.beliefs))
+        if is_table(written):
+            return split_table(self.table(key), key, self.notes)
+        return split_inline(written, key)
+
+    def keep(self, quantity: Quantity, grid: Grid | None) -> Quantity:
+        """Remember a quantity on the years and groups of `grid`, with a note of any others."""
         kept = quantity if grid is None else quantity.on(grid)
         for dim, labels in quantity.grid.coords.items():
             if unused := [str(label) for label in labels if label not in kept.grid.coords[dim]]:
                 self.notes.append(
-                    f"{key}: the values for {dim} {', '.join(unused)} are not used, as the "
-                    f"estimate has no such {dim}."
+                    f"{quantity.key}: the values for {dim} {', '.join(unused)} are not used, as "
+                    f"the estimate has no such {dim}."
                 )
         return self.remember(kept)
 

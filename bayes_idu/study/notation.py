@@ -28,6 +28,8 @@ _NEGLIGIBLE = 1e-9
 
 def read_belief(written: Any, role: Role, key: str) -> Belief:
     """Parse one number or inline table, and refuse it if it does not fit its role."""
+    if isinstance(written, Belief):
+        return written
     try:
         belief = _parse(written, role)
         _check_support(belief, role)

@@ -85,15 +85,15 @@ class Quantity:
         return np.reshape([of(belief) for belief in self.beliefs], self.grid.shape)
 
     def on(self, grid: Grid) -> Self:
-        """Keep the years and groups of `grid`, in its order; refuse if one is lacking."""
+        """Keep the years and groups of `grid`, in its order; refuse if one is missing."""
         for dim, labels in self.grid.coords.items():
             if dim not in grid.coords:
                 raise InputError(
                     f"{self.key} is given by {dim}, but the estimate is not. Give one."
                 )
-            if lacking := [label for label in grid.coords[dim] if label not in labels]:
+            if absent := [label for label in grid.coords[dim] if label not in labels]:
                 raise InputError(
-                    f"{self.key} has no value for {dim} {', '.join(map(str, lacking))}, so the "
+                    f"{self.key} has no value for {dim} {', '.join(map(str, absent))}, so the "
                     f"{dim}s do not match. Add the value, or leave that {dim} out everywhere."
                 )
         kept = Grid(self.grid.years and grid.years, self.grid.groups and grid.groups)
@@ -106,47 +106,70 @@ class Quantity:
         return replace(self, beliefs=tuple(old.replicate(true, rng) for old, true in pairs))
 
 
+@dataclass(frozen=True)
+class WrittenQuantity:
+    """A quantity split by year and group, before its values are read in some role."""
+
+    key: str
+    places: list[Place]
+    labels: list[str]
+    """Where each value stands, for messages."""
+    values: list[Any]
+
+    def read(self, role: Role) -> Quantity:
+        beliefs = [
+            read_belief(value, role, label)
+            for value, label in zip(self.values, self.labels, strict=True)
+        ]
+        return _assemble(dict(zip(self.places, beliefs, strict=True)), role, self.key)
+
+
 def inline_quantity(written: Any, role: Role, key: str) -> Quantity:
     """Read one belief, or an inline table whose keys are years or groups."""
-    return _assemble(dict(_inline_beliefs(written, role, key, (None, None))), role, key)
+    return split_inline(written, key).read(role)
 
 
-def _inline_beliefs(written: Any, role: Role, key: str, at: Place) -> list[tuple[Place, Belief]]:
+def split_inline(written: Any, key: str) -> WrittenQuantity:
+    places, labels, values = zip(*_inline_values(written, key, (None, None)), strict=True)
+    return WrittenQuantity(key, list(places), list(labels), list(values))
+
+
+def _inline_values(written: Any, key: str, at: Place) -> list[tuple[Place, str, Any]]:
     if not isinstance(written, Mapping) or not written or KEYWORDS & set(written):
-        return [(at, read_belief(written, role, key))]
+        return [(at, key, written)]
     found = []
     for label, inner in written.items():
         is_year = len(str(label)) == 4 and str(label).isdecimal()
         if at[0 if is_year else 1] is not None:
             raise InputError(f"{key}.{label} is nested too deep. Give years, groups or both.")
         place = (int(label), at[1]) if is_year else (at[0], str(label))
-        found += _inline_beliefs(inner, role, f"{key}.{label}", place)
+        found += _inline_values(inner, f"{key}.{label}", place)
     return found
 
 
-def table_quantity(table: Table, role: Role, key: str, notes: list[str]) -> Quantity:
+def split_table(table: Table, key: str, notes: list[str]) -> WrittenQuantity:
     """Read a table with `year` or `group`, and a value or the columns of a written form."""
     year, group = table.find("year"), table.find("group", "region", "stratum")
     years = [int(y) for y in table.numbers(year, whole=True)] if year else [None] * len(table)
     groups = list(table.text(group)) if group else [None] * len(table)
     if group and "" in groups:
         table.refuse(group, np.array(groups) == "", "the group is empty", "Name it.")
-    beliefs: dict[Place, Belief] = {}
     others = [name for name in table.columns if name not in (year, group)]
     headers = _value_columns(table, key, others)
     if unused := [f"'{name}'" for name in others if name not in headers.values()]:
         notes.append(f"{key}: these columns of {table.name} are not used: {', '.join(unused)}.")
     rows = zip(*(table.numbers(column) for column in headers.values()), strict=True)
     written = [row[0] if len(row) == 1 else dict(zip(headers, row, strict=True)) for row in rows]
-    for row, place, value in zip(table.rows, zip(years, groups, strict=True), written, strict=True):
+    labels: dict[Place, str] = {}
+    for row, place in zip(table.rows, zip(years, groups, strict=True), strict=True):
         where = f"{key} ({table.name}, row {row})"
-        if place in beliefs:
+        if place in labels:
             raise InputError(
                 f"{where}: a second value for the same year and group. Keep one row for each, "
                 "told apart by a column 'year' or 'group'."
             )
-        beliefs[place] = read_belief(value, role, where)
-    return _assemble(beliefs, role, key)
+        labels[place] = where
+    return WrittenQuantity(key, list(labels), list(labels.values()), written)
 
 
 def _value_columns(table: Table, key: str, others: list[str]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from bayes_idu.errors import InputError, nearest
 
@@ -11,6 +11,14 @@ MARKOV_DRAWS, DIRECT_DRAWS = 1_000, 5_000
 
 Written = Any
 """A quantity or a table as the study writes it. `Inputs` reads it, knowing its role."""
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
+
+
+ONE_OR_MORE = BeforeValidator(_as_list)
+"""Annotates a list of which a single item may be written without its brackets."""
 
 
 class Section(BaseModel):

@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import bayes_idu
-from bayes_idu.inference import compiling, graph, nuts
+from bayes_idu.inference import compiling, nuts
 from bayes_idu.inference.progress import silent
+from bayes_idu.modelling import graph
 from bayes_idu.study.schema import Sampler
 
 

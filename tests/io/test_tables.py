@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.tables import Source, read_table
+from bayes_idu.io.source import Source
+from bayes_idu.io.tables import read_table
 
 
 def table_of(values, decimal=None, **others):

@@ -9,12 +9,14 @@ from statsmodels.stats.meta_analysis import combine_effects
 
 import bayes_idu
 from bayes_idu import InputError, load_study
+from bayes_idu.api.study import method_of
 from bayes_idu.inference.fitting import estimate
+from bayes_idu.inference.sampled import Run
 from bayes_idu.io.saved import fit_bytes
-from bayes_idu.methods.base import Borrowed
-from bayes_idu.methods.consensus import criticism
-from bayes_idu.methods.consensus.sources import Entry, Source, from_posterior
-from bayes_idu.methods.loading import method_of
+from bayes_idu.methods.consensus.checks import shape_check
+from bayes_idu.methods.consensus.keys import Entry
+from bayes_idu.methods.consensus.sources import SourceEstimate, from_posterior
+from bayes_idu.modelling.contract import NestedFit
 
 Z = stats.norm.ppf(0.975)
 LIMITS = ["median", "lower", "upper"]
@@ -42,7 +44,11 @@ def study(estimates=None, studies=(), **priors):
 
 
 def concerns(study):
-    return {check.check: check for check in estimate(study, 1).checks if check.verdict != "pass"}
+    return {
+        check.check: check
+        for check in estimate(method_of(study), Run(1)).checks
+        if check.verdict != "pass"
+    }
 
 
 def assert_quantiles(row, cdf):
@@ -85,7 +91,7 @@ def multiplier(tmp_path):
     ids=["flat", "log-normal", "gamma, by NUTS on the PyMC model"],
 )
 def test_posterior_matches_quadrature(priors, density):
-    done = estimate(study(THREE, **priors), 1)
+    done = estimate(method_of(study(THREE, **priors)), Run(1))
     assert all(check.verdict == "pass" for check in done.checks)
     exact = by_quadrature(THREE, density, stats.halfnorm(scale=0.5).pdf)
     assert_quantiles(done.estimates.iloc[0], exact)
@@ -127,7 +133,9 @@ def test_within_three_percent_of_triangulator(reference_data, setting):
     path = reference_data / "other/triangulator_example.csv"
     scale = result["settings"]["multi"] * np.log(pd.read_csv(path)["estimate"]).std()
     size = {"dist": "LogNormal", "mu": np.log(3000), "sigma": np.log(4000 / 3000) / 0.674}
-    done = estimate(study(path, size=size, spread={"dist": "HalfCauchy", "beta": scale}), 1)
+    done = estimate(
+        method_of(study(path, size=size, spread={"dist": "HalfCauchy", "beta": scale})), Run(1)
+    )
     expected = [result["mean"], result["N"], *result["interval"]]
     assert done.estimates.loc[0, ["mean", *LIMITS]].tolist() == pytest.approx(expected, rel=0.03)
 
@@ -164,12 +172,12 @@ def test_year_and_group_choose_the_posterior(multiplier):
     entries = [{"study": path}, {"study": path, "name": "part", "year": 2010, "group": "a"}]
     combined = study(None, entries)
     assert {"same_year", "separate_data"} <= set(concerns(combined))
-    last, part = method_of(combined).estimates
+    last, part = method_of(combined).data.sources
     assert (last.year, part.year) == (2011, 2010)
     assert last.estimate / part.estimate == pytest.approx(10, rel=0.01)
     for wrong, message in [({"year": 2009}, "no estimate for 2009"), ({"group": "c"}, "no group")]:
         with pytest.raises(InputError, match=message):
-            estimate(study(THREE, [{"study": path, **wrong}]), 1)
+            estimate(method_of(study(THREE, [{"study": path, **wrong}])), Run(1))
 
 
 def test_different_surveys_share_no_data(multiplier):
@@ -192,12 +200,12 @@ def test_what_is_wrong_with_a_source_is_passed_on(multiplier, written, check, ve
 
 
 def test_a_posterior_with_two_peaks_is_noticed():
-    posterior = estimate(study(THREE), 1).fitted.posterior
+    posterior = estimate(method_of(study(THREE)), Run(1)).fitted.posterior
     peaks = posterior.assign(size=posterior["size"] * (1 + 9 * (posterior["chain"] > 1)))
-    fit = Borrowed(peaks, {"data": {}}, {}, [])
-    source = from_posterior(Source("peaks"), Entry(study="peaks"), fit)
-    assert criticism.shape_check([source]).verdict == "warn"
-    assert criticism.shape_check([replace(source, distance=0)]).verdict == "pass"
+    fit = NestedFit(peaks, {"data": {}}, {}, [])
+    source = from_posterior(SourceEstimate("peaks"), Entry(study="peaks"), fit)
+    assert shape_check([source]).verdict == "warn"
+    assert shape_check([replace(source, distance=0)]).verdict == "pass"
 
 
 def test_building_does_not_fit_the_studies(multiplier):
@@ -208,14 +216,14 @@ def test_building_does_not_fit_the_studies(multiplier):
 
 def test_sources_that_cannot_be_weighed_are_refused_when_fitted(multiplier, tmp_path):
     with pytest.raises(InputError, match="no interval"):
-        estimate(study(THREE, [multiplier("exact", proportion=0.2)]), 1)
+        estimate(method_of(study(THREE, [multiplier("exact", proportion=0.2)])), Run(1))
     loop = tmp_path / "loop.toml"
     loop.write_text('method = "consensus"\ndata.studies = ["loop.toml", "exact.toml"]')
     with pytest.raises(InputError, match="builds on itself"):
-        estimate(load_study(loop), 1)
+        estimate(method_of(load_study(loop)), Run(1))
     apart = published([10, 1e6], [0.01, 0.01])
     with pytest.raises(InputError, match="far more than"):
-        estimate(study(apart, spread={"dist": "HalfNormal", "sigma": 0.01}), 1)
+        estimate(method_of(study(apart, spread={"dist": "HalfNormal", "sigma": 0.01})), Run(1))
 
 
 @pytest.mark.parametrize(
@@ -244,14 +252,14 @@ def test_refusals(written, message):
 
 
 def test_spain_agrees_with_the_slides_and_warns_of_the_shared_deaths():
-    done = estimate(load_study("spain_consensus"), 1)
+    done = estimate(method_of(load_study("spain_consensus")), Run(1))
     assert [check.check for check in done.checks if check.verdict != "pass"] == ["separate_data"]
     # Within the slides' three figures for 2010, give or take the Monte Carlo error of a median.
     assert 21_779 * 0.99 < done.estimates["median"][0] < 22_495
 
 
 def test_the_synthetic_city_is_recovered():
-    done = estimate(load_study("consensus_synthetic"), 1)
+    done = estimate(method_of(load_study("consensus_synthetic")), Run(1))
     assert all(check.verdict != "fail" for check in done.checks)
     assert done.estimates["lower"][0] < 4000 < done.estimates["upper"][0]
 

@@ -8,13 +8,14 @@ from scipy import stats
 
 import bayes_idu
 from bayes_idu import InputError, load_study
-from bayes_idu.inference import graph
+from bayes_idu.api.study import method_of
 from bayes_idu.inference.fitting import estimate
-from bayes_idu.methods.loading import method_of
-from bayes_idu.methods.open_population import criticism
+from bayes_idu.inference.sampled import Run
+from bayes_idu.methods.open_population.checks import habit_check, repeats_check, transience_check
 from bayes_idu.methods.open_population.classical import jolly_seber
 from bayes_idu.methods.open_population.process import draw_population
-from bayes_idu.methods.open_population.simulator import simulate_histories, synthetic_histories
+from bayes_idu.methods.open_population.simulate import simulate_histories, synthetic_histories
+from bayes_idu.modelling import graph
 from bayes_idu.study.files import BUNDLED
 
 PERIODS = ["a", "b", "c", "d"]
@@ -95,7 +96,7 @@ def test_people_are_placed_in_time_as_enumeration_says():
     for *history, count in TABLE.to_numpy():
         chance = stays(history, CAPTURE, SURVIVAL, ENTRY)
         expected += count * chance / chance.sum()
-    data = method_of(study(TABLE)).data
+    data = method_of(study(TABLE)).data.histories
     parameters = (np.tile(x, (draws, 1)) for x in (CAPTURE, SURVIVAL, ENTRY))
     found = draw_population(data, np.full(draws, unseen), *parameters, np.random.default_rng(1))
     present = [expected[: t + 1, t:].sum() for t in range(4)]
@@ -115,7 +116,7 @@ def test_the_simulator_draws_histories_as_enumeration_says():
 
 
 def test_jolly_seber_matches_rcapture(buntings, rcapture):
-    data = method_of(buntings).data
+    data = method_of(buntings).data.histories
     rows = {(row.quantity, row.group): row for row in jolly_seber(data, 0.95)}
     assert set(rows) == set(rcapture) - {("size", None)}
     for (quantity, period), row in rows.items():
@@ -128,7 +129,7 @@ def test_jolly_seber_matches_rcapture(buntings, rcapture):
 
 
 def test_rcaptures_estimates_lie_within_our_intervals(buntings, rcapture):
-    done = estimate(buntings, 1)
+    done = estimate(method_of(buntings), Run(1))
     rows = {
         (r.quantity, None if pd.isna(r.group) else r.group): r for r in done.estimates.itertuples()
     }
@@ -157,7 +158,7 @@ def test_bundled_study_recovers_its_truth_and_says_what_is_not_identified(bundle
 
 def test_constant_capture_identifies_the_ends():
     changes = {"priors.capture_sd": 0, "data.inhabitants": 200_000}
-    done = estimate(load_study("open_population_synthetic", changes), 1)
+    done = estimate(method_of(load_study("open_population_synthetic", changes)), Run(1))
     posterior = done.fitted.posterior
     assert all(check.verdict == "pass" for check in done.checks)
     assert np.ptp(posterior["capture_by_group"].values, axis=-1).max() == 0
@@ -168,7 +169,7 @@ def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
     base = load_study("open_population_synthetic")
     truth = bundled.idata["posterior"].to_dataset().isel(chain=0, draw=0)
     simulation = method_of(base).simulate(truth, np.random.default_rng(1))
-    data = method_of(base.with_changes(simulation.changes)).data
+    data = method_of(base.with_changes(simulation.changes)).data.histories
     for period, seen in zip(data.periods, data.seen, strict=True):
         size, capture = (simulation.truth[name, None, period] for name in ("size", "capture"))
         assert stats.binomtest(seen, int(size), capture).pvalue > 1e-4
@@ -176,9 +177,11 @@ def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
 
 def test_passing_visitors_are_noticed():
     visitors = pd.DataFrame(np.eye(8, dtype=int), columns=synthetic_histories().columns[:-1])
-    data = method_of(study(pd.concat([synthetic_histories(), visitors.assign(count=250)]))).data
-    assert criticism.transience_check(data).verdict == "warn"
-    assert criticism.habit_check(data).verdict == "pass"
+    data = method_of(
+        study(pd.concat([synthetic_histories(), visitors.assign(count=250)]))
+    ).data.histories
+    assert transience_check(data).verdict == "warn"
+    assert habit_check(data).verdict == "pass"
 
 
 def test_habit_is_noticed():
@@ -186,12 +189,12 @@ def test_habit_is_noticed():
     for period in range(1, 7):
         seen[:, period] = rng.random(2000) < 0.2 + 0.3 * seen[:, period - 1]
     table = pd.DataFrame(seen[seen.any(axis=1), 1:], columns=list("uvwxyz"))
-    assert criticism.habit_check(method_of(study(table)).data).verdict == "warn"
+    assert habit_check(method_of(study(table)).data.histories).verdict == "warn"
 
 
 def test_a_period_with_few_repeats_is_named():
     table = TABLE.assign(count=TABLE["count"].where((TABLE["a"] & TABLE["b"]) == 0, 1))
-    check = criticism.repeats_check(method_of(study(table)).data)
+    check = repeats_check(method_of(study(table)).data.histories)
     assert check.verdict == "warn"
     assert "seen in b were" in check.advice
 

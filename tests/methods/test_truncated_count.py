@@ -8,11 +8,12 @@ from scipy import stats
 
 import bayes_idu
 from bayes_idu import InputError, load_study
+from bayes_idu.api.study import method_of
 from bayes_idu.inference.fitting import estimate
-from bayes_idu.methods.loading import method_of
-from bayes_idu.methods.truncated_count import classical, criticism, families
+from bayes_idu.inference.sampled import Run
+from bayes_idu.methods.truncated_count import checks, classical, families
 from bayes_idu.methods.truncated_count.families import Family
-from bayes_idu.methods.truncated_count.simulator import simulate_frequencies, synthetic_contacts
+from bayes_idu.methods.truncated_count.simulate import simulate_frequencies, synthetic_contacts
 from bayes_idu.study.files import BUNDLED
 
 BANGKOK, DUTCH = "bangkok_methamphetamine_freq", "netherlands_immigrant_freq"
@@ -92,7 +93,7 @@ def test_a_count_far_in_the_tail_keeps_its_weight():
 @pytest.mark.parametrize("name", [BANGKOK, DUTCH, ROTTERDAM, COTTONTAIL, DUTCH_COVARIATES])
 def test_classical_estimators_match_singlercapture(real, peer, name):
     covariates = ["gender", "age", "nation"] if name == DUTCH_COVARIATES else []
-    data = method_of(real(name, covariates=covariates)).data
+    data = method_of(real(name, covariates=covariates)).data.frequencies
     shared = {key: result for key, result in peer(name).items() if key in PEER}
     assert len(shared) >= 3
     for key, result in shared.items():
@@ -108,18 +109,18 @@ def test_classical_estimators_match_singlercapture(real, peer, name):
 
 
 def test_chao_and_zelterman_are_their_closed_forms():
-    data = method_of(study(frequencies(300, 50, 10))).data
+    data = method_of(study(frequencies(300, 50, 10))).data.frequencies
     assert classical.chao(data).size == pytest.approx(360 + 300**2 / 100)
     assert classical.zelterman(data).size == pytest.approx(360 / (1 - np.exp(-100 / 300)))
 
 
 def test_no_classical_estimate_where_a_level_has_no_repeats():
     table = pd.concat([frequencies(300, 50, 10).assign(town="a"), frequencies(40).assign(town="b")])
-    data = method_of(study(table, covariates="town")).data
+    data = method_of(study(table, covariates="town")).data.frequencies
     assert np.isnan(
         [row.estimate for row in classical.estimators(data, Family("poisson"), 0.95)]
     ).all()
-    check = criticism.repeats_check(data, Family("poisson"))
+    check = checks.repeats_check(data, Family("poisson"))
     assert check.verdict == "warn"
     assert "town: b" in check.advice
     assert "town: a" not in check.advice
@@ -132,7 +133,7 @@ def test_posterior_is_that_of_the_untruncated_model_with_a_one_over_n_prior():
     log_mass = stats.norm.logpdf(np.log(rate), 0, 2.5) + contacts * np.log(rate) - size * rate
     log_mass += np.log(size - np.arange(1, seen)).sum(axis=1, keepdims=True)  # N! / (N - n)! / N
     mass = np.exp(log_mass - log_mass.max()).sum(axis=1)
-    row = estimate(study(frequencies(*counts)), 1).estimates.iloc[0]
+    row = estimate(method_of(study(frequencies(*counts))), Run(1)).estimates.iloc[0]
     exact = np.average(size.ravel(), weights=mass)
     assert row["mean"] == pytest.approx(exact, abs=4 * row["sd"] / np.sqrt(row["ess_bulk"]))
     below = np.interp(row[["lower", "upper"]].tolist(), size.ravel(), mass.cumsum() / mass.sum())
@@ -150,14 +151,14 @@ def test_posterior_is_that_of_the_untruncated_model_with_a_one_over_n_prior():
     ],
 )
 def test_posterior_and_warnings_on_real_counts(real, peer, name, model, key, warned):
-    done, result = estimate(real(name, **model), 1), peer(name)[key]
+    done, result = estimate(method_of(real(name, **model)), Run(1)), peer(name)[key]
     assert {check for check, verdict in verdicts(done).items() if verdict != "pass"} == warned
     # A posterior median and a maximum differ by the prior and the skew: a fraction of an error.
     assert done.estimates["median"][0] == pytest.approx(result["N"], abs=result["se"] / 4)
 
 
 def test_the_negative_binomial_runs_away_on_the_dutch_immigrants(real):
-    found = verdicts(estimate(real(DUTCH, family="negative_binomial"), 1))
+    found = verdicts(estimate(method_of(real(DUTCH, family="negative_binomial")), Run(1)))
     assert found["dispersion_bounded"] == "warn"
     assert "fail" not in found.values()
 
@@ -185,7 +186,7 @@ def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
     base = load_study("truncated_count_synthetic")
     truth = bundled.idata["posterior"].to_dataset().isel(chain=0, draw=0)
     simulation = method_of(base).simulate(truth, np.random.default_rng(1))
-    data = method_of(base.with_changes(simulation.changes)).data
+    data = method_of(base.with_changes(simulation.changes)).data.frequencies
     fit = classical.horvitz_thompson(data, Family("geometric"))
     assert fit.size == pytest.approx(
         simulation.truth["size", None, None], abs=4 * fit.variance**0.5
@@ -215,7 +216,7 @@ def test_the_plain_model_draws_counts_of_people_seen():
 def test_one_row_a_person_reads_as_the_frequencies():
     people = pd.DataFrame({"Times seen": [1, 2, 1, 1, 3], "age": [20, 30, 40, 20, 50]})
     method = method_of(study(people, covariates=["age"]))
-    assert method.data.by_class.to_dict() == {"1": 3, "2": 1, "3": 1, "4+": 0}
+    assert method.data.frequencies.by_class.to_dict() == {"1": 3, "2": 1, "3": 1, "4+": 0}
     assert method.data.design.ravel() == pytest.approx((np.arange(20, 60, 10) - 32) / 136**0.5)
     assert "each row is one person" in method.record.notes[0]
     assert "straight line" in method.record.notes[1]

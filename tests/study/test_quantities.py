@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from bayes_idu import InputError
-from bayes_idu.inference import graph
-from bayes_idu.methods.loading import understood
-from bayes_idu.methods.variables import add_quantity
+from bayes_idu.api.study import method_of
+from bayes_idu.modelling import graph
+from bayes_idu.modelling.variables import add_quantity
 from bayes_idu.study.quantities import inline_quantity
 from bayes_idu.study.roles import COUNT, PROPORTION, REAL, RISK
 
@@ -113,7 +113,7 @@ def test_no_column_of_a_table_is_dropped_in_silence(multiplier):
     study = multiplier({"data.benchmark": benchmark, "data.proportion": survey})
     assert "800 (95% interval 400 to 1,600)" in repr(study)
     assert "Beta(11, 311)" in repr(study)
-    assert "not used: 'city'" in understood(study).notes[0]
+    assert "not used: 'city'" in method_of(study).understood.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -1,25 +1,25 @@
-"""From a source to a grid of cells. A file's type is told from its content, not its name."""
+"""From a source to a raw table. A file's type is told from its content, not its name."""
 
 import hashlib
 from pathlib import Path
 
 import pandas as pd
 
-from bayes_idu.io.cells import Grid
+from bayes_idu.io.columns import RawTable
 from bayes_idu.io.formats import delimited, frames, packing, workbook
 from bayes_idu.io.source import Source
 
 
-def read_grid(source: Source) -> tuple[Grid, str]:
+def read_raw_table(source: Source) -> tuple[RawTable, str]:
     """Return the cells of a source, and its SHA-256 checksum."""
     if isinstance(source.origin, pd.DataFrame):
-        grid = frames.from_frame(source.origin, source.name)
-        return grid, frames.checksum(grid)
+        raw = frames.from_frame(source.origin, source.name)
+        return raw, frames.checksum(raw)
     saved = packing.read_bytes(Path(source.origin))
     return _parse(packing.unpack(saved, source.name), source), hashlib.sha256(saved).hexdigest()
 
 
-def _parse(content: bytes, source: Source) -> Grid:
+def _parse(content: bytes, source: Source) -> RawTable:
     if workbook.recognises(content):
         return workbook.read(content, source)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:

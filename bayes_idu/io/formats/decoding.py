@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from charset_normalizer import from_bytes
+
 from bayes_idu.errors import InputError
 from bayes_idu.io.source import Source, setting
 
@@ -91,8 +93,6 @@ def _guess(content: bytes, name: str) -> str:
         text = sample.decode(page, errors="replace")
         if "\ufffd" not in text and not _ODD_FOR_LATIN.search(text):
             return page
-    from charset_normalizer import from_bytes
-
     best = from_bytes(sample, cp_isolation=[*OTHER_PAGES, *LATIN_PAGES]).best()
     if best is None:
         raise InputError(f"{name} is not UTF-8, and its encoding is unclear. {_remedy(name)}")

@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from bayes_idu.errors import InputError
 from bayes_idu.io import limits
-from bayes_idu.io.cells import BLANKS, Cells, Grid
+from bayes_idu.io.columns import BLANKS, Column, RawTable
 from bayes_idu.io.faults import name_rows
 from bayes_idu.io.formats.decoding import to_utf8
 from bayes_idu.io.formats.dialect import find_separator
@@ -29,7 +29,7 @@ type Body = list[list[pa.DictionaryArray]]
 """For each column, its chunks of rows."""
 
 
-def read(content: bytes, source: Source) -> Grid:
+def read(content: bytes, source: Source) -> RawTable:
     name = source.name
     content, notes = to_utf8(content, source)
     lines = max(content.count(b"\n"), content.count(b"\r") - content.count(b"\r\r\n"))
@@ -49,10 +49,10 @@ def read(content: bytes, source: Source) -> Grid:
     if b'"' in content:
         _refuse_swallowed_rows(body, rows, separator, name)
 
-    def column(at: int) -> Cells:
-        return Cells.from_text(pa.chunked_array([chunk.cast(TEXT) for chunk in body[at]], TEXT))
+    def column(at: int) -> Column:
+        return Column.from_text(pa.chunked_array([chunk.cast(TEXT) for chunk in body[at]], TEXT))
 
-    return Grid(names, column, rows, notes, separator)
+    return RawTable(names, column, rows, notes, separator)
 
 
 def _records(content: bytes, separator: str, name: str) -> Iterator[list[str]]:

@@ -9,36 +9,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet
 
 from bayes_idu.errors import InputError
 from bayes_idu.io import limits
-from bayes_idu.io.cells import Cells, Grid, as_text
+from bayes_idu.io.columns import Column, RawTable, as_text
 from bayes_idu.io.source import Source
 
 PERIODS_A_YEAR = {"%tw": 52, "%tm": 12, "%tq": 4, "%th": 2}
 _OLD_STATA = re.compile(rb"[\x68-\x73][\x01\x02]\x01")
 
 
-def from_frame(frame: pd.DataFrame, name: str) -> Grid:
+def from_frame(frame: pd.DataFrame, name: str) -> RawTable:
     """Take a DataFrame, with any named index as columns. Its rows count from 1."""
     limits.check_shape(name, *frame.shape)
     named = [level for level in frame.index.names if level is not None and level not in frame]
     frame = frame.reset_index(named) if named else frame.copy(deep=False)
     names = [as_text(column) for column in frame.columns]
-    return Grid(names, lambda at: Cells.from_values(frame.iloc[:, at]), np.arange(len(frame)) + 1)
+    return RawTable(
+        names, lambda at: Column.from_values(frame.iloc[:, at]), np.arange(len(frame)) + 1
+    )
 
 
-def checksum(grid: Grid) -> str:
-    digest = hashlib.sha256(repr(grid.names).encode())
-    for at in range(len(grid.names)):
-        cells = grid.column(at)
+def checksum(raw: RawTable) -> str:
+    digest = hashlib.sha256(repr(raw.names).encode())
+    for at in range(len(raw.names)):
+        cells = raw.column(at)
         digest.update(pd.util.hash_array(np.array(cells.labels, dtype=object))[cells.codes].data)
     return digest.hexdigest()
 
 
-def read_parquet(content: bytes, source: Source) -> Grid:
-    import pyarrow.parquet
-
+def read_parquet(content: bytes, source: Source) -> RawTable:
     try:
         about = pyarrow.parquet.read_metadata(pa.BufferReader(content))
         limits.check_shape(source.name, about.num_rows, about.num_columns)
@@ -49,13 +50,13 @@ def read_parquet(content: bytes, source: Source) -> Grid:
         raise _damaged(source.name, "Parquet") from None
     names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
 
-    def column(at: int) -> Cells:
+    def column(at: int) -> Column:
         try:
-            return Cells.from_values(file.read([names[at]]).column(0).to_pandas())
+            return Column.from_values(file.read([names[at]]).column(0).to_pandas())
         except (pa.ArrowException, OSError, UnicodeError):
             raise _damaged(source.name, "Parquet") from None
 
-    return Grid([as_text(name) for name in names], column, np.arange(about.num_rows) + 1)
+    return RawTable([as_text(name) for name in names], column, np.arange(about.num_rows) + 1)
 
 
 def statistical_kind(content: bytes) -> str | None:
@@ -64,7 +65,7 @@ def statistical_kind(content: bytes) -> str | None:
     return "Stata" if content.startswith(b"<stata_dta>") or _OLD_STATA.match(content) else None
 
 
-def read_statistical(content: bytes, source: Source, kind: str) -> Grid:
+def read_statistical(content: bytes, source: Source, kind: str) -> RawTable:
     """Read Stata or SPSS, with value labels in place of codes, and missing codes as empty."""
     try:
         import pyreadstat

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bayes_idu.errors import InputError
 from bayes_idu.io import limits
-from bayes_idu.io.cells import Cells, Grid, as_text
+from bayes_idu.io.columns import Column, RawTable, as_text
 from bayes_idu.io.formats.header import ROWS_SEARCHED, find_header
 from bayes_idu.io.formats.packing import DAMAGE
 from bayes_idu.io.source import Source, setting
@@ -25,11 +26,11 @@ def recognises(content: bytes) -> bool:
     return content.startswith((ZIPPED, LEGACY))
 
 
-def read(content: bytes, source: Source) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
+def read(content: bytes, source: Source) -> RawTable:
     try:
-        day_zero = _inspect(content, source.name) if content.startswith(ZIPPED) else Grid.day_zero
+        day_zero = (
+            _inspect(content, source.name) if content.startswith(ZIPPED) else RawTable.day_zero
+        )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _choose(book, source)
         rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
@@ -46,18 +47,20 @@ def read(content: bytes, source: Source) -> Grid:
     _fill_merged(rows, sheet.merged_cell_ranges or [], header)
     body = rows[header + 1 :]
 
-    def column(at: int) -> Cells:
-        return Cells.from_values(pd.Series([row[at] for row in body], dtype=object))
+    def column(at: int) -> Column:
+        return Column.from_values(pd.Series([row[at] for row in body], dtype=object))
 
     notes = (f"The sheet '{sheet.name}' of {source.name} was read.",) * (len(book.sheet_names) > 1)
-    return Grid(head[header], column, np.arange(len(body)) + header + 2, notes, day_zero=day_zero)
+    return RawTable(
+        head[header], column, np.arange(len(body)) + header + 2, notes, day_zero=day_zero
+    )
 
 
 def _inspect(content: bytes, name: str) -> datetime.date:
     """Check the workbook's size before it is opened. Return the day its dates count from."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     limits.check_bytes(name, sum(member.file_size for member in archive.infolist()))
-    day_zero = Grid.day_zero
+    day_zero = RawTable.day_zero
     for member in archive.namelist():
         if re.fullmatch(r"xl/(workbook|worksheets/[^/]+)\.xml", member):
             with archive.open(member) as stream:
@@ -73,8 +76,6 @@ def _inspect(content: bytes, name: str) -> datetime.date:
 def _choose(book: Any, source: Source) -> Any:
     if source.sheet is not None:
         return book.get_sheet_by_name(_named(book.sheet_names, source))
-    from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
     sheets = [
         book.get_sheet_by_name(about.name)
         for about in book.sheets_metadata

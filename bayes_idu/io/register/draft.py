@@ -5,9 +5,10 @@ from dataclasses import fields
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.register import routes
-from bayes_idu.io.register.columns import HINTS, REQUIRED, Layout, find_layout, quoted, suggest
+from bayes_idu.io.register.layout import HINTS, REQUIRED, Layout, find_layout, quoted, suggest
 from bayes_idu.io.register.options import RegisterOptions
-from bayes_idu.io.tables import Source, Table, read_table
+from bayes_idu.io.source import Source
+from bayes_idu.io.tables import Table, read_table
 from bayes_idu.io.words import NO, YES, fold
 
 MARK = "# TO DECIDE:"
@@ -109,7 +110,7 @@ def _other_method(table: Table) -> tuple[str, str, str] | None:
 
 
 def _is_flag(table: Table, column: str) -> bool:
-    return all(fold(label) in YES | NO for label in table.cells(column).labels)
+    return all(fold(label) in YES | NO for label in table.column(column).labels)
 
 
 def _columns(table: Table, layout: Layout) -> str:
@@ -132,7 +133,7 @@ def _routes(table: Table, layout: Layout) -> str:
     if header is None:
         return f"[data.routes]\n# `bayes-idu check` lists any value that needs a class.\n{lists}"
     known = routes.vocabulary(header, {})
-    classes = [routes.classify(label, known) for label in table.cells(header).labels]
+    classes = [routes.classify(label, known) for label in table.column(header).labels]
     if None not in classes:
         return f"# Every route in {quoted(header)} is recognised.\n"
     pending = "".join(f"# {quoted(value)},\n" for value in routes.undecided(table, header, classes))

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_idu.io import disclosure
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.register.columns import DATE_ROLES, Layout
-from bayes_idu.io.register.findings import Findings
+from bayes_idu.io.register.layout import DATE_ROLES, Layout
+from bayes_idu.io.register.log import ReadingLog
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import MISSING, fold, header_key, is_missing, tidy
 
@@ -31,31 +31,31 @@ def read_levels(
     layout: Layout,
     name: str,
     groups: Mapping[str, Sequence[str]],
-    findings: Findings,
+    log: ReadingLog,
 ) -> pd.Categorical:
     header = layout.first(name)
-    if header is None or _refuse_identifying(table, header, name, findings):
+    if header is None or _refuse_identifying(table, header, name, log):
         return pd.Categorical.from_codes(np.full(len(table), -1), pd.Index([], dtype=str))
-    cells = table.cells(header)
+    cells = table.column(header)
     keys = [fold(label) for label in cells.labels]
     levels = _spellings(cells.labels, upper=name == "nationality")
     if name == "sex":
-        levels |= _sexes({key for key, level in levels.items() if level}, header, findings)
+        levels |= _sexes({key for key, level in levels.items() if level}, header, log)
     if name == "nationality" and "na" in levels:
-        levels["na"] = _namibia(table, layout, header, set(keys), findings)
+        levels["na"] = _namibia(table, layout, header, set(keys), log)
     if groups:
-        levels = _group(levels, groups, header, name, findings)
+        levels = _group(levels, groups, header, name, log)
     names = sorted({level for level in levels.values() if level is not None})
     places: dict[str | None, int] = {level: at for at, level in enumerate(names)}
     codes = cells.spread([places.get(levels[key], -1) for key in keys], int)
     return pd.Categorical.from_codes(codes, pd.Index(names, dtype=str))
 
 
-def _refuse_identifying(table: Table, header: str, name: str, findings: Findings) -> bool:
+def _refuse_identifying(table: Table, header: str, name: str, log: ReadingLog) -> bool:
     # A short table may well name each country once.
-    if not disclosure.identifies(header, table.cells(header), may_be_unique=name == "nationality"):
+    if not disclosure.identifies(header, table.column(header), may_be_unique=name == "nationality"):
         return False
-    findings.refusals.append(
+    log.refusals.append(
         Fault(
             header,
             np.zeros(len(table), dtype=bool),
@@ -73,7 +73,7 @@ def _spellings(labels: list[str], *, upper: bool) -> Levels:
     return {fold(text): None if is_missing(text) else text for text in spellings}
 
 
-def _sexes(keys: set[str], header: str, findings: Findings) -> Levels:
+def _sexes(keys: set[str], header: str, log: ReadingLog) -> Levels:
     """M is a woman beside H (hombre, mujer), and a man beside F or W."""
     known: Levels = dict(SEXES)
     if "h" in keys and not keys & {"f", "v", "w"}:
@@ -83,17 +83,17 @@ def _sexes(keys: set[str], header: str, findings: Findings) -> Levels:
     elif keys & {"f", "w"}:
         known |= {"m": "male", "w": "female"}
     if keys - set(known):
-        findings.notes.append(
+        log.notes.append(
             f"Some codes in '{header}' could mean either sex, and are kept as they are. "
             "[data.groups.sex] can name them."
         )
     elif {"h", "m"} <= keys:
-        findings.notes.append(f"In '{header}', H is read as male and M as female.")
+        log.notes.append(f"In '{header}', H is read as male and M as female.")
     return {key: known[key] for key in keys if key in known}
 
 
 def _namibia(
-    table: Table, layout: Layout, header: str, keys: set[str], findings: Findings
+    table: Table, layout: Layout, header: str, keys: set[str], log: ReadingLog
 ) -> str | None:
     """NA is Namibia among two-letter codes, unless it is how this file writes an empty cell."""
     countries = keys - MISSING
@@ -102,14 +102,14 @@ def _namibia(
     if not (coded or (ecdc and not countries)):
         return None
     numeric = (layout.first(role) for role in ("age", *DATE_ROLES))
-    written_by_r = any("na" in map(str.lower, table.cells(at).labels) for at in numeric if at)
+    written_by_r = any("na" in map(str.lower, table.column(at).labels) for at in numeric if at)
     if written_by_r and not ecdc and "" not in keys:
-        findings.notes.append(
+        log.notes.append(
             f"NA in '{header}' is read as missing, as in the file's other columns. If it is "
             "Namibia, put it in a group under [data.groups.nationality]."
         )
         return None
-    findings.notes.append(
+    log.notes.append(
         f"NA in '{header}' is read as Namibia. If it means missing, write "
         'unknown = ["NA"] under [data.groups.nationality].'
     )
@@ -117,12 +117,12 @@ def _namibia(
 
 
 def _group(
-    levels: Levels, groups: Mapping[str, Sequence[str]], header: str, name: str, findings: Findings
+    levels: Levels, groups: Mapping[str, Sequence[str]], header: str, name: str, log: ReadingLog
 ) -> Levels:
     """Put values in the study's groups. A value in none keeps its level, unless "*" takes it."""
     owners = {fold(value): group for group, values in groups.items() for value in values}
     present = set(levels) | {fold(level) for level in levels.values() if level}
-    _check_members(groups, present, header, name, findings)
+    _check_members(groups, present, header, name, log)
     by_name = {fold(group): group for group in groups}
     grouped: Levels = {}
     for key, level in levels.items():
@@ -130,7 +130,7 @@ def _group(
         if group is None and level is not None:
             group = owners.get(fold(level)) or owners.get("*") or by_name.get(fold(level), level)
         grouped[key] = None if group is None or fold(group) == "unknown" else group
-    findings.notes.append(f"The values of '{header}' are grouped as [data.groups.{name}] says.")
+    log.notes.append(f"The values of '{header}' are grouped as [data.groups.{name}] says.")
     return grouped
 
 
@@ -139,7 +139,7 @@ def _check_members(
     present: set[str],
     header: str,
     name: str,
-    findings: Findings,
+    log: ReadingLog,
 ) -> None:
     """A mistyped value would send its cases to the group "*" unseen."""
     catches_rest = any("*" in values for values in groups.values())
@@ -147,7 +147,7 @@ def _check_members(
         absent = [value for value in values if value != "*" and fold(value) not in present]
         listed = ", ".join(map(repr, absent))
         if absent and len(absent) == len(values) and catches_rest and fold(group) != "unknown":
-            findings.refusals.append(
+            log.refusals.append(
                 Fault(
                     header,
                     np.zeros(0, dtype=bool),
@@ -156,4 +156,4 @@ def _check_members(
                 )
             )
         elif absent:
-            findings.notes.append(f"data.groups.{name}.{group}: '{header}' never holds {listed}.")
+            log.notes.append(f"data.groups.{name}.{group}: '{header}' never holds {listed}.")

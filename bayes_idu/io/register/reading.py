@@ -8,15 +8,16 @@ import pandas as pd
 from bayes_idu.errors import InputError
 from bayes_idu.io.faults import Fault, refusal
 from bayes_idu.io.record import Record
-from bayes_idu.io.register.columns import Layout, require_layout
-from bayes_idu.io.register.findings import Findings
+from bayes_idu.io.register.layout import Layout, require_layout
 from bayes_idu.io.register.levels import read_levels
+from bayes_idu.io.register.log import ReadingLog
 from bayes_idu.io.register.options import EVENTS, RegisterOptions
-from bayes_idu.io.register.records import outdated_rows
 from bayes_idu.io.register.routes import read_routes
 from bayes_idu.io.register.summary import Change, summarise
 from bayes_idu.io.register.timeline import read_timeline
-from bayes_idu.io.tables import Source, Table, read_table
+from bayes_idu.io.register.versions import outdated_rows
+from bayes_idu.io.source import Source
+from bayes_idu.io.tables import Table, read_table
 from bayes_idu.io.words import is_missing
 
 MAX_COUNT = 10_000_000
@@ -50,30 +51,30 @@ def read_register(source: Source, options: RegisterOptions) -> Register:
     table = read_table(source)
     layout = require_layout(table, options)
     table, changes = _current_records(table, layout)
-    findings = Findings(notes=[*table.notes, *layout.notes])
-    routes = read_routes(table, layout.headers["route"][0], options.routes, findings)
-    cases = _read_cases(table, layout, options, routes.code, findings)
+    log = ReadingLog(notes=[*table.notes, *layout.notes])
+    routes = read_routes(table, layout.headers["route"][0], options.routes, log)
+    cases = _read_cases(table, layout, options, routes.code, log)
     count = cases["count"].fillna(1).to_numpy()
     undated = _undated(table, layout)
-    findings.refusals += _unsplit(table, undated)
-    faults = [replace(fault, mask=fault.mask & ~undated & (count > 0)) for fault in findings.faults]
+    log.refusals += _unsplit(table, undated)
+    faults = [replace(fault, mask=fault.mask & ~undated & (count > 0)) for fault in log.faults]
     faults = [fault for fault in faults if fault.mask.any()]
-    _refuse(table, findings.refusals, faults, options)
+    _refuse(table, log.refusals, faults, options)
     left_out, set_aside = _set_aside(undated, faults, count)
     keep = ~left_out & (count > 0)
     if not keep.any():
         raise _nothing_left(table, faults)
     changes += set_aside
-    changes += [(a.finding, a.rule, int(count[a.mask & keep].sum())) for a in findings.adjustments]
+    changes += [(a.finding, a.rule, int(count[a.mask & keep].sum())) for a in log.adjustments]
     cases = _tidy(cases[keep], options)
     routes = replace(routes, place=routes.place[keep])
-    record = summarise(cases, layout, routes, changes, int(count[left_out].sum()), findings.notes)
+    record = summarise(cases, layout, routes, changes, int(count[left_out].sum()), log.notes)
     return Register(cases, record, table.checksum)
 
 
 def _current_records(table: Table, layout: Layout) -> tuple[Table, list[Change]]:
     outdated = outdated_rows(table, layout)
-    count = np.nan_to_num(_counts(table, layout, Findings()), nan=1)
+    count = np.nan_to_num(_counts(table, layout, ReadingLog()), nan=1)
     changes = [(rule.finding, rule.rule, int(count[rule.mask].sum())) for rule in outdated]
     current = ~np.any([rule.mask for rule in outdated], axis=0)
     if not current.any():
@@ -82,35 +83,35 @@ def _current_records(table: Table, layout: Layout) -> tuple[Table, list[Change]]
 
 
 def _read_cases(
-    table: Table, layout: Layout, options: RegisterOptions, route: np.ndarray, findings: Findings
+    table: Table, layout: Layout, options: RegisterOptions, route: np.ndarray, log: ReadingLog
 ) -> pd.DataFrame:
-    timeline = read_timeline(table, layout, findings)
+    timeline = read_timeline(table, layout, log)
     levels = {
-        name: read_levels(table, layout, name, options.groups.get(name, {}), findings)
+        name: read_levels(table, layout, name, options.groups.get(name, {}), log)
         for name in options.categorical
     }
-    columns = timeline | levels | {"route": route, "count": _counts(table, layout, findings)}
+    columns = timeline | levels | {"route": route, "count": _counts(table, layout, log)}
     order = ["year", "age", *levels, "route", *EVENTS, "count"]
     return pd.DataFrame({name: columns[name] for name in order})
 
 
-def _counts(table: Table, layout: Layout, findings: Findings) -> np.ndarray:
+def _counts(table: Table, layout: Layout, log: ReadingLog) -> np.ndarray:
     """A faulty count is never set aside, since no one could say how many cases were."""
     header = layout.first("count")
     if header is None:
         return np.ones(len(table))
     count, faults = table.try_numbers(header, whole=True, minimum=0, maximum=MAX_COUNT)
-    empty = table.cells(header).where(is_missing)
+    empty = table.column(header).where(is_missing)
     remedy = (
         'Fill in the number of cases, or write count = "" under [data.columns] if each row is one'
     )
     faults.append(Fault(header, empty, "no count", remedy))
-    findings.refusals += [fault for fault in faults if fault.mask.any()]
+    log.refusals += [fault for fault in faults if fault.mask.any()]
     return count
 
 
 def _undated(table: Table, layout: Layout) -> np.ndarray:
-    empty = [table.cells(header).where(is_missing) for header in layout.headers["year"]]
+    empty = [table.column(header).where(is_missing) for header in layout.headers["year"]]
     return np.logical_and.reduce(empty)
 
 
@@ -119,7 +120,7 @@ def _unsplit(table: Table, undated: np.ndarray) -> list[Fault]:
     if not undated.any():
         return []
     first, gaps = table.columns[0], len(table.columns) - 1
-    packed = table.cells(first).where(lambda text: max(map(text.count, ",;\t|")) >= gaps)
+    packed = table.column(first).where(lambda text: max(map(text.count, ",;\t|")) >= gaps)
     cause = "the whole row is in one cell, as when exports with different separators are joined"
     fault = Fault(first, undated & packed, cause, "Split it into the columns")
     return [fault] if fault.mask.any() else []

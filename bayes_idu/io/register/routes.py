@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_idu.io import disclosure
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.register.columns import quoted
-from bayes_idu.io.register.findings import Findings
+from bayes_idu.io.register.layout import quoted
+from bayes_idu.io.register.log import ReadingLog
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import MISSING, NO, YES, fold, header_key
 
@@ -68,14 +68,14 @@ def vocabulary(header: str, routes: Mapping[str, Sequence[str]]) -> dict[str, st
 
 
 def read_routes(
-    table: Table, header: str, routes: Mapping[str, Sequence[str]], findings: Findings
+    table: Table, header: str, routes: Mapping[str, Sequence[str]], log: ReadingLog
 ) -> Routes:
-    cells, known = table.cells(header), vocabulary(header, routes)
+    cells, known = table.column(header), vocabulary(header, routes)
     classes = [classify(label, known) for label in cells.labels[: disclosure.MAX_SPELLINGS]]
     classes += [None] * (len(cells.labels) - len(classes))
     unclassed = cells.spread([name is None for name in classes], bool)
     if unclassed.any():
-        findings.refusals.append(_unrecognised(table, header, classes, unclassed, routes))
+        log.refusals.append(_unrecognised(table, header, classes, unclassed, routes))
         return Routes(np.full(len(table), np.nan), cells.codes, [])
     shown = [
         label if fold(label) in known or free else "(withheld)"
@@ -87,7 +87,7 @@ def read_routes(
 
 def undecided(table: Table, header: str, classes: Sequence[str | None]) -> list[str]:
     """Return the unclassed values that may be quoted, once each."""
-    cells = table.cells(header)
+    cells = table.column(header)
     if disclosure.identifies(header, cells):
         return []
     labels = zip(cells.labels, classes, disclosure.quotable(cells), strict=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.io.record import Listing, Record
-from bayes_idu.io.register.columns import Layout
+from bayes_idu.io.register.layout import Layout
 from bayes_idu.io.register.routes import Routes
 from bayes_idu.io.words import fold
 

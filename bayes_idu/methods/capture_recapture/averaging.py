@@ -1,64 +1,73 @@
 """The average over decomposable graphs, and two independent lists as its simplest case."""
 
-from __future__ import annotations
-
+from dataclasses import dataclass
 from math import comb
-from typing import TYPE_CHECKING
+from typing import Self
 
 import numpy as np
+import xarray as xr
 from scipy.special import softmax
 
-from bayes_idu.methods.capture_recapture.exact import NEGLIGIBLE, Evidence, exact_posterior
-from bayes_idu.methods.capture_recapture.graphs import decomposable_graphs
+from bayes_idu.methods.capture_recapture.exact import (
+    NEGLIGIBLE,
+    Evidence,
+    ExactPosterior,
+    exact_posterior,
+)
+from bayes_idu.methods.capture_recapture.graphs import Graph, decomposable_graphs
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.size_prior import SizePrior
+from bayes_idu.modelling.draws import as_chains
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Quantity
-
-if TYPE_CHECKING:
-    import pymc as pm
-    import xarray as xr
 
 MOST_AVERAGED = 5
 
 
+@dataclass(frozen=True)
 class Averaging:
     """The exact posterior of a study without strata."""
 
     keys = ("model.saturated", "priors.size", "priors.max_size", "priors.cell", "priors.edge")
 
-    def __init__(self, inputs: Inputs, overlaps: Overlaps, inhabitants: Quantity | None) -> None:
-        self.overlaps, self.inhabitants = overlaps, inhabitants
+    overlaps: Overlaps
+    inhabitants: Quantity | None
+    weights: np.ndarray
+    """(graph): the prior probability."""
+    evidence: Evidence
+    prior: SizePrior
+    posterior: ExactPosterior
+
+    @classmethod
+    def read(cls, inputs: Inputs, overlaps: Overlaps, inhabitants: Quantity | None) -> Self:
         lists, edge = len(overlaps.lists), inputs.value("priors.edge")
         # With two lists nothing in the data bears on their dependence, so none is averaged over.
         saturated = inputs.value("model.saturated") and lists > 2
-        self.graphs = decomposable_graphs(lists)[: None if saturated else -1]
-        edges = np.array([len(graph.edges) for graph in self.graphs])
-        self.weights = softmax(edges * np.log(edge) + (comb(lists, 2) - edges) * np.log1p(-edge))
-        cell = inputs.value("priors.cell") or 2.0**-lists
-        self.evidence = Evidence(overlaps.pooled, self.graphs, cell)
-        self.prior = SizePrior.read(inputs, overlaps.seen)
-        self.posterior = exact_posterior(self.evidence, self.weights, self.prior)
+        graphs = decomposable_graphs(lists)[: None if saturated else -1]
+        edges = np.array([len(graph.edges) for graph in graphs])
+        weights = softmax(edges * np.log(edge) + (comb(lists, 2) - edges) * np.log1p(-edge))
+        evidence = Evidence(overlaps.pooled, graphs, inputs.value("priors.cell") or 2.0**-lists)
+        prior = SizePrior.read(inputs, overlaps.seen)
+        posterior = exact_posterior(evidence, weights, prior)
+        return cls(overlaps, inhabitants, weights, evidence, prior, posterior)
+
+    @property
+    def graphs(self) -> tuple[Graph, ...]:
+        return self.evidence.graphs
+
+    @property
+    def likelihood_order(self) -> float:
+        """The likelihood falls as the size to the minus this, under the graphs that count."""
         heaviest = self.evidence.tail_orders[self.posterior.by_graph > NEGLIGIBLE].min()
-        self.likelihood_order = round(float(heaviest), 6)
-
-    def build(self) -> pm.Model:
-        from bayes_idu.methods.capture_recapture.averaging_model import averaging_model
-
-        return averaging_model(self)
+        return round(float(heaviest), 6)
 
     def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> xr.Dataset:
-        import xarray as xr
-
         size, graph = self.posterior.draw(shape[0] * shape[1], rng)
         draws = {"size": size, "graph": graph}
         if self.inhabitants is not None:
             people = self.inhabitants.beliefs[0].quantile(rng.uniform(size=len(size)))
             draws["per_1000"] = 1000 * size / people
-        return xr.Dataset(
-            {name: (("chain", "draw"), values.reshape(shape)) for name, values in draws.items()},
-            {"chain": range(shape[0]), "draw": range(shape[1])},
-        )
+        return as_chains(draws, shape)
 
     def chances(self, draws: xr.Dataset, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """By draw and stratum: the chance of being seen, and each pattern's share of those seen."""

@@ -1,7 +1,6 @@
 """The estimators that the literature prints."""
 
 from math import nan, sqrt
-from statistics import NormalDist
 
 import numpy as np
 
@@ -14,14 +13,15 @@ from bayes_idu.methods.capture_recapture.likelihood import (
 )
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.terms import Terms
-from bayes_idu.methods.plug_in import named_interval
-from bayes_idu.methods.results import Classical
+from bayes_idu.modelling.intervals import named_interval
+from bayes_idu.modelling.outputs import Classical
+from bayes_idu.study.normal import critical_value
 
 
 def two_lists(counts: np.ndarray, level: float) -> list[Classical]:
     """Lincoln-Petersen and Chapman. No lower limit is put below the people seen."""
     first, second, both = map(float, counts)
-    seen, z = first + second + both, NormalDist().inv_cdf(0.5 + level / 2)
+    seen, z = first + second + both, critical_value(level)
 
     def row(name: str, estimate: float, variance: float) -> Classical:
         return Classical(

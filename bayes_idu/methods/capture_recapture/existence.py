@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 import numpy as np
+import scipy
 
 
 class Existence(StrEnum):
@@ -23,10 +24,8 @@ def supported_cells(design: np.ndarray, counts: np.ndarray) -> np.ndarray:
     filled = counts > 0
     if np.linalg.matrix_rank(design[filled]) == design.shape[1] or filled.all():
         return np.ones(len(counts), dtype=bool)
-    from scipy.optimize import linprog
-
     empty, width = int((~filled).sum()), design.shape[1]
-    solved = linprog(
+    solved = scipy.optimize.linprog(
         np.r_[np.zeros(width), -np.ones(empty)],
         A_ub=np.hstack([design[~filled], np.eye(empty)]),
         b_ub=np.zeros(empty),
@@ -58,10 +57,8 @@ def _fixes_intercept(rows: np.ndarray) -> bool:
 
 def _can_move(design: np.ndarray, supported: np.ndarray, sign: int) -> bool:
     """Whether the intercept can go this way along a direction that attains the maximum."""
-    from scipy.optimize import linprog
-
     intercept = (1, None) if sign > 0 else (None, -1)
-    solved = linprog(
+    solved = scipy.optimize.linprog(
         np.zeros(design.shape[1]),
         A_ub=design[~supported],
         b_ub=-np.ones((~supported).sum()),

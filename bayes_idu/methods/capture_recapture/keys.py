@@ -1,10 +1,10 @@
 """The keys of a capture-recapture study."""
 
-from typing import Any
+from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from bayes_idu.study.schema import Section, StudyFile, Written
+from bayes_idu.study.schema import ONE_OR_MORE, Section, StudyFile, Written
 
 AVERAGE = "average"
 RECIPROCAL = "1/N"
@@ -12,29 +12,27 @@ CEILING = 10**10
 """More people than are alive: where the prior 1/N ends unless the study ends it sooner."""
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 class Data(Section):
     lists: Written = Field(
         description="Table with a 0/1 column a list; or, with `match`, a table for each list"
     )
-    match: list[str] = Field([], description="Key columns on which separate lists are matched")
+    match: Annotated[list[str], ONE_OR_MORE] = Field(
+        [], description="Key columns on which separate lists are matched"
+    )
     inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
-
-    _one_or_more = field_validator("match", mode="before")(_as_list)
 
 
 class Model(Section):
     terms: str | None = Field(
         None, description='"a + b*c", or "average"; all pairs with strata or over 5 lists'
     )
-    strata: list[str] = Field([], description="Column, or columns, that split the population")
-    lists: list[str] = Field([], description="The lists to use; all of them if empty")
+    strata: Annotated[list[str], ONE_OR_MORE] = Field(
+        [], description="Column, or columns, that split the population"
+    )
+    lists: Annotated[list[str], ONE_OR_MORE] = Field(
+        [], description="The lists to use; all of them if empty"
+    )
     saturated: bool = Field(True, description="Averaging: include the graph with every edge")
-
-    _one_or_more = field_validator("strata", "lists", mode="before")(_as_list)
 
 
 class Priors(Section):

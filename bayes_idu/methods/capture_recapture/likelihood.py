@@ -4,14 +4,15 @@ import warnings
 from dataclasses import dataclass
 from functools import cache
 from math import exp, inf, log, nan
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy.special import gammaln, xlogy
 
 from bayes_idu.methods.capture_recapture.existence import Existence, existence, supported_cells
 from bayes_idu.methods.capture_recapture.terms import Terms, design
+from bayes_idu.study.normal import critical_value
 
 RESAMPLES = 1_000
 _PROFILE_REACH = 12.0
@@ -71,14 +72,12 @@ def maximise(terms: Terms, counts: np.ndarray) -> MaximumLikelihood:
 
 def wald_interval(fit: MaximumLikelihood, level: float) -> tuple[float, float]:
     """Normal on the log of the hidden number, so that it never goes below the people seen."""
-    factor = exp(NormalDist().inv_cdf(0.5 + level / 2) * fit.log_error)
+    factor = exp(critical_value(level) * fit.log_error)
     return fit.seen + fit.hidden / factor, fit.seen + fit.hidden * factor
 
 
 def profile_interval(fit: MaximumLikelihood, level: float) -> tuple[float, float]:
     """The sizes that a likelihood-ratio test on the complete multinomial table does not reject."""
-    from scipy.optimize import brentq, minimize_scalar
-
     rows = np.vstack([np.eye(fit.rows.shape[1])[0], fit.rows])
 
     def misfit(log_hidden: float) -> float:
@@ -90,14 +89,14 @@ def profile_interval(fit: MaximumLikelihood, level: float) -> tuple[float, float
 
     # The multinomial estimate lies a little below the Poisson one.
     start = np.log1p(fit.hidden)
-    best = minimize_scalar(misfit, bounds=(max(start - 3, 0), start + 0.1))
-    cut = min(best.fun, misfit(0)) + NormalDist().inv_cdf(0.5 + level / 2) ** 2
+    best = scipy.optimize.minimize_scalar(misfit, bounds=(max(start - 3, 0), start + 0.1))
+    cut = min(best.fun, misfit(0)) + critical_value(level) ** 2
 
     def limit(ends: list[float], otherwise: float) -> float:
         for end in ends:
             if misfit(end) > cut:
                 return fit.seen + np.expm1(
-                    brentq(lambda x: misfit(x) - cut, best.x, end, xtol=1e-7)
+                    scipy.optimize.brentq(lambda x: misfit(x) - cut, best.x, end, xtol=1e-7)
                 )
         return otherwise
 

@@ -77,7 +77,7 @@ def _read_keys(table: Table, keys: Sequence[str]) -> pd.DataFrame:
                 f"{table.name} has no column '{key}', which data.match names. "
                 "Add it, or rename one in the first row."
             )
-        cells = table.cells(column)
+        cells = table.column(column)
         # "NA" is someone's initials in a column that holds other pairs of letters.
         lengths = {len(text) for text in cells.labels if text.isalpha() and not is_missing(text)}
         initials = {t for t in cells.labels if t.isalpha() and len(t) <= 3 and len(t) in lengths}

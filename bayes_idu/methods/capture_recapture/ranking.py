@@ -13,7 +13,7 @@ from bayes_idu.methods.capture_recapture.likelihood import (
 )
 from bayes_idu.methods.capture_recapture.overlaps import FEW_LISTS, Overlaps
 from bayes_idu.methods.capture_recapture.terms import Terms
-from bayes_idu.methods.results import Finding
+from bayes_idu.modelling.outputs import Finding
 
 CLOSE_AIC = 4
 DRAWN = 12

@@ -13,7 +13,7 @@ from bayes_idu.io.words import header_key
 from bayes_idu.methods.capture_recapture.matching import match_lists
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.strata import number_strata, one_spelling, read_labels
-from bayes_idu.methods.patterns import flag_columns, read_patterns
+from bayes_idu.modelling.patterns import flag_columns, read_patterns
 from bayes_idu.study.inputs import Inputs
 
 MOST_LISTS = 8
@@ -119,7 +119,7 @@ def _refuse_misnamed_count(
 ) -> None:
     """Pattern counts read as one row a person would give a small, confident, wrong estimate."""
     for column in unused:
-        if not all(text.isdecimal() for text in table.cells(column).labels):
+        if not all(text.isdecimal() for text in table.column(column).labels):
             continue
         repeats = pd.concat([pd.DataFrame(flags), labels], axis=1).duplicated().any()
         if header_key(column) in _LIKE_COUNT or not repeats:

@@ -20,7 +20,7 @@ def read_labels(table: Table, names: Sequence[str]) -> pd.DataFrame:
     labels = pd.DataFrame(index=range(len(table)))
     for name in names:
         column = table.require(name)
-        if identifies(column, table.cells(column)):
+        if identifies(column, table.column(column)):
             raise _too_fine(name)
         labels[name] = table.text(column)
         if (empty := (labels[name] == "").to_numpy()).any():

@@ -84,9 +84,9 @@ def parse(text: str, lists: Sequence[str], strata: Sequence[str]) -> tuple[Terms
             )
     written = {sum({bits[header_key(name)] for name in term}) for term in named} - {0}
     terms = closure([*written, *up_to(1, len(lists))])
-    if lacking := [term_name(term, lists) for term in terms if term not in written]:
+    if absent := [term_name(term, lists) for term in terms if term not in written]:
         raise InputError(
-            f"model.terms lacks {', '.join(lacking)}. A model needs every list, and every part of "
+            f"model.terms lacks {', '.join(absent)}. A model needs every list, and every part of "
             f'an interaction: write "{formula(terms, lists)}". model.lists leaves a list out.'
         )
     return terms, any(bits[header_key(name)] == 0 for term in named for name in term)

@@ -1,49 +1,37 @@
 """The estimates to combine: published ones from a table, and the posteriors of other studies."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import log, nan
 from pathlib import Path
-from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+import scipy
+import xarray as xr
 
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.tables import Table
-from bayes_idu.methods.base import BY_GROUP, Borrowed
-from bayes_idu.methods.results import Check
+from bayes_idu.methods.consensus.keys import Entry
+from bayes_idu.modelling.contract import NestedFit
+from bayes_idu.modelling.draws import BY_GROUP
+from bayes_idu.modelling.intervals import median_and_limits
+from bayes_idu.modelling.outputs import Check
 from bayes_idu.study.files import bundled_studies, read_study_file
 from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.normal import critical_value
 from bayes_idu.study.notation import FORMS
-from bayes_idu.study.schema import Section
 
-if TYPE_CHECKING:
-    import xarray as xr
-
+LIMITS = ["estimate", "lower", "upper"]
 LOPSIDED = 3
 """One half of an interval this many times the other, on the log scale, is not log-normal."""
 UNLIKE = 0.1
 """Nor are draws whose distribution function is this far from the log-normal's."""
 
 
-class Entry(Section):
-    """An item of `data.studies`, written in full."""
-
-    study: str | Path = Field(description="A study file, a bundled study or a saved fit")
-    name: str = Field("", description="Its label; by default the name of the file")
-    confidence: float = Field(1, gt=0, le=1, description="Confidence in its design, up to 1")
-    year: int | None = Field(None, description="The year to take, or that it stands for")
-    group: str | None = Field(None, description="The group or period to take; else the total")
-    data: str = Field("", description="Names of the data that it uses, separated by semicolons")
-
-
 @dataclass(frozen=True)
-class Source:
+class SourceEstimate:
     """One estimate with its interval, which are NaN while a study has not been fitted."""
 
     name: str
@@ -63,7 +51,7 @@ class Source:
     @property
     def stated_error(self) -> float:
         """The standard error of the log estimate, from the width of the interval."""
-        return log(self.upper / self.lower) / (2 * NormalDist().inv_cdf(0.5 + self.level / 2))
+        return log(self.upper / self.lower) / (2 * critical_value(self.level))
 
     @property
     def error(self) -> float:
@@ -75,7 +63,7 @@ class Source:
         return self.distance <= UNLIKE and max(halves) <= LOPSIDED * min(halves)
 
 
-def read_published(table: Table) -> list[Source]:
+def read_published(table: Table) -> list[SourceEstimate]:
     names = table.text(table.require("name"))
     if (names == "").any():
         table.refuse(str(names.name), (names == "").to_numpy(), "no name", "Name the estimate")
@@ -92,7 +80,7 @@ def read_published(table: Table) -> list[Source]:
     years = [None if np.isnan(y) else int(y) for y in _optional(table, "year", nan, whole=True)]
     data = map(_named_data, table.text("data") if table.find("data") else [""] * len(table))
     columns = [x.tolist() for x in (names, estimate, lower, upper, level, _confidence(table))]
-    return [Source(*row) for row in zip(*columns, years, data, strict=True)]
+    return [SourceEstimate(*row) for row in zip(*columns, years, data, strict=True)]
 
 
 def unused_columns(table: Table) -> list[str]:
@@ -154,9 +142,9 @@ def locate(inputs: Inputs, written: str | Path) -> Path:
     return path
 
 
-def pending(entry: Entry, path: Path) -> Source:
+def pending(entry: Entry, path: Path) -> SourceEstimate:
     default = path.resolve().parent.name if path.name == "posterior.nc" else path.stem
-    return Source(
+    return SourceEstimate(
         entry.name or default,
         confidence=entry.confidence,
         year=entry.year,
@@ -164,13 +152,11 @@ def pending(entry: Entry, path: Path) -> Source:
     )
 
 
-def from_posterior(source: Source, entry: Entry, fit: Borrowed) -> Source:
+def from_posterior(source: SourceEstimate, entry: Entry, fit: NestedFit) -> SourceEstimate:
     """A posterior enters as a published estimate does: by its median and 95% interval."""
-    from scipy.stats import kstest
-
     size = _chosen(source.name, entry, fit.posterior)
     draws = size.values.ravel()
-    estimate, lower, upper = map(float, np.quantile(draws, [0.5, 0.025, 0.975]))
+    estimate, lower, upper = map(float, median_and_limits(draws, 0.95))
     if not 0 < lower < upper < np.inf:
         raise InputError(
             f"data.studies: '{source.name}' has no interval above 0 to weigh it by. Give its "
@@ -184,7 +170,7 @@ def from_posterior(source: Source, entry: Entry, fit: Borrowed) -> Source:
         data=source.data | _fingerprints(fit),
         checks=tuple(fit.checks),
         synthetic=bool(fit.study.get("synthetic")),
-        distance=float(kstest(scores, "norm").statistic),
+        distance=float(scipy.stats.kstest(scores, "norm").statistic),
     )
 
 
@@ -209,7 +195,7 @@ def _chosen(name: str, entry: Entry, posterior: xr.Dataset) -> xr.DataArray:
     return size.sel(year=entry.year or years[-1])
 
 
-def _fingerprints(fit: Borrowed) -> set[str]:
+def _fingerprints(fit: NestedFit) -> set[str]:
     """Two studies share data if they read one table, or quote one survey, rate or estimate."""
     tables = {digest for key, digest in fit.checksums.items() if "inhabitants" not in key}
     data = {key: value for key, value in fit.study["data"].items() if key != "inhabitants"}

@@ -1,18 +1,17 @@
 """The multivariate indicator method as printed: least squares on the components of the rates."""
 
 import numpy as np
+import scipy
 
 from bayes_idu.methods.indicator.regions import Anchors, Regions, principal_components
-from bayes_idu.methods.plug_in import named_interval
-from bayes_idu.methods.results import Classical
+from bayes_idu.modelling.intervals import named_interval
+from bayes_idu.modelling.outputs import Classical
 
 
 def least_squares(
     regions: Regions, anchors: Anchors, components: int, level: float
 ) -> list[Classical]:
     """The total and each region. Anchors keep their own size, which is taken as exact."""
-    from scipy.special import stdtrit
-
     design = principal_components(regions.rates, components).design
     x, prevalence = design[anchors.at], anchors.sizes / regions.inhabitants[anchors.at]
     inverse = np.linalg.pinv(x)
@@ -28,7 +27,7 @@ def least_squares(
     margins = np.full(len(variances), np.nan)
     if freedom := len(x) - x.shape[1]:
         residual = np.sum((prevalence - x @ coefficients) ** 2) / freedom
-        margins = stdtrit(freedom, 0.5 + level / 2) * np.sqrt(residual * variances)
+        margins = scipy.special.stdtrit(freedom, 0.5 + level / 2) * np.sqrt(residual * variances)
         margins[variances == 0] = np.nan
     return [
         Classical(

@@ -1,15 +1,15 @@
 """The regions, their indicators and anchors, and the principal components of the indicators."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.tables import Table
+from bayes_idu.study.normal import critical_value
 from bayes_idu.study.quantities import Quantity
 
-Z = NormalDist().inv_cdf(0.975)
+Z = critical_value(0.95)
 
 
 @dataclass(frozen=True)

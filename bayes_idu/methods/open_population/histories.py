@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.tables import Table
-from bayes_idu.methods.patterns import flag_columns, read_patterns
+from bayes_idu.modelling.patterns import flag_columns, read_patterns
 
 FEWEST_PERIODS = 3
 MOST_PERIODS = 40

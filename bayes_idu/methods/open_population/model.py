@@ -4,50 +4,49 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_idu.methods.base import BY_GROUP
-from bayes_idu.methods.open_population.histories import Histories
+from bayes_idu.methods.open_population.data import OpenPopulationData
 from bayes_idu.methods.open_population.process import stays_unseen, upper_triangle
-from bayes_idu.methods.variables import Tensor, add_quantity, add_size
+from bayes_idu.modelling.draws import BY_GROUP
+from bayes_idu.modelling.variables import Tensor, add_quantity, add_size
 from bayes_idu.study.quantities import Grid, Quantity
 
 
-def build_model(
-    data: Histories, priors: dict[str, Quantity], inhabitants: Quantity | None
-) -> pm.Model:
-    periods = data.periods
+def build_model(data: OpenPopulationData) -> pm.Model:
+    histories = data.histories
+    periods = histories.periods
     parts = {"from": periods[:-1], "within": periods[1:-1], "to": periods[1:]}
     with pm.Model(coords={"group": periods, "period": periods, **parts}) as model:
-        capture, survival, entry_share = _parameters(priors)
+        capture, survival, entry_share = _parameters(data.priors)
         next_seen = stays_unseen(capture, survival, upper_triangle(len(periods)), pt) * capture
         ever_seen = next_seen.sum(axis=1)
         first_seen = entry_share @ next_seen
 
         # The likelihood of the histories factors into these three.
-        people = pm.Data("people_seen", data.count.sum())
+        people = pm.Data("people_seen", histories.count.sum())
         pm.Multinomial(
             "seen_first",
             people,
             first_seen / first_seen.sum(),
-            observed=pm.Data("new", data.new),
+            observed=pm.Data("new", histories.new),
             dims="period",
         )
         pm.Binomial(
             "seen_also_later",
-            pm.Data("seen", data.seen[:-1]),
+            pm.Data("seen", histories.seen[:-1]),
             survival[:-1] * ever_seen[1:],
-            observed=pm.Data("returned", data.returned[:-1]),
+            observed=pm.Data("returned", histories.returned[:-1]),
             dims="from",
         )
         pm.Binomial(
             "seen_also_before",
-            pm.Data("known_present", (data.known + data.missed)[1:-1]),
+            pm.Data("known_present", (histories.known + histories.missed)[1:-1]),
             (capture / ever_seen)[1:-1],
-            observed=pm.Data("known", data.known[1:-1]),
+            observed=pm.Data("known", histories.known[1:-1]),
             dims="within",
         )
         # Under a prior of 1/N on the total, the number never seen is negative binomial.
         unseen = pm.NegativeBinomial("unseen", n=people, p=first_seen.sum())
-        add_size(people + unseen, Grid(), inhabitants)
+        add_size(people + unseen, Grid(), data.inhabitants)
     return model
 
 

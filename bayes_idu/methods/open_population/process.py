@@ -22,7 +22,7 @@ def upper_triangle(periods: int) -> np.ndarray:
 
 
 def draw_population(
-    data: Histories,
+    histories: Histories,
     unseen: np.ndarray,
     capture: np.ndarray,
     survival: np.ndarray,
@@ -34,7 +34,7 @@ def draw_population(
     The likelihood sums out when each person came and went. Drawing that back gives counts of
     people, never fewer than were seen, where the parameters alone give only their expectation.
     """
-    periods = len(data.periods)
+    periods = len(histories.periods)
     stays = stays_unseen(capture, survival, upper_triangle(periods))
     leaves = np.where(np.arange(periods) < periods - 1, 1 - survival, 1)
     # [i, j]: present in i, never seen from then on, and last present in j.
@@ -48,7 +48,7 @@ def draw_population(
 
     hidden = spread(unseen, (entry_share[:, :, None] * vanishes).reshape(len(unseen), -1))
     hidden = hidden.reshape(stays.shape)
-    arrivals = spread(data.new, (entry_share[:, :, None] * stays).swapaxes(1, 2))
+    arrivals = spread(histories.new, (entry_share[:, :, None] * stays).swapaxes(1, 2))
     entries = arrivals.sum(axis=1) + hidden.sum(axis=2)
-    exits = spread(data.seen - data.returned, departs).sum(axis=1) + hidden.sum(axis=1)
+    exits = spread(histories.seen - histories.returned, departs).sum(axis=1) + hidden.sum(axis=1)
     return entries, (entries - exits).cumsum(axis=1) + exits

@@ -81,7 +81,7 @@ class Candidates:
         return (self.cell != MISSING) & (self.cells.route[self.cell] != IDU)
 
     @cached_property
-    def lacking(self) -> np.ndarray:
+    def needs_completing(self) -> np.ndarray:
         """Whether an age or a group that the estimates need is missing."""
         return (self.cohort == MISSING) | (self.levels == MISSING).any(axis=1)
 

@@ -25,9 +25,11 @@ def imputations(
     coded = {name: _codes(cases[name], cases["count"]) for name in categorical}
     table = cases[["year", "age", "route"]].assign(**coded).dropna(axis=1, how="all").astype(float)
     table = table.sort_values(list(table))
-    lacking = table.isna().any(axis=1)
-    whole = table[~lacking].assign(count=cases["count"]).groupby(list(table), as_index=False).sum()
-    singly = table.index[lacking].repeat(cases["count"][table.index[lacking]])
+    incomplete = table.isna().any(axis=1)
+    whole = (
+        table[~incomplete].assign(count=cases["count"]).groupby(list(table), as_index=False).sum()
+    )
+    singly = table.index[incomplete].repeat(cases["count"][table.index[incomplete]])
     values = pd.concat([whole[list(table)], table.loc[singly]], ignore_index=True)
     weights = np.concatenate([whole["count"], np.ones(len(singly))])
     equations = _Equations(values, weights)
@@ -35,7 +37,7 @@ def imputations(
         filled = equations.run(rng)
         columns = {n: filled[n][len(whole) :] for n in ("route", "age") if n in filled}
         yield pd.concat(
-            [cases.loc[table.index[~lacking]], cases.loc[singly].assign(count=1, **columns)]
+            [cases.loc[table.index[~incomplete]], cases.loc[singly].assign(count=1, **columns)]
         )
 
 

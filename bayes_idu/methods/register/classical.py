@@ -1,55 +1,52 @@
 """The paper's own Monte Carlo, and the cruder estimates that its corrections improve on."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayes_idu.methods.base import Fitted, draws_of, flat
-from bayes_idu.methods.plug_in import named_interval
-from bayes_idu.methods.proportion import multiplier
 from bayes_idu.methods.register.cells import MISSING
 from bayes_idu.methods.register.chained import imputations
+from bayes_idu.methods.register.data import RegisterData
 from bayes_idu.methods.register.survival import People, chance_alive, follow, histories
-from bayes_idu.methods.results import Classical
+from bayes_idu.modelling.contract import Fitted
+from bayes_idu.modelling.draws import draws_of, flat
+from bayes_idu.modelling.intervals import named_interval
+from bayes_idu.modelling.outputs import Classical
+from bayes_idu.modelling.proportion import multiplier
 
-if TYPE_CHECKING:
-    from bayes_idu.methods.register.method import RegisterMethod
 
-
-def classical_estimates(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
-    cells = study.cells
+def classical_estimates(data: RegisterData, fitted: Fitted) -> list[Classical]:
+    cells = data.cells
     known = np.bincount(cells.route, cells.count, 2)[:2]
-    rows = _plugged_in(study, fitted, "complete_case", _expected(study, 0))
+    rows = _plugged_in(data, fitted, "complete_case", _expected(data, 0))
     rows += _plugged_in(
-        study, fitted, "simple_extrapolation", _expected(study, known[1] / known.sum())
+        data, fitted, "simple_extrapolation", _expected(data, known[1] / known.sum())
     )
     undying = flat(fitted.posterior["benchmark_without_mortality"]).mean(axis=0)
-    rows += _plugged_in(study, fitted, "no_mortality", {"benchmark": undying})
-    return rows + (_monte_carlo(study, fitted) if study.spec.model.ice_runs else [])
+    rows += _plugged_in(data, fitted, "no_mortality", {"benchmark": undying})
+    return rows + (_monte_carlo(data, fitted) if data.spec.model.ice_runs else [])
 
 
-def _expected(study: RegisterMethod, share_of_unknown: float) -> dict[str, np.ndarray]:
+def _expected(data: RegisterData, share_of_unknown: float) -> dict[str, np.ndarray]:
     """Expected counts at the mean mortality. A missing age is taken to be like any known one."""
-    who, years = study.candidates, study.cohorts.years
-    counted = who.cohorts.counted.sum(axis=2)[who.cohort]
-    ageless, bands = who.cohort == MISSING, who.age_counts.sum(axis=1)
-    counted[ageless] = (bands / bands.sum()) @ who.chance_counted(who.history.year[ageless])
-    injectors = who.count * np.where(who.route_unknown, share_of_unknown, 1)
+    candidates, years = data.candidates, data.cohorts.years
+    counted = candidates.cohorts.counted.sum(axis=2)[candidates.cohort]
+    ageless, bands = candidates.cohort == MISSING, candidates.age_counts.sum(axis=1)
+    counted[ageless] = (bands / bands.sum()) @ candidates.chance_counted(
+        candidates.history.year[ageless]
+    )
+    injectors = candidates.count * np.where(candidates.route_unknown, share_of_unknown, 1)
     return {
-        "registered": injectors @ (counted * (years >= who.history.year[:, None])),
+        "registered": injectors @ (counted * (years >= candidates.history.year[:, None])),
         "benchmark": injectors
-        @ (counted * chance_alive(who.history, years, study.mortality.point.item())),
+        @ (counted * chance_alive(candidates.history, years, data.mortality.point.item())),
     }
 
 
 def _plugged_in(
-    study: RegisterMethod, fitted: Fitted, estimator: str, counts: dict[str, np.ndarray]
+    data: RegisterData, fitted: Fitted, estimator: str, counts: dict[str, np.ndarray]
 ) -> list[Classical]:
     """The counts, and the benchmark over the observed prevalence."""
-    years, prevalence, tail = study.grid.years, study.prevalence, (1 - study.interval) / 2
+    years, prevalence, tail = data.grid.years, data.prevalence, (1 - data.spec.interval) / 2
     rows = [
         Classical(estimator=estimator, quantity=quantity, year=year, estimate=value)
         for quantity, values in counts.items()
@@ -60,9 +57,9 @@ def _plugged_in(
         p = prevalence.at_years(p, prevalence.drift.point.item(), np.array(years))
     if not (p.all() and prevalence.has_plug_in):
         return rows
-    spread = np.quantile(1 / study.prevalence_draws(fitted.posterior), [tail, 1 - tail], axis=0)
+    spread = np.quantile(1 / data.prevalence_draws(fitted.posterior), [tail, 1 - tail], axis=0)
     sizes = zip(years, counts["benchmark"] / p, *(counts["benchmark"] * spread), strict=True)
-    kind = named_interval(study.interval, "from the prevalence alone")
+    kind = named_interval(data.spec.interval, "from the prevalence alone")
     return rows + [
         Classical(
             estimator=estimator, year=year, estimate=size, lower=lower, upper=upper, interval=kind
@@ -71,16 +68,16 @@ def _plugged_in(
     ]
 
 
-def _monte_carlo(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
+def _monte_carlo(data: RegisterData, fitted: Fitted) -> list[Classical]:
     """The paper's Table 1. Its mortality and prevalence have the same distributions as ours."""
-    model, cohorts, rng = study.spec.model, study.cohorts, fitted.rng
-    prevalence = study.prevalence_draws(fitted.posterior)
+    model, cohorts, rng = data.spec.model, data.cohorts, fitted.rng
+    prevalence = data.prevalence_draws(fitted.posterior)
     chosen = rng.integers(len(prevalence), size=model.ice_runs)
-    mortality = flat(draws_of(study.mortality, fitted.posterior))[chosen]
+    mortality = flat(draws_of(data.mortality, fitted.posterior))[chosen]
     runs = []
     with threadpool_limits(1):
         for run, cases in enumerate(
-            imputations(study.cases, ["sex", "nationality", *study.further], model.ice_runs, rng)
+            imputations(data.cases, ["sex", "nationality", *data.further], model.ice_runs, rng)
         ):
             idu = cases[cases["route"] == 1]
             cohort = cohorts.of((idu["year"] - idu["age"].fillna(0)).to_numpy(int))
@@ -94,9 +91,12 @@ def _monte_carlo(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
         q: np.vstack([run[q].sum(axis=(2, 3)) for run in runs]) for q in ("registered", "benchmark")
     }
     correction = "printed" if model.correction == "none" else model.correction
-    n = study.prevalence.sample_size.ravel()
+    n = data.prevalence.sample_size.ravel()
     draws["size"] = draws["benchmark"] * multiplier(prevalence[chosen], n, correction)
-    tail, kind = (1 - study.interval) / 2, named_interval(study.interval, "Monte Carlo percentile")
+    tail, kind = (
+        (1 - data.spec.interval) / 2,
+        named_interval(data.spec.interval, "Monte Carlo percentile"),
+    )
     return [
         Classical(
             estimator="chained_equations",
@@ -109,7 +109,7 @@ def _monte_carlo(study: RegisterMethod, fitted: Fitted) -> list[Classical]:
         )
         for quantity, values in draws.items()
         for year, mean, lower, upper in zip(
-            study.grid.years,
+            data.grid.years,
             values.mean(axis=0),
             *np.quantile(values, [tail, 1 - tail], axis=0),
             strict=True,

@@ -155,15 +155,15 @@ class MixDesign:
             return matrix if matrix.size else np.zeros((rows, 1))  # keeps the graph the same
 
         width = len(cells.completions)
-        lacking = features(cells.incomplete, cells.completions)
+        incomplete = features(cells.incomplete, cells.completions)
         mains = [
             helmert(len(c.levels)).T[cells.completions[:, i]]
             for i, c in enumerate(cells.incomplete)
         ]
         products = [
-            (a[:, :, None] * b[:, None]).reshape(width, -1) for a, b in combinations(lacking, 2)
+            (a[:, :, None] * b[:, None]).reshape(width, -1) for a, b in combinations(incomplete, 2)
         ]
-        alone, completion = joined(mains + products, width), joined(lacking, width)
+        alone, completion = joined(mains + products, width), joined(incomplete, width)
         context = joined(
             features(cells.complete, cells.contexts) if width > 1 else [], len(cells.contexts)
         )

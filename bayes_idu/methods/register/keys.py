@@ -4,16 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from bayes_idu.methods.proportion import ProportionModel, ProportionPriors
-from bayes_idu.study.schema import Section, StudyFile, Written
+from bayes_idu.modelling.proportion import ProportionModel, ProportionPriors
+from bayes_idu.study.schema import ONE_OR_MORE, Section, StudyFile, Written
 
 MOST_YEARS = 100
 FollowUp = Literal["aids", "events", "all"]
 Missing = Literal["none", "completely_at_random", "at_random", "not_at_random"]
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str | int) else value
 
 
 def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
@@ -23,7 +19,7 @@ def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
 
 
 Text = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float) else v)]
-Values = Annotated[list[Text], BeforeValidator(_as_list)]
+Values = Annotated[list[Text], ONE_OR_MORE]
 Range = Annotated[tuple[int, int], AfterValidator(_in_order)]
 
 

@@ -9,11 +9,11 @@ import xarray as xr
 from scipy import sparse
 from scipy.special import expit
 
-from bayes_idu.methods.base import BY_GROUP, flat
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.cells import MISSING, UNKNOWN, distinct
-from bayes_idu.methods.register.routes import RouteModel, in_batches
+from bayes_idu.methods.register.chances import RouteModel, in_batches
 from bayes_idu.methods.register.survival import People, chance_alive, follow
+from bayes_idu.modelling.draws import BY_GROUP, flat
 
 AT_MEAN_MORTALITY = "benchmark_given_routes"
 
@@ -29,9 +29,13 @@ class Latent:
         self, draws: xr.Dataset, mortality: np.ndarray, shift: np.ndarray, rng: np.random.Generator
     ) -> xr.Dataset:
         """`registered` and `benchmark` by year, and by group if that was asked for."""
-        who, cohorts = self.candidates, self.candidates.cohorts
-        groups = prod(who.group_shape)
-        width = 2 * who.cells.states + len(who.count) + cohorts.counted[..., 0].size * groups
+        candidates, cohorts = self.candidates, self.candidates.cohorts
+        groups = prod(candidates.group_shape)
+        width = (
+            2 * candidates.cells.states
+            + len(candidates.count)
+            + cohorts.counted[..., 0].size * groups
+        )
         alive_at_end = cohorts.counted[:, -1].sum(axis=1)
 
         def batch(at: slice, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -50,34 +54,38 @@ class Latent:
     def _injectors(
         self, draws: xr.Dataset, at: slice, shift: np.ndarray, rng: np.random.Generator
     ) -> People:
-        who = self.candidates
-        injectors = np.tile(who.count, (len(shift), 1))
-        if who.need_route_model:
+        candidates = self.candidates
+        injectors = np.tile(candidates.count, (len(shift), 1))
+        if candidates.need_route_model:
             weight, log_odds = self.routes.states(draws, at)
             shifted = weight * expit(log_odds + shift)
             if "imputed" in draws:
-                injectors[:, who.route_unknown] = flat(draws["imputed"])[at]
+                injectors[:, candidates.route_unknown] = flat(draws["imputed"])[at]
             else:
                 sums, index = self._unknown_cells
                 chance = np.minimum((sums @ shifted) / (sums @ weight), 1).T[:, index]
-                injectors[:, who.route_unknown] = rng.binomial(who.count[who.route_unknown], chance)
-        draw, row = np.nonzero(injectors * ~who.lacking)
-        entries = [draw, row, injectors[draw, row], who.cohort[row], who.levels[row]]
-        if who.lacking.any():
+                injectors[:, candidates.route_unknown] = rng.binomial(
+                    candidates.count[candidates.route_unknown], chance
+                )
+        draw, row = np.nonzero(injectors * ~candidates.needs_completing)
+        entries = [draw, row, injectors[draw, row], candidates.cohort[row], candidates.levels[row]]
+        if candidates.needs_completing.any():
             joint = np.vstack([weight * expit(log_odds), shifted])
-            filled = self._fill_in(injectors * who.lacking, joint, rng)
+            filled = self._fill_in(injectors * candidates.needs_completing, joint, rng)
             entries = [np.concatenate(pair) for pair in zip(entries, filled, strict=True)]
         draw, row, count, cohort, levels = entries
         group = (
-            np.ravel_multi_index(tuple(levels.T), who.group_shape) if who.by else np.zeros_like(row)
+            np.ravel_multi_index(tuple(levels.T), candidates.group_shape)
+            if candidates.by
+            else np.zeros_like(row)
         )
-        return People(draw, count, who.history.take(row), cohort, np.asarray(group))
+        return People(draw, count, candidates.history.take(row), cohort, np.asarray(group))
 
     def _fill_in(
         self, injectors: np.ndarray, joint: np.ndarray, rng: np.random.Generator
     ) -> list[np.ndarray]:
         """Share out injectors over the ages and groups that their known covariates allow."""
-        who, (sums, index, outcomes) = self.candidates, self._completing
+        candidates, (sums, index, outcomes) = self.candidates, self._completing
         draw, row = np.nonzero(injectors)
         weights = (sums @ joint).reshape(-1, len(outcomes), joint.shape[1])[index[row], :, draw]
         entry, outcome, count = _split(injectors[draw, row], weights, rng)
@@ -87,15 +95,15 @@ class Latent:
             outcomes[outcome, 0],
             outcomes[outcome, 1:],
         )
-        levels = np.where(who.levels[row] == MISSING, drawn, who.levels[row])
-        ageless = np.flatnonzero(who.cohort[row] == MISSING)
+        levels = np.where(candidates.levels[row] == MISSING, drawn, candidates.levels[row])
+        ageless = np.flatnonzero(candidates.cohort[row] == MISSING)
         ages, weights = self._ages_in_band
         entry, choice, parts = _split(count[ageless], weights[band[ageless]], rng)
         split = ageless[entry]
-        born = who.history.year[row[split]] - ages[band[split], choice]
-        whole = np.flatnonzero(who.cohort[row] != MISSING)
+        born = candidates.history.year[row[split]] - ages[band[split], choice]
+        whole = np.flatnonzero(candidates.cohort[row] != MISSING)
         order = np.concatenate([whole, split])
-        cohort = np.concatenate([who.cohort[row[whole]], who.cohorts.of(born)])
+        cohort = np.concatenate([candidates.cohort[row[whole]], candidates.cohorts.of(born)])
         return [
             draw[order],
             row[order],
@@ -118,18 +126,20 @@ class Latent:
         An outcome is an age band and a level of each of `by`. The states come twice: for a known
         route, and with the shift for an unknown one.
         """
-        who, cells = self.candidates, self.candidates.cells
+        candidates, cells = self.candidates, self.candidates.cells
         width = len(cells.completions)
-        bands = cells.completed("age") if (who.cohort == MISSING).any() else np.zeros(width, int)
-        outcomes, outcome = distinct([bands, *map(cells.completed, who.by)], width)
-        needed = np.unique(who.cell[who.lacking])
+        bands = (
+            cells.completed("age") if (candidates.cohort == MISSING).any() else np.zeros(width, int)
+        )
+        outcomes, outcome = distinct([bands, *map(cells.completed, candidates.by)], width)
+        needed = np.unique(candidates.cell[candidates.needs_completing])
         cell, state = self.routes.completing[needed].nonzero()
         place = cell * len(outcomes) + outcome[state % width]
         state = state + cells.states * (cells.route[needed][cell] == UNKNOWN)
         shape = len(needed) * len(outcomes), 2 * cells.states
         return (
             sparse.csr_array((np.ones(len(cell)), (place, state)), shape),
-            np.searchsorted(needed, who.cell),
+            np.searchsorted(needed, candidates.cell),
             outcomes,
         )
 
@@ -141,20 +151,28 @@ class Latent:
         return ages, np.take_along_axis(counts, ages, axis=1)
 
     def _margins(self, counts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        who = self.candidates
+        candidates = self.candidates
         margins = {name: count.sum(axis=(2, 3)) for name, count in counts.items()}
         for name in ("registered", "benchmark") if self.group_labels else ():
-            table = counts[name].reshape(*counts[name].shape[:3], *who.group_shape)
-            axes = range(2 if who.cohorts.cuts else 3, table.ndim)
+            table = counts[name].reshape(*counts[name].shape[:3], *candidates.group_shape)
+            axes = range(2 if candidates.cohorts.cuts else 3, table.ndim)
             parts = [table.sum(axis=tuple(set(range(2, table.ndim)) - {axis})) for axis in axes]
             margins[name + BY_GROUP] = np.concatenate(parts, axis=2)
         return margins
 
     @cached_property
     def group_labels(self) -> list[str]:
-        who = self.candidates
-        bands = [f"age: {band}" for band in who.cohorts.labels] if who.cohorts.cuts else []
-        return bands + [f"{n}: {level}" for n in who.by for level in who.cells.covariates[n].levels]
+        candidates = self.candidates
+        bands = (
+            [f"age: {band}" for band in candidates.cohorts.labels]
+            if candidates.cohorts.cuts
+            else []
+        )
+        return bands + [
+            f"{n}: {level}"
+            for n in candidates.by
+            for level in candidates.cells.covariates[n].levels
+        ]
 
     def _labelled(self, draws: xr.Dataset, counts: dict[str, np.ndarray]) -> xr.Dataset:
         lead, dims = (draws.sizes["chain"], draws.sizes["draw"]), ("chain", "draw", "year", "group")

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import nan
-from statistics import NormalDist
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
-from bayes_idu.methods.results import Classical
 from bayes_idu.methods.truncated_count.families import Family, chance_seen, log_probability
 from bayes_idu.methods.truncated_count.frequencies import Frequencies
+from bayes_idu.modelling.intervals import named_interval
+from bayes_idu.modelling.outputs import Classical
+from bayes_idu.study.normal import critical_value
 
 EDGE = 1 - 1e-6
 FLAT = 10
@@ -33,38 +34,38 @@ class Maximum:
         return 2 * (self.parameters - self.log_likelihood)
 
 
-def estimators(data: Frequencies, family: Family, interval: float) -> list[Classical]:
+def estimators(frequencies: Frequencies, family: Family, interval: float) -> list[Classical]:
     found = {
-        "Chao": chao(data),
-        "Zelterman": zelterman(data),
-        f"Horvitz-Thompson, {family}": horvitz_thompson(data, family),
+        "Chao": chao(frequencies),
+        "Zelterman": zelterman(frequencies),
+        f"Horvitz-Thompson, {family}": horvitz_thompson(frequencies, family),
     }
-    return [as_row(name, fit, data, interval) for name, fit in found.items()]
+    return [as_row(name, fit, frequencies, interval) for name, fit in found.items()]
 
 
-def as_row(name: str, fit: Maximum, data: Frequencies, interval: float) -> Classical:
+def as_row(name: str, fit: Maximum, frequencies: Frequencies, interval: float) -> Classical:
     """The interval is log-normal in the number unseen, so it stays above the number seen."""
     if np.isnan(fit.size):
-        hint = ": merge levels with few repeats" if data.design.size else ""
+        hint = ": merge levels with few repeats" if frequencies.design.size else ""
         return Classical(
             estimator=name, estimate=nan, interval=f"the estimate does not exist{hint}"
         )
-    seen = data.seen.sum()
+    seen = frequencies.seen.sum()
     unseen = max(fit.size - seen, 1e-9)
-    z = NormalDist().inv_cdf(0.5 + interval / 2)
+    z = critical_value(interval)
     factor = np.exp(z * np.sqrt(np.log1p(fit.variance / unseen**2)))
     return Classical(
         estimator=name,
         estimate=fit.size,
         lower=seen + unseen / factor,
         upper=seen + unseen * factor,
-        interval=f"{100 * interval:g}% log-normal",
+        interval=named_interval(interval, "log-normal"),
     )
 
 
-def horvitz_thompson(data: Frequencies, family: Family, limit: bool = False) -> Maximum:
+def horvitz_thompson(frequencies: Frequencies, family: Family, limit: bool = False) -> Maximum:
     """Each person seen stands for 1 / P(seen). `limit` holds the dispersion near infinity."""
-    design = _with_intercept(data)
+    design = _with_intercept(frequencies)
     fixed = EDGE if limit else None if family.dispersion is None else family.dispersion / 2
     bounds = [(0.0, EDGE) if fixed is None else (fixed, fixed), (0.0, EDGE * family.one_inflated)]
 
@@ -75,76 +76,83 @@ def horvitz_thompson(data: Frequencies, family: Family, limit: bool = False) -> 
 
     def log_likelihood(x: np.ndarray) -> float:
         rate, *shape = natural(x)
-        return data.count @ log_probability(data.times, rate[data.cell], *shape)
+        return frequencies.count @ log_probability(
+            frequencies.times, rate[frequencies.cell], *shape
+        )
 
     def chance(x: np.ndarray) -> np.ndarray:
         return chance_seen(*natural(x)[:2])
 
     return _maximise(
         log_likelihood,
-        lambda x: data.seen @ (1 / chance(x)),
-        lambda x: data.seen @ ((1 - chance(x)) / chance(x) ** 2),
-        data,
+        lambda x: frequencies.seen @ (1 / chance(x)),
+        lambda x: frequencies.seen @ ((1 - chance(x)) / chance(x) ** 2),
+        frequencies,
         bounds,
     )
 
 
-def zelterman(data: Frequencies) -> Maximum:
+def zelterman(frequencies: Frequencies) -> Maximum:
     """Horvitz-Thompson for everyone, at the Poisson rate of those seen once or twice."""
 
     def chance(x: np.ndarray) -> np.ndarray:
-        return chance_seen(_rate(data, x), 0)
+        return chance_seen(_rate(frequencies, x), 0)
 
     return _maximise(
-        _twice_or_once(data),
-        lambda x: data.seen @ (1 / chance(x)),
-        lambda x: data.seen @ ((1 - chance(x)) / chance(x) ** 2),
-        data,
+        _twice_or_once(frequencies),
+        lambda x: frequencies.seen @ (1 / chance(x)),
+        lambda x: frequencies.seen @ ((1 - chance(x)) / chance(x) ** 2),
+        frequencies,
     )
 
 
-def chao(data: Frequencies) -> Maximum:
+def chao(frequencies: Frequencies) -> Maximum:
     """Only those seen once or twice stand for the unseen. Without covariates, n + f1² / 2 f2."""
-    rare = data.seen - data.seen_at_least(3)
+    rare = frequencies.seen - frequencies.seen_at_least(3)
 
     def odds(x: np.ndarray) -> np.ndarray:
-        return 1 / (_rate(data, x) + _rate(data, x) ** 2 / 2)
+        return 1 / (_rate(frequencies, x) + _rate(frequencies, x) ** 2 / 2)
 
     def sampling_variance(x: np.ndarray) -> float:
-        return rare @ ((1 - np.exp(-_rate(data, x)) / odds(x)) * (1 + odds(x)) ** 2)
+        return rare @ ((1 - np.exp(-_rate(frequencies, x)) / odds(x)) * (1 + odds(x)) ** 2)
 
     return _maximise(
-        _twice_or_once(data), lambda x: data.seen.sum() + rare @ odds(x), sampling_variance, data
+        _twice_or_once(frequencies),
+        lambda x: frequencies.seen.sum() + rare @ odds(x),
+        sampling_variance,
+        frequencies,
     )
 
 
-def _twice_or_once(data: Frequencies) -> Function:
+def _twice_or_once(frequencies: Frequencies) -> Function:
     """A logistic regression: under a Poisson, the odds of two against one are half the rate."""
-    rare = data.seen - data.seen_at_least(3)
-    twice = data.seen_at_least(2) - data.seen_at_least(3)
-    return lambda x: twice @ np.log(_rate(data, x) / 2) - rare @ np.log1p(_rate(data, x) / 2)
+    rare = frequencies.seen - frequencies.seen_at_least(3)
+    twice = frequencies.seen_at_least(2) - frequencies.seen_at_least(3)
+    return lambda x: (
+        twice @ np.log(_rate(frequencies, x) / 2) - rare @ np.log1p(_rate(frequencies, x) / 2)
+    )
 
 
-def _rate(data: Frequencies, x: np.ndarray) -> np.ndarray:
-    return np.exp(_with_intercept(data) @ x)
+def _rate(frequencies: Frequencies, x: np.ndarray) -> np.ndarray:
+    return np.exp(_with_intercept(frequencies) @ x)
 
 
-def _with_intercept(data: Frequencies) -> np.ndarray:
-    return np.column_stack([np.ones(len(data.cells)), data.design])
+def _with_intercept(frequencies: Frequencies) -> np.ndarray:
+    return np.column_stack([np.ones(len(frequencies.cells)), frequencies.design])
 
 
 def _maximise(
     log_likelihood: Function,
     size: Function,
     sampling_variance: Function,
-    data: Frequencies,
+    frequencies: Frequencies,
     further: list[tuple[float, float]] | None = None,
 ) -> Maximum:
     """The variance is that of who gets seen, plus that of the parameters by the delta method."""
-    bounds = np.array([(-25.0, 25.0)] * (1 + data.design.shape[1]) + (further or []))
+    bounds = np.array([(-25.0, 25.0)] * (1 + frequencies.design.shape[1]) + (further or []))
     with np.errstate(all="ignore"):
-        peak = minimize(
-            lambda x: -log_likelihood(x) / data.seen.sum(),
+        peak = scipy.optimize.minimize(
+            lambda x: -log_likelihood(x) / frequencies.seen.sum(),
             bounds.mean(axis=1),
             method="L-BFGS-B",
             jac="3-point",

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 DISPERSION = {"poisson": 0.0, "geometric": 1.0, "negative_binomial": None}
 """What each family fixes it at. None is estimated."""
@@ -65,14 +66,12 @@ def class_probabilities(starts: np.ndarray, rate: Any, dispersion: Any, inflatio
 
     The classes begin at `starts`, which run 1, 2 and on; the last has no end.
     """
-    from scipy.stats import nbinom, poisson
-
     rate, dispersion, inflation = (np.asarray(x)[..., None] for x in (rate, dispersion, inflation))
     if np.all(dispersion == 0):
-        at_least = poisson.sf(starts - 1, rate)
+        at_least = scipy.stats.poisson.sf(starts - 1, rate)
     else:
         dispersion = np.maximum(dispersion, 1e-7)
-        at_least = nbinom.sf(starts - 1, 1 / dispersion, 1 / (1 + dispersion * rate))
+        at_least = scipy.stats.nbinom.sf(starts - 1, 1 / dispersion, 1 / (1 + dispersion * rate))
     beyond = (1 - inflation) * at_least[..., 1:] / np.maximum(at_least[..., :1], 1e-300)
     return np.maximum(-np.diff(beyond, prepend=1, append=0), 0)
 
@@ -86,9 +85,9 @@ def draw_times(rate: np.ndarray, dispersion: Any, inflation: Any, rng: np.random
 
 def draw_times_of_seen(rate: Any, dispersion: Any, inflation: Any, rng: Any, size: Any) -> Any:
     """How often each of some people is seen, given that they are, by the inverse distribution."""
-    from scipy.stats import nbinom
-
     dispersion = np.maximum(dispersion, 1e-7)
     beyond = (1 - rng.random(size)) * chance_seen(rate, dispersion)
-    times = np.maximum(nbinom.isf(beyond, 1 / dispersion, 1 / (1 + dispersion * rate)), 1)
+    times = np.maximum(
+        scipy.stats.nbinom.isf(beyond, 1 / dispersion, 1 / (1 + dispersion * rate)), 1
+    )
     return np.where(rng.random(size) < inflation, 1, times).astype(int)

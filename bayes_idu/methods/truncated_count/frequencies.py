@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.tables import Table
@@ -53,14 +54,12 @@ class Frequencies:
 
     def coded(self, name: str, values: pd.Series) -> np.ndarray:
         """The design's columns for some values of one covariate, before centring."""
-        from scipy.linalg import helmert
-
         column = self.cells[name]
         if pd.api.types.is_numeric_dtype(column):
             return values.to_numpy(float)[:, None] / self.deviation(name)
         # Orthonormal contrasts give every level the same prior, whichever comes first.
         levels = pd.Index(sorted(set(column)))
-        return helmert(len(levels)).T[levels.get_indexer(values)]
+        return scipy.linalg.helmert(len(levels)).T[levels.get_indexer(values)]
 
     def deviation(self, name: str) -> float:
         return float(np.sqrt(np.cov(self.cells[name], fweights=self.seen, ddof=0)))
@@ -128,7 +127,7 @@ def _read_count(table: Table, times: np.ndarray) -> tuple[np.ndarray, str | None
 def _read_covariate(table: Table, name: str) -> np.ndarray:
     text = table.text(name)
     numbers, _ = table.try_numbers(name)
-    filled = ~table.cells(name).where(is_missing)
+    filled = ~table.column(name).where(is_missing)
     if filled.any() and np.isfinite(numbers[filled]).mean() > 0.9:
         return table.numbers(name)
     if (text == "").any():

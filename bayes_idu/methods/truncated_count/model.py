@@ -6,45 +6,47 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_idu.methods.base import BY_GROUP
 from bayes_idu.methods.truncated_count import families
-from bayes_idu.methods.truncated_count.frequencies import Frequencies
-from bayes_idu.methods.variables import Tensor, add_quantity, add_size
-from bayes_idu.study.quantities import Grid, Quantity
+from bayes_idu.methods.truncated_count.data import TruncatedCountData
+from bayes_idu.modelling.draws import BY_GROUP
+from bayes_idu.modelling.variables import Tensor, add_quantity, add_size
+from bayes_idu.study.quantities import Grid
 
 
-def build_model(
-    data: Frequencies, priors: list[Quantity], effect_sd: float, inhabitants: Quantity | None
-) -> pm.Model:
-    """`priors` are the rate, the dispersion and the inflation; a family fixes some of them."""
-    coords = {"cell": range(len(data.cells)), "contrast": range(data.design.shape[1])}
-    coords_used = {k: list(v) for k, v in (coords | {"group": data.groups}).items() if len(v)}
+def build_model(data: TruncatedCountData) -> pm.Model:
+    frequencies = data.frequencies
+    coords = {"cell": range(len(frequencies.cells)), "contrast": range(frequencies.design.shape[1])}
+    coords_used = {
+        k: list(v) for k, v in (coords | {"group": frequencies.groups}).items() if len(v)
+    }
     with pm.Model(coords=coords_used) as model:
-        rate, dispersion, inflation = map(add_quantity, priors)
-        cell = pm.Data("cell_of_row", data.cell)
-        if data.design.size:
-            effects = pm.Normal("effects", 0, pm.Data("effect_sd", effect_sd), dims="contrast")
-            rate = rate * pt.exp(pm.Data("design", data.design) @ effects)
+        rate, dispersion, inflation = map(
+            add_quantity, (data.rate, data.dispersion, data.inflation)
+        )
+        cell = pm.Data("cell_of_row", frequencies.cell)
+        if frequencies.design.size:
+            effects = pm.Normal("effects", 0, pm.Data("effect_sd", data.effect_sd), dims="contrast")
+            rate = rate * pt.exp(pm.Data("design", frequencies.design) @ effects)
         pm.CustomDist(
             "times_seen",
-            rate[cell] if data.design.size else rate,
+            rate[cell] if frequencies.design.size else rate,
             dispersion,
             inflation,
-            pm.Data("people_in_row", data.count.astype(float)),
+            pm.Data("people_in_row", frequencies.count.astype(float)),
             logp=_log_likelihood,
             random=_draw,
             dtype="int64",
-            observed=pm.Data("times", data.times),
+            observed=pm.Data("times", frequencies.times),
         )
         # Under a prior of 1/N for a cell, summing N out leaves the truncated likelihood above,
         # and the number unseen is negative binomial given the chance of being seen.
-        seen = pm.Data("seen", data.seen, dims="cell")
+        seen = pm.Data("seen", frequencies.seen, dims="cell")
         chance = families.chance_seen(rate, dispersion, pt)
         people = seen + pm.NegativeBinomial("unseen", n=seen, p=chance, dims="cell")
-        add_size(people.sum(), Grid(), inhabitants)
+        add_size(people.sum(), Grid(), data.inhabitants)
         pm.Deterministic("share_seen", seen.sum() / people.sum())
-        if data.groups:
-            members = np.array(list(data.groups.values()), dtype=float)
+        if frequencies.groups:
+            members = np.array(list(frequencies.groups.values()), dtype=float)
             pm.Deterministic("size" + BY_GROUP, people @ members.T, dims="group")
     return model
 

@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register import RegisterOptions, read_register
-from bayes_idu.io.tables import Source
+from bayes_idu.io.register.options import RegisterOptions
+from bayes_idu.io.register.reading import read_register
+from bayes_idu.io.source import Source
 
 HEADERS = (
     ["year", "age", "sex", "nationality", "route", "death_year"],

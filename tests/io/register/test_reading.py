@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register import RegisterOptions, read_register
-from bayes_idu.io.tables import Source
+from bayes_idu.io.register.options import RegisterOptions
+from bayes_idu.io.register.reading import read_register
+from bayes_idu.io.source import Source
 
 
 @pytest.fixture

@@ -5,8 +5,10 @@ import tomllib
 import pytest
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register import RegisterOptions, draft_study, read_register
-from bayes_idu.io.tables import Source
+from bayes_idu.io.register.draft import draft_study
+from bayes_idu.io.register.options import RegisterOptions
+from bayes_idu.io.register.reading import read_register
+from bayes_idu.io.source import Source
 
 
 def totals(register):

@@ -6,8 +6,9 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 
-from bayes_idu.io.register import RegisterOptions, read_register
-from bayes_idu.io.tables import Source
+from bayes_idu.io.register.options import RegisterOptions
+from bayes_idu.io.register.reading import read_register
+from bayes_idu.io.source import Source
 
 
 def cases_in(origin, **options):

@@ -5,8 +5,8 @@ from scipy import stats
 from scipy.special import softmax
 
 from bayes_idu import fit, load_study
+from bayes_idu.api.study import method_of
 from bayes_idu.methods.capture_recapture.graphs import decomposable_graphs
-from bayes_idu.methods.loading import method_of
 
 TABLES = [
     "glasgow_1990",
@@ -43,7 +43,7 @@ def test_agrees_with_dga_on_the_same_range(study_of, peers, name):
             "model.saturated": "excluded" not in settings.get("variant", ""),
         }
         study = study_of(path, changes)
-        posterior = method_of(study).model.posterior
+        posterior = method_of(study).data.posterior
         expected = [result["N"], *result["interval"]]
         assert posterior.quantiles([0.5, 0.025, 0.975]) == pytest.approx(expected, rel=1e-3, abs=1)
         assert posterior.by_graph.max() == pytest.approx(result["top_models"][0]["prob"], rel=1e-3)
@@ -90,7 +90,7 @@ def test_two_lists_against_enumeration(study_of, counts, prior, density):
 
 def test_the_pymc_model_has_the_posterior_that_is_drawn():
     study = load_study("glasgow", {"priors.edge": 0.3})
-    posterior, model = method_of(study).model.posterior, study.build()
+    posterior, model = method_of(study).data.posterior, study.build()
     logp = model.compile_logp(mode="FAST_COMPILE")
     points = [(400, 7), (800, 33), (900, 60), (int(posterior.by_size.argmax()), 5)]
     theirs = np.array([logp({"size_bin": at, "graph": graph}) for at, graph in points])
@@ -99,7 +99,7 @@ def test_the_pymc_model_has_the_posterior_that_is_drawn():
 
 
 def test_cell_chances_have_the_conjugate_mean_and_independent_parts(study_of):
-    evidence = method_of(study_of(two_lists(3, 2, 4))).model.evidence
+    evidence = method_of(study_of(two_lists(3, 2, 4))).data.evidence
     draws = 40_000
     cells = evidence.cell_chances(np.zeros(draws, int), np.full(draws, 5), np.random.default_rng(1))
     on_a, on_b = cells[:, [1, 3]].sum(axis=1), cells[:, [2, 3]].sum(axis=1)

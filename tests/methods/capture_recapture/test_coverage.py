@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import binomtest
 
 from bayes_idu import calibrate, load_study
+from bayes_idu.api.study import method_of
 from bayes_idu.methods.capture_recapture.likelihood import maximise
 from bayes_idu.methods.capture_recapture.terms import up_to
-from bayes_idu.methods.loading import method_of
 
 pytestmark = pytest.mark.slow
 SHORT = {"sampler.chains": 2, "sampler.draws": 500, "sampler.tune": 300}
@@ -35,7 +35,7 @@ def test_the_average_falls_short_when_every_pair_of_lists_depends():
     found = []
     for table in rng.multinomial(size, chances, 200):
         again = study.with_changes({"data.lists": overlaps.as_table(table[None, 1:])})
-        found.append(method_of(again).model.posterior.quantiles([0.5, 0.025, 0.975]))
+        found.append(method_of(again).data.posterior.quantiles([0.5, 0.025, 0.975]))
     median, lower, upper = np.transpose(found)
     coverage = np.mean((lower <= size) & (size <= upper))
     print(f"truth {size}, median estimate {np.median(median):.0f}, coverage {coverage:.3f}")

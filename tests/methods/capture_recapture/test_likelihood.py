@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from bayes_idu import fit
+from bayes_idu.api.study import method_of
+from bayes_idu.methods.capture_recapture.checks import strata_check
 from bayes_idu.methods.capture_recapture.classical import two_lists
 from bayes_idu.methods.capture_recapture.existence import Existence
 from bayes_idu.methods.capture_recapture.likelihood import (
@@ -15,11 +17,9 @@ from bayes_idu.methods.capture_recapture.likelihood import (
     refit_hidden,
     wald_interval,
 )
-from bayes_idu.methods.capture_recapture.log_linear_review import strata_check
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.ranking import rank_models
 from bayes_idu.methods.capture_recapture.terms import closure, design, parse, up_to
-from bayes_idu.methods.loading import method_of
 
 TABLES = ["glasgow_1990", "brussels_pwid", "hepatitis_a_taiwan", "scotland_pwid_2006"]
 

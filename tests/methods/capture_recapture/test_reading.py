@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 from bayes_idu import InputError, fit
+from bayes_idu.api.study import load_study, method_of
 from bayes_idu.io.register.draft import draft_study
-from bayes_idu.io.tables import Source, read_table
-from bayes_idu.methods.loading import load_study, method_of, understood
-from bayes_idu.methods.patterns import flag_columns
+from bayes_idu.io.source import Source
+from bayes_idu.io.tables import read_table
+from bayes_idu.modelling.patterns import flag_columns
 
 COUNTS = pd.DataFrame(
     {"a": [1, 0, 1, 0, 1], "b": [0, 1, 1, 0, 0], "c": [0, 0, 0, 1, 1], "count": [40, 30, 6, 20, 9]}
@@ -26,7 +27,7 @@ def counts_of(study):
 
 
 def described(study):
-    return json.dumps(understood(study).to_json())
+    return json.dumps(method_of(study).understood.to_json())
 
 
 @pytest.fixture
@@ -55,7 +56,7 @@ def test_repeated_patterns_add_up(study_of):
 def test_leaving_a_list_out_is_recorded(study_of):
     study = study_of(COUNTS, {"model.lists": ["a", "b"]})
     assert counts_of(study) == [[49, 30, 6]]
-    assert understood(study).figures["left_out"] == 20
+    assert method_of(study).understood.figures["left_out"] == 20
 
 
 def test_a_stray_cell_does_not_hide_a_list_and_a_code_is_no_list():
@@ -122,7 +123,7 @@ def test_an_idle_key_is_noted(study_of):
 def test_default_terms(study_of, lists, strata, terms):
     table = pd.DataFrame(list(product((1, 0), repeat=lists))[:-1], columns=list("abcdefgh"[:lists]))
     table = pd.concat([table.assign(town=town, count=9) for town in ("east", "west")])
-    assert understood(study_of(table, {"model.strata": strata})).figures["terms"] == terms
+    assert method_of(study_of(table, {"model.strata": strata})).understood.figures["terms"] == terms
     if "^2" in terms:
         with pytest.raises(InputError, match="up to 5 lists and no strata"):
             study_of(table, {"model.strata": strata, "model.terms": "average"})
@@ -143,7 +144,7 @@ def test_matching_ignores_case_and_repeats(study_of, separate):
     separate["b"].iloc[0, 0] = "NA"  # someone's initials, on this list alone
     study = study_of(separate, KEYS)
     assert counts_of(study) == [BY_PATTERN]
-    assert understood(study).listings[0].frame.iloc[0].tolist() == ["a", 62, 55]
+    assert method_of(study).understood.listings[0].frame.iloc[0].tolist() == ["a", 62, 55]
 
 
 def test_a_key_may_be_a_stratum(study_of, separate):
@@ -216,5 +217,5 @@ def test_reading_imports_nothing_heavy():
 def test_a_formula_may_name_the_strata(study_of):
     table = pd.concat([COUNTS.assign(town=town) for town in ("east", "west")])
     study = study_of(table, {"model.strata": "town", "model.terms": "a*town + b*c"})
-    assert understood(study).figures["terms"] == "a + b*c"
+    assert method_of(study).understood.figures["terms"] == "a + b*c"
     assert "changes nothing" in described(study)

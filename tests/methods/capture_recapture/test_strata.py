@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from bayes_idu import fit, load_study
-from bayes_idu.methods.loading import method_of
+from bayes_idu.api.study import method_of
 
 TRUE_SIZES = {
     ("city", "men"): 4500,

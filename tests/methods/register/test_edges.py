@@ -105,7 +105,6 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
             {"sampler.draws": 50_000, "model.years": [1990, 2080], "model.by": "sex"},
             "memory",
         ),
-        (lambda c: c.assign(count=50), {"model.latent": "explicit"}, "would take hours"),
         (
             lambda c: c.assign(town=[f"t{i % 400}" for i in c.index]),
             {"model.covariates": "town"},

@@ -8,8 +8,8 @@ import pytest
 from scipy.special import expit
 
 import bayes_idu
-from bayes_idu.inference import graph
-from bayes_idu.methods.loading import method_of
+from bayes_idu.api.study import method_of
+from bayes_idu.modelling import graph
 
 TINY = pd.DataFrame(
     [
@@ -43,7 +43,7 @@ def tiny(study_of):
     draws["route_fixed"], draws["case_mix"] = np.array([[0.3, -1, 0.4]]), draws["case_mix"] / 4
     draws |= graph.deterministics(model, [v.name for v in model.deterministics], draws, 1)
     effect = dict(zip(model.coords["level"], draws["route_effect"][0], strict=True))
-    mix, terms = method_of(study).routes.mix, draws["case_mix"][0]
+    mix, terms = method_of(study).data.routes.mix, draws["case_mix"][0]
     profiles = list(itertools.product(LEVELS["age"], LEVELS["sex"], LEVELS["nationality"]))
 
     def chance(year, age, sex, nationality, route, shift=0.0):
@@ -69,7 +69,7 @@ def test_the_summed_out_likelihood_equals_enumeration_of_whole_registers(tiny):
     assert len(registers) == 2 * 3 * 8 * 6 * 2
     enumerated = np.log(np.prod(registers, axis=1).sum())
     in_graph = graph.log_densities(model, model.observed_RVs, draws, 1)["cases"].sum()
-    saved = method_of(study).log_likelihood(graph.labelled(model, draws, 1))["cases"].sum()
+    saved = method_of(study).summed_log_likelihood(graph.labelled(model, draws, 1))["cases"].sum()
     assert in_graph == pytest.approx(enumerated, rel=1e-10)
     assert float(saved) == pytest.approx(enumerated, rel=1e-10)
 
@@ -86,7 +86,7 @@ def test_the_drawn_counts_have_the_enumerated_means(tiny):
                     expected.loc[t, sex] += weight / sum(weights.values())
     np.testing.assert_allclose(draws["expected_benchmark"][0], expected.sum(axis=1))
     many = graph.labelled(model, {name: x.repeat(20_000, axis=0) for name, x in draws.items()}, 1)
-    drawn = method_of(study).counts(many, np.random.default_rng(1))["benchmark_by_group"][0]
+    drawn = method_of(study).data.counts(many, np.random.default_rng(1))["benchmark_by_group"][0]
     error = drawn.std("draw").values / np.sqrt(20_000)
     assert np.all(np.abs(drawn.mean("draw").values - expected.values) <= 4 * error + 1e-9)
 

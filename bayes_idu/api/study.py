@@ -1,0 +1,133 @@
+"""`load_study` and `Study`: from a study file to its validated keys and data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_idu.errors import InputError
+from bayes_idu.methods import find_method
+from bayes_idu.modelling.contract import Method
+from bayes_idu.study.files import find_study, read_study_file
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.listing import priors_listing
+from bayes_idu.study.overrides import apply_changes, flatten
+from bayes_idu.study.schema import validate
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Study:
+    """A study whose keys and data have been read and found valid. `load_study` makes one."""
+
+    def __init__(self, name: str, written: dict[str, Any], folder: Path) -> None:
+        method = find_method(written.get("method"))
+        self._name, self._written, self._folder = name, written, folder
+        spec = validate(method.schema, written)
+        for scenario, changes in spec.scenarios.items():
+            try:
+                changed = apply_changes(written, changes, method.schema)
+                validate(find_method(changed.get("method")).schema, changed)
+            except InputError as error:
+                raise InputError(f"In scenario '{scenario}': {error}") from None
+        self._method = method(Inputs(name, spec, folder, _load_method))
+
+    @property
+    def name(self) -> str:
+        """The name of the study file, without its ending."""
+        return self._name
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every key of the study, defaults included."""
+        return self._method.inputs.settings
+
+    def build(self) -> pm.Model:
+        """Return the study's PyMC model, without sampling it.
+
+        Examples
+        --------
+        >>> model = load_study("belgium").build()
+        """
+        return self._method.build()
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Study:
+        """Return a new study with some dotted keys changed; None restores a default.
+
+        Examples
+        --------
+        >>> load_study("belgium").with_changes({"priors.mortality": 0.02})
+        """
+        return _changed(self._name, self._written, self._folder, changes)
+
+    def __repr__(self) -> str:
+        priors = priors_listing(self._method.inputs).frame
+        lines = [f"  {key}: {belief}" for key, belief in priors.itertuples(index=False)]
+        return "\n".join([f"Study '{self._name}' ({self._method.inputs.spec.method})", *lines])
+
+
+StudyLike = Study | str | PathLike[str] | Mapping[str, Any]
+
+
+def load_study(
+    study: str | PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
+) -> Study:
+    """Read and validate a study and its data, or raise `InputError`.
+
+    Parameters
+    ----------
+    study
+        A study file, the name of a bundled study, or the same keys as a dictionary.
+    changes
+        Dotted keys to set. A DataFrame may stand wherever a study names a file.
+
+    Examples
+    --------
+    >>> study = load_study("belgium", {"model.years": [2005, 2010]})
+    """
+    if isinstance(study, Mapping):
+        return _changed("study", dict(study), Path.cwd(), changes or {})
+    path = find_study(Path(study))
+    written = read_study_file(path)
+    try:
+        return _changed(path.stem, written, path.resolve().parent, changes or {})
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def method_of(study: Study) -> Method:
+    return study._method
+
+
+def as_study(study: StudyLike) -> Study:
+    return study if isinstance(study, Study) else load_study(study)
+
+
+def _load_method(path: Path) -> Method:
+    return method_of(load_study(path))
+
+
+def _changed(name: str, written: dict[str, Any], folder: Path, changes: Mapping[str, Any]) -> Study:
+    schema = find_method(changes.get("method", written.get("method"))).schema
+    located = {key: _locate(key, value, folder) for key, value in flatten(changes).items()}
+    return Study(name, apply_changes(written, located, schema), folder)
+
+
+def _locate(key: str, value: Any, folder: Path) -> Any:
+    """A file named in a change may also lie in the working folder, where the user typed it."""
+    if not (key.startswith("data.") and isinstance(value, str | PathLike)):
+        return value
+    return (
+        Path(value).resolve() if Path(value).is_file() and not (folder / value).exists() else value
+    )
+
+
+def chosen_seed(study: Study, seed: int | None) -> int:
+    seed = study.settings["sampler"]["seed"] if seed is None else seed
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
+        raise InputError(f"The seed cannot be {seed}. Give a whole number from 0 to 2^63 - 1.")
+    return int(seed)

@@ -1,0 +1,70 @@
+"""ArviZ's other groups, from the model: the prior, the predictive draws and the log densities."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bayes_idu.inference.predictive import own_predictions
+from bayes_idu.inference.sampled import Sampled
+from bayes_idu.modelling import graph
+from bayes_idu.modelling.contract import ConfidentialLikelihood, Method
+
+PRIOR_DRAWS = 1_000
+
+
+def model_groups(
+    method: Method, sampled: Sampled, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """Everything beside the posterior that ArviZ's functions ask for."""
+    model, posterior, groups = sampled.model, sampled.groups["posterior"], dict(sampled.groups)
+    if model.free_RVs:
+        groups |= _prior_groups(model, posterior, rng)
+    if own := own_predictions(method, groups, rng):
+        groups |= own
+    elif sampled.chained and model.observed_RVs:
+        groups |= _model_predictive(model, groups, rng)
+    likelihood = xr.Dataset()
+    if isinstance(method, ConfidentialLikelihood):
+        likelihood = method.summed_log_likelihood(posterior)
+    observed = model.observed_RVs if sampled.chained else []
+    if others := [variable for variable in observed if variable.name not in likelihood]:
+        likelihood = likelihood.merge(_log_density(model, others, posterior))
+    return groups | ({"log_likelihood": likelihood} if likelihood else {})
+
+
+def _prior_groups(
+    model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    kept = [variable for variable in model.free_RVs if variable.name in posterior]
+    informed = graph.parents(model, model.observed_RVs)
+    parameters = [v for v in kept if v in informed or not graph.parents(model, [v])]
+    draws = graph.draw_forward(model, parameters, {}, PRIOR_DRAWS, rng)
+    stored = [name for name in (v.name for v in model.deterministics) if name in posterior]
+    known = [name for name in stored if _needs_only(model, name, parameters)]
+    draws |= graph.deterministics(model, known, draws, PRIOR_DRAWS)
+    return {
+        "prior": graph.labelled(model, draws, chains=1),
+        "log_prior": _log_density(model, parameters, posterior),
+    }
+
+
+def _needs_only(model: pm.Model, name: str, parameters: list[object]) -> bool:
+    return set(graph.parents(model, [model[name]])) <= set(parameters)
+
+
+def _log_density(model: pm.Model, variables: list[object], posterior: xr.Dataset) -> xr.Dataset:
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    values = graph.log_densities(model, variables, graph.stacked(posterior), chains * length)
+    return graph.labelled(model, values, chains)
+
+
+def _model_predictive(
+    model: pm.Model, groups: dict[str, xr.Dataset], rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    new = {"observed_data": graph.observed_values(model)}
+    for source in ("posterior", "prior"):
+        chains, length = groups[source].sizes["chain"], groups[source].sizes["draw"]
+        given = graph.stacked(groups[source])
+        draws = graph.draw_forward(model, model.observed_RVs, given, chains * length, rng)
+        new[f"{source}_predictive"] = graph.labelled(model, draws, chains)
+    return new

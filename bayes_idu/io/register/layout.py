@@ -1,0 +1,200 @@
+"""Which of a file's columns plays which role in a register."""
+
+import json
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.register.options import EVENTS, ROLES, RegisterOptions
+from bayes_idu.io.tables import Table
+from bayes_idu.io.words import fold, header_key, is_missing
+
+
+def _dated(*events: str) -> tuple[str, ...]:
+    forms = ("date of {}", "date of {} isodate", "date of {} year")
+    forms_plain = ("{} date", "{} year", "year of {}", "year {}", "date {}")
+    return tuple(form.format(event) for event in events for form in (*forms, *forms_plain))
+
+
+SYNONYMS = {
+    "year": _dated("hiv diagnosis", "diagnosis", "registration"),
+    "age": ("age at diagnosis", "age at hiv diagnosis", "age at registration", "age in years"),
+    "birth": (*_dated("birth"), "dob", "yob", "born"),
+    "sex": ("gender", "sex at birth"),
+    "nationality": (
+        *("region of origin", "country of nationality", "country of birth", "country of origin"),
+        *("citizenship", "birth country", "origin", "country"),
+    ),
+    "route": (
+        *("mode of transmission", "transmission", "transmission route", "transmission mode"),
+        *("route of transmission", "transmission category", "transmission group", "risk group"),
+        *("route of infection", "exposure category", "exposure group", "risk factor"),
+        *("idu", "pwid"),
+    ),
+    "aids_year": _dated("aids diagnosis", "aids"),
+    "death_year": _dated("death"),
+    "lost_year": _dated("lost", "lost to follow up", "loss to follow up", "ltfu"),
+    "outcome": ("vital status", "dead", "died", "deceased"),
+    "count": ("number of cases", "cases", "frequency", "freq"),
+    "id": ("national record id", "record id", "case id", "patient id", "identifier"),
+    "status": (),
+    "reporting_country": (),
+}
+# These yield to a more exact name: beside "Age at diagnosis", "Age" is likely the age today.
+VAGUE = ("year", "age", "country", "idu", "pwid", "id")
+DATE_ROLES = ("year", "birth", *EVENTS)
+REQUIRED = ("year", "route")
+WITHDRAWN = {"delete", "deleted"}
+MAYBE_COUNT = ("n", "num", "number", "total", "weight", "counts", "n cases", "persons", "people")
+HINTS = {
+    "year": r"year|date|jahr|jaar|annee|anno|^ano|fecha",
+    "route": r"rout|risk|risq|riesgo|transmi|expos|^via|mode",
+    "age": r"^age$|^ageat|^ageyears|^alter$|^edad$|^eta$|leeftijd|idade",
+    "sex": r"sex[eo]$|geslacht|geschlecht|sesso",
+    "nationality": r"nation|nacion|^pais|^pays|^land$",
+    "aids_year": r"aids|^sida|sida$",
+    "death_year": r"death|dead|died|^dod$|deces|muerte|defunc|sterbe|overlij",
+    "lost_year": r"lost|ltfu|emigra",
+}
+
+
+@dataclass
+class Layout:
+    """The headers for each role. A date may have several: the first that is filled counts."""
+
+    headers: dict[str, list[str]] = field(default_factory=dict)
+    problems: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def first(self, role: str) -> str | None:
+        return self.headers[role][0] if role in self.headers else None
+
+    def used(self) -> set[str]:
+        return {header for headers in self.headers.values() for header in headers}
+
+
+def quoted(text: str) -> str:
+    """Write text as a TOML string."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def find_layout(table: Table, options: RegisterOptions) -> Layout:
+    """Give each role its column. What cannot be settled is left in `problems`."""
+    layout = Layout()
+    for role, header in options.columns.items():
+        if header:
+            _take_named(table, layout, role, header)
+    named = layout.used()
+    for role in ROLES:
+        if role not in options.columns and (found := _recognise(table, layout, role, named)):
+            layout.headers[role] = found
+    for role in options.categorical[2:]:
+        if not options.columns.get(role):
+            _take_named(table, layout, role, role)
+    _check_layout(table, layout, options)
+    return layout
+
+
+def require_layout(table: Table, options: RegisterOptions) -> Layout:
+    layout = find_layout(table, options)
+    if layout.problems:
+        problems = "".join(f"\n- {problem}" for problem in layout.problems.values())
+        raise InputError(
+            f"{table.name} cannot be read as a register:{problems}\n{table.inventory()}"
+        )
+    for role in HINTS:
+        if role not in options.columns and (likely := suggest(table, layout, role)):
+            layout.notes.append(
+                f"No column was recognised as {role}. If '{likely}' is that, write "
+                f"{role} = {quoted(likely)} under [data.columns]."
+            )
+    return layout
+
+
+def suggest(table: Table, layout: Layout, role: str) -> str | None:
+    """Return an unused column whose name hints at a role that has none."""
+    if role in layout.headers or role not in HINTS:
+        return None
+    unused = (column for column in table.columns if column not in layout.used())
+    return next((column for column in unused if re.search(HINTS[role], header_key(column))), None)
+
+
+def _take_named(table: Table, layout: Layout, role: str, header: str) -> None:
+    found = table.find(header)
+    if found is None:
+        layout.problems[role] = (
+            f"there is no column '{header}' for {role}. Under [data.columns], write "
+            f'{role} = "the name of its column".'
+        )
+    else:
+        layout.headers[role] = [found]
+
+
+def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list[str]:
+    matches = (table.find(name) for name in (role, *SYNONYMS[role]))
+    found = [header for header in dict.fromkeys(matches) if header and header not in named]
+    status = table.find("status")
+    if status and status not in named and role in ("status", "outcome"):
+        values = {fold(label) for label in table.column(status).labels}
+        if role == "status":
+            return [status] if values & {*WITHDRAWN, "new/update"} else []
+        found += [status] if values & {"dead", "died", "deceased"} else []
+    if len(found) < 2:
+        return found
+    chosen = _choose(table, role, found)
+    if others := ", ".join(f"'{header}'" for header in found if header not in chosen):
+        layout.notes.append(
+            f"'{chosen[0]}' stands for {role}, as the best filled of the columns that clearly mean "
+            f"it, and not {others}. To choose another, set {role} under [data.columns]."
+        )
+    return chosen
+
+
+def _choose(table: Table, role: str, found: list[str]) -> list[str]:
+    clear = [header for header in found if header_key(header) not in VAGUE]
+    if role in DATE_ROLES:
+        return clear if any(_filled(table, header) for header in clear) else found
+    candidates = [header for header in clear if _filled(table, header)] or found
+    if header_key(candidates[0]) == header_key(role):
+        return candidates[:1]
+    return [max(candidates, key=lambda header: _filled(table, header))]
+
+
+def _filled(table: Table, header: str) -> int:
+    return int(np.count_nonzero(~table.column(header).where(is_missing)))
+
+
+def _check_layout(table: Table, layout: Layout, options: RegisterOptions) -> None:
+    for role in REQUIRED:
+        if role not in layout.headers:
+            example = None if table.lacks_header() else suggest(table, layout, role)
+            layout.problems.setdefault(
+                role,
+                f"no column was recognised as {role}. Under [data.columns], write "
+                f"{role} = {quoted(example or 'the name of its column')}.",
+            )
+    roles: dict[str, str] = {}
+    for role, (header, *_) in layout.headers.items():
+        other = roles.setdefault(header, role)
+        pair = {role, other}
+        if other != role and ("reporting_country" not in pair or "id" in pair):
+            layout.problems[role] = (
+                f"'{header}' cannot stand for both {other} and {role}. Change one of them, or "
+                'set it to "" under [data.columns].'
+            )
+    if "count" not in layout.headers and "count" not in options.columns:
+        _ask_about_count(table, layout)
+
+
+def _ask_about_count(table: Table, layout: Layout) -> None:
+    """Refuse to guess: a count taken for one case, or the reverse, changes every result."""
+    header = table.find(*MAYBE_COUNT)
+    if header is None or header in layout.used() or "id" in layout.headers:
+        return
+    if all(label.isdecimal() for label in table.column(header).labels if label):
+        layout.problems["count"] = (
+            f"'{header}' may be the number of cases in each row. Under [data.columns], write "
+            f'count = {quoted(header)} if it is, or count = "" if each row is one case.'
+        )

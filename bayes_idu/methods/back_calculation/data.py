@@ -1,0 +1,103 @@
+"""The series of overdose deaths, and the rates that turn it into people."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.tables import Table
+from bayes_idu.modelling.factors import RATE, Factors, Values, corrected, read_corrections
+from bayes_idu.study.inputs import Inputs, is_table
+from bayes_idu.study.quantities import Grid, Quantity, inline_quantity
+from bayes_idu.study.roles import COUNT, POSITIVE
+
+KEY = "data.deaths"
+FEWEST_YEARS, MOST_YEARS = 5, 150
+
+
+EXITS = ("overdose_mortality", "other_mortality", "cessation")
+EXIT = replace(RATE, name="a rate a person-year from 0 to 1", zero_allowed=True)
+
+
+@dataclass(frozen=True)
+class BackCalculationData:
+    grid: Grid
+    deaths: np.ndarray
+    """(year): the overdose deaths recorded."""
+    priors: Factors
+    corrections: Factors
+    time_scale: float
+    inhabitants: Quantity | None
+
+    @property
+    def scaling(self) -> Factors:
+        """What `people_behind` needs."""
+        return {"overdose_mortality": self.priors["overdose_mortality"]} | self.corrections
+
+
+def people_behind[T](deaths: T, values: Values) -> T:
+    return corrected(deaths, values) / values["overdose_mortality"]
+
+
+def read_data(inputs: Inputs) -> BackCalculationData:
+    years, deaths = _read_deaths(inputs)
+    roles = {
+        "overdose_mortality": RATE,
+        "other_mortality": EXIT,
+        "cessation": EXIT,
+        "incidence_spread": POSITIVE,
+        "overdispersion": POSITIVE,
+    }
+    return BackCalculationData(
+        Grid(years),
+        deaths,
+        {n: inputs.quantity(f"priors.{n}", role, grid=Grid()) for n, role in roles.items()},
+        read_corrections(inputs, Grid()),
+        inputs.value("model.time_scale"),
+        inputs.optional("data.inhabitants", POSITIVE, grid=Grid(years)),
+    )
+
+
+def _read_deaths(inputs: Inputs) -> tuple[tuple[int, ...], np.ndarray]:
+    """The years in order, and the deaths in each."""
+    written, column = inputs.value(KEY), inputs.value("data.column")
+    if is_table(written) or isinstance(written, list):
+        years, deaths = _from_table(inputs.table(KEY), column)
+    else:
+        quantity = inline_quantity(written, COUNT, KEY)
+        years, deaths = np.array(quantity.grid.years), quantity.point.ravel()
+        if column or quantity.grid.groups or not quantity.is_fixed or (deaths % 1).any():
+            raise InputError(
+                f"{KEY} needs one whole number for each year, as {{ 2001 = 74, 2002 = 81, ... }}; "
+                "or a table, from which data.column may choose."
+            )
+    if not FEWEST_YEARS <= len(years) <= MOST_YEARS:
+        raise InputError(
+            f"{KEY} needs {FEWEST_YEARS} to {MOST_YEARS} years, and has {len(years)}. For a "
+            'shorter series, use method = "multiplier" with the overdose mortality as proportion.'
+        )
+    order = np.argsort(years)
+    years, deaths = years[order].astype(int), deaths[order].astype(int)
+    if (gaps := np.diff(years) > 1).any():
+        raise InputError(
+            f"{KEY} has no value for {years[gaps.argmax()] + 1}, and the years must follow each "
+            "other. Add it, or start the series after the gap."
+        )
+    if not deaths.any():
+        raise InputError(f"{KEY} is 0 in every year, so there is nothing to calculate back from.")
+    return tuple(years.tolist()), deaths
+
+
+def _from_table(table: Table, column: str | None) -> tuple[np.ndarray, np.ndarray]:
+    year = table.require("year")
+    others = [name for name in table.columns if name != year]
+    column = column or (others[0] if len(others) == 1 else table.find("deaths"))
+    if column is None:
+        raise InputError(
+            f"{KEY}: it is not clear which column of {table.name} holds the deaths. "
+            f"{table.inventory()} Name one in data.column."
+        )
+    years = table.numbers(year, whole=True)
+    if (repeated := np.sum(years[:, None] == years[: MOST_YEARS + 1], axis=1) > 1).any():
+        table.refuse(year, repeated, "a repeated year", "Keep one row a year, with its total")
+    return years, table.numbers(table.require(column), whole=True, minimum=0)

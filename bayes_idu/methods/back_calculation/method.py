@@ -1,0 +1,64 @@
+"""Back-calculation on the common path."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.io.record import Record
+from bayes_idu.methods.back_calculation.checks import recent_incidence_check, recent_years
+from bayes_idu.methods.back_calculation.classical import mortality_multiplier
+from bayes_idu.methods.back_calculation.data import BackCalculationData, read_data
+from bayes_idu.methods.back_calculation.keys import BackCalculationStudy
+from bayes_idu.methods.back_calculation.simulate import simulate_deaths
+from bayes_idu.modelling.contract import SIZES, Fitted, IndependentInputs, Method, Reported, Tails
+from bayes_idu.modelling.factors import product_tail_order
+from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
+from bayes_idu.modelling.replication import repeated_inputs, true_values
+from bayes_idu.study.inputs import Inputs
+
+TREND = (
+    "This rests on constant overdose mortality: stronger drugs, an ageing population or "
+    "fuller recording would each be read as a rise in size."
+)
+
+
+class BackCalculation(Method, IndependentInputs):
+    schema = BackCalculationStudy
+    data: BackCalculationData
+    assumptions = (
+        "Overdose mortality has no trend, and is the same however long a person has used.",
+        "The deaths, once corrected, are all those of the population and no others.",
+        "Other mortality and cessation are constant, and nobody who has ceased returns.",
+        "Incidence is smooth. In the last years it rests on that more than on the deaths.",
+    )
+    reported = Reported((*SIZES, "incidence"), trend_rests_on=TREND)
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self.data = data = read_data(inputs)
+        order = product_tail_order(data.scaling, ["overdose_mortality"])
+        self.tails = Tails(order, self.reported.quantities)
+        years = data.grid.years
+        self.record = Record(
+            {"deaths": int(data.deaths.sum()), "first_year": years[0], "last_year": years[-1]},
+            ("deaths",),
+            notes=(
+                "The deaths say little of incidence in the last years, as those who started then "
+                "have had little time to die. The report's table of recent years shows how little.",
+            ),
+        )
+
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        return mortality_multiplier(self.data, self.interval, fitted.rng)
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        return [recent_incidence_check(fitted.posterior)]
+
+    def findings(self, fitted: Fitted) -> list[Finding]:
+        return [recent_years(self.data, fitted.posterior)]
+
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        changes = {"data.deaths": simulate_deaths(self.data, truth, rng), "data.column": None}
+        return Simulation(
+            repeated_inputs(self.inputs, truth, rng) | changes,
+            true_values(truth, "size", "incidence"),
+        )

@@ -1,0 +1,43 @@
+"""The PyMC model: a smooth incidence, the stock that it builds up, and its deaths."""
+
+import numpy as np
+import pymc as pm
+
+from bayes_idu.methods.back_calculation.data import EXITS, BackCalculationData, people_behind
+from bayes_idu.methods.back_calculation.stock import mean_stock, smooth_basis
+from bayes_idu.modelling.variables import add_quantity, add_size, add_total
+
+VAGUE = 1.5
+"""Standard deviation of the log levels, whose priors are centred on the size of the counts."""
+
+
+def build_model(data: BackCalculationData) -> pm.Model:
+    """The stock is sampled in deaths a year, which the data measure, and then scaled.
+
+    So the level of size rests on overdose mortality alone, as it must, and NUTS meets no
+    ridge between the two.
+    """
+    years = len(data.deaths)
+    usual_starts = data.deaths.mean() * sum(data.priors[name].point.item() for name in EXITS)
+    with pm.Model(coords=data.grid.coords | {"wave": range(years)}) as model:
+        values = {
+            name: add_quantity(factor) for name, factor in (data.priors | data.corrections).items()
+        }
+        first = pm.Data("usual_initial", np.log(data.deaths[0] + 1))
+        initial = pm.Normal("log_initial", first, VAGUE)
+        level = pm.Normal("log_level", pm.Data("usual_level", np.log(usual_starts)), VAGUE)
+        basis = pm.Data("basis", smooth_basis(years, data.time_scale))
+        path = values["incidence_spread"] * (basis @ pm.Normal("waves", dims="wave"))
+        starts = pm.Deterministic("scaled_starts", pm.math.exp(level + path), dims="year")
+        exit_rate = sum(values[name] for name in EXITS)
+        stock = mean_stock(pm.math.exp(initial), starts, exit_rate, years)
+        pm.NegativeBinomial(
+            "deaths",
+            mu=pm.Deterministic("expected_deaths", stock, dims="year"),
+            alpha=values["overdispersion"] ** -2,
+            observed=pm.Data("recorded_deaths", data.deaths),
+            dims="year",
+        )
+        add_size(people_behind(stock[:, None], values), data.grid, data.inhabitants)
+        add_total("incidence", people_behind(starts[:, None], values), data.grid)
+    return model

@@ -1,0 +1,152 @@
+"""What could mislead: a misfit, chance matches, or an estimate that rests on the prior."""
+
+import numpy as np
+
+from bayes_idu.methods.capture_recapture import terms as models
+from bayes_idu.methods.capture_recapture.averaging import Averaging
+from bayes_idu.methods.capture_recapture.exact import ExactPosterior, exact_posterior
+from bayes_idu.methods.capture_recapture.existence import Existence, existence
+from bayes_idu.methods.capture_recapture.keys import CEILING
+from bayes_idu.methods.capture_recapture.log_linear import LogLinear
+from bayes_idu.methods.capture_recapture.overlaps import Overlaps
+from bayes_idu.methods.capture_recapture.size_prior import SizePrior
+from bayes_idu.methods.capture_recapture.terms import design
+from bayes_idu.modelling.outputs import Check, warn_if
+
+WEIGHTY = 0.1
+DEEP_VALLEY = 0.5
+CUT_OFF = 0.001
+SLIGHT = 0.001
+MISFIT = 0.01
+CHANCE_MATCHES = 0.05
+_REASONS = {
+    Existence.INFINITE: "The maximum-likelihood estimate does not exist: some patterns have "
+    "nobody, and the likelihood keeps rising with the size.",
+    Existence.ZERO: "The maximum-likelihood estimate does not exist: some patterns have nobody, "
+    "and the likelihood is highest with nobody hidden.",
+    Existence.NOT_IDENTIFIED: "The model is not identified: every size fits the data equally well.",
+}
+
+
+def fit_check(counts: np.ndarray, share: np.ndarray, rng: np.random.Generator) -> Check:
+    """A posterior predictive p-value of the Freeman-Tukey distance, which suits empty cells.
+
+    `share` holds draws of each (stratum, pattern)'s share of the people seen in the stratum.
+    """
+    seen = counts.sum(axis=1)
+    root, again = np.sqrt(seen[:, None] * share), rng.multinomial(seen, share)
+    actual, repeated = (((np.sqrt(x) - root) ** 2).sum(axis=(1, 2)) for x in (counts, again))
+    p = float((repeated >= actual).mean())
+    advice = (
+        "The model does not fit the overlaps between the lists, so its estimate is likely biased "
+        "and its interval too narrow. Write model.terms with more interactions; the table of "
+        "models shows which."
+    )
+    return warn_if(p < MISFIT, "model_fit", p, MISFIT, advice)
+
+
+def chance_matches_check(share: float) -> Check:
+    advice = (
+        f"Different people with the same keys could make {min(share, 1):.0%} of the matches, "
+        "and false matches lower the estimate. Add a key column to data.match."
+    )
+    return warn_if(share > CHANCE_MATCHES, "chance_matches", share, CHANCE_MATCHES, advice)
+
+
+def existence_check(model: LogLinear) -> Check:
+    """Judged over all strata together: a sparse stratum borrows from the others by design."""
+    overlaps = model.overlaps
+    state = existence(design(model.terms, len(overlaps.lists))[1:], overlaps.pooled)
+    advice = (
+        f"{_REASONS.get(state)} The posterior then rests on priors.main_effect and "
+        "priors.interaction, not on the data. Do not quote it alone: drop an interaction from "
+        "model.terms, or check the matching."
+    )
+    found = state is not Existence.EXISTS
+    return warn_if(found, "estimate_exists", found, 0, advice)
+
+
+def strata_check(overlaps: Overlaps) -> list[Check]:
+    """A stratum in which nobody is on two lists sets no upper limit to its own size."""
+    if not overlaps.groups:
+        return []
+    repeats = overlaps.counts[:, overlaps.flags.sum(axis=1) > 1].sum(axis=1)
+    alone = [group for group, count in zip(overlaps.groups, repeats, strict=True) if not count]
+    advice = (
+        f"Nobody is on two lists in: {', '.join(alone)}. The size there is borrowed from the other "
+        "strata and the priors, and its own data do not bound it. Merge it with another stratum."
+    )
+    return [warn_if(bool(alone), "strata_identified", len(alone), 0, advice)]
+
+
+def averaging_checks(average: Averaging) -> list[Check]:
+    checks = [_estimates_exist(average), _cut_off(average)]
+    if len(average.graphs) > 1:
+        checks += [_one_mode(average.posterior), _saturated(average)]
+    return checks
+
+
+def _estimates_exist(average: Averaging) -> Check:
+    """The saturated graph never has an estimate, and has a check of its own."""
+    lists, counts = len(average.overlaps.lists), average.overlaps.pooled
+    without_estimate = sum(
+        weight
+        for graph, weight in zip(average.graphs, average.posterior.by_graph, strict=True)
+        if weight > SLIGHT / 10
+        and not graph.is_saturated
+        and existence(models.design(graph.terms, lists)[1:], counts) is not Existence.EXISTS
+    )
+    where = "" if lists == 2 else f" under graphs that hold {without_estimate:.0%} of the weight"
+    advice = (
+        f"The maximum-likelihood estimate does not exist or is not identified{where}, because "
+        "some patterns have nobody. The posterior rests on the prior there. Do not quote it "
+        "alone: check the matching, add a list, or state what you know in priors.size."
+    )
+    return warn_if(without_estimate > WEIGHTY, "estimate_exists", without_estimate, WEIGHTY, advice)
+
+
+def _cut_off(average: Averaging) -> Check:
+    """The share that would lie beyond the prior's end if 1/N went on."""
+    end, seen = average.prior.highest, average.overlaps.seen
+    if end == CEILING and average.likelihood_order >= 1:
+        beyond = float(average.posterior.by_size[average.posterior.sizes > end / 10].sum())
+    else:
+        free = exact_posterior(average.evidence, average.weights, SizePrior(seen, 10 * CEILING))
+        beyond = 1 - float(np.interp(end + 1, free.edges, np.r_[0, free.by_size.cumsum()]))
+    mean_rests_on_end = end < CEILING and average.likelihood_order <= 1
+    advice = (
+        f"The prior ends at {end:,}, which cuts off a tail that under 1/N would hold {beyond:.1g} "
+        "of the posterior. The mean, and perhaps the upper limit, rest on that end and not on "
+        "the data. Quote the median, and give your reason for the end."
+    )
+    found = beyond > CUT_OFF or mean_rests_on_end
+    return warn_if(
+        found, "tail_cut_off", max(beyond, 0), 0 if mean_rests_on_end else CUT_OFF, advice
+    )
+
+
+def _one_mode(posterior: ExactPosterior) -> Check:
+    """The deepest valley within the central 90%, as a share of the lower peak beside it."""
+    mass, below = posterior.by_size, posterior.by_size.cumsum()
+    central = (below > 0.05) & (below - mass < 0.95)
+    density, sizes = (mass / np.diff(posterior.edges))[central], posterior.sizes[central]
+    left, right = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
+    depth = density / np.minimum(left, right)
+    valley = int(depth.argmin())
+    peaks = sizes[density[: valley + 1].argmax()], sizes[valley + density[valley:].argmax()]
+    advice = (
+        f"The posterior has several modes, near {peaks[0]:,.0f} and {peaks[1]:,.0f}, because "
+        "graphs that fit about equally well disagree. No one number sums it up: show its plot "
+        "and the table of graphs."
+    )
+    return warn_if(depth[valley] < DEEP_VALLEY, "several_modes", depth[valley], DEEP_VALLEY, advice)
+
+
+def _saturated(average: Averaging) -> Check:
+    weight = average.posterior.by_graph @ [graph.is_saturated for graph in average.graphs]
+    advice = (
+        f"The saturated graph takes {weight:.0%} of the weight. Under it the data say nothing of "
+        "the hidden number, so that share of the posterior is the prior's, and is apt to be far "
+        'too low. Compare terms = ".^2", which joins every pair, and model.saturated = false.'
+    )
+    return warn_if(weight > WEIGHTY, "saturated_graph", weight, WEIGHTY, advice)

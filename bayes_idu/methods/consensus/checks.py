@@ -1,0 +1,136 @@
+"""Whether the sources can be pooled: their agreement, years, data and influence."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from bayes_idu.io.record import Listing
+from bayes_idu.methods.consensus.exact import LogEstimates
+from bayes_idu.methods.consensus.sources import LIMITS, SourceEstimate
+from bayes_idu.modelling.intervals import median_and_limits
+from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.study.beliefs import Belief
+
+CONFLICT = 0.05
+
+
+def conflict_check(sources: list[SourceEstimate]) -> Check:
+    """Cochran's test, which no prior enters, on the errors as widened by the confidence."""
+    estimates = LogEstimates.of(sources)
+    p = float(scipy.special.chdtrc(len(sources) - 1, estimates.cochran_q))
+    mean, error = estimates.pooled(0)
+    apart = np.abs(estimates.centre - mean) / np.sqrt(
+        np.maximum(estimates.error**2 - error**2, 1e-300)
+    )
+    furthest = f"; '{sources[apart.argmax()].name}' lies furthest out" if len(sources) > 2 else ""
+    advice = (
+        f"The sources differ by more than their intervals allow{furthest}. At least one is biased "
+        "or counts other people, and the consensus cannot tell which. Report them side by side, "
+        "and look for the reason before quoting one number."
+    )
+    return warn_if(p < CONFLICT, "sources_agree", p, CONFLICT, advice)
+
+
+def prior_check(sources: list[SourceEstimate], prior: Belief) -> Check:
+    """The two-sided tail probability of the pooled estimate, if the prior were right."""
+    estimates = LogEstimates.of(sources)
+    mean, error = estimates.pooled(estimates.moment_spread)
+    sizes = prior.quantile((np.arange(2000) + 0.5) / 2000)
+    below = float(scipy.special.ndtr((mean - np.log(sizes)) / error).mean())
+    p = 2 * min(below, 1 - below)
+    advice = (
+        "The sources lie where priors.size says that the size is not, so the consensus is a "
+        "compromise that neither supports. Check the prior's scale, or remove it."
+    )
+    return warn_if(p < CONFLICT, "prior_agrees", p, CONFLICT, advice)
+
+
+def year_check(sources: list[SourceEstimate]) -> Check:
+    """The value is the years between the earliest and the latest source that names one."""
+    dated = {source.name: source.year for source in sources if source.year is not None}
+    span = max(dated.values(), default=0) - min(dated.values(), default=0)
+    listed = ", ".join(f"'{name}' {year}" for name, year in dated.items())
+    advice = (
+        f"The sources are for different years ({listed}), so the consensus stands for none of "
+        "them if the population changed. Choose one year, or lower the confidence in old sources."
+    )
+    return warn_if(span > 0, "same_year", span, 0, advice)
+
+
+def shared_data_check(sources: list[SourceEstimate]) -> Check:
+    pairs = [f"'{a.name}' and '{b.name}'" for a, b in combinations(sources, 2) if a.data & b.data]
+    advice = (
+        f"{'; '.join(pairs)} share data. The model takes them as independent, so it counts that "
+        "evidence twice and its interval is too narrow. Keep one of them."
+    )
+    return warn_if(bool(pairs), "separate_data", len(pairs), 0, advice)
+
+
+def shape_check(sources: list[SourceEstimate]) -> Check:
+    names = [f"'{source.name}'" for source in sources if not source.is_log_normal]
+    advice = (
+        f"The uncertainty of {', '.join(names)} is lopsided or has several peaks, which the "
+        "log-normal that stands for it here does not show. See its influence, or leave it out."
+    )
+    return warn_if(bool(names), "sources_log_normal", len(names), 0, advice)
+
+
+def synthetic_check(sources: list[SourceEstimate], declared: bool) -> Check:
+    names = [f"'{source.name}'" for source in sources if source.synthetic and not declared]
+    advice = (
+        f"The data of {', '.join(names)} are synthetic, so the consensus describes no real "
+        "population. Leave that out, or set synthetic = true."
+    )
+    return warn_if(bool(names), "synthetic_declared", len(names), 0, advice)
+
+
+def inherited_check(sources: list[SourceEstimate]) -> Check:
+    """A source's failure fails the consensus, and its warnings are repeated."""
+    for verdict in ("fail", "warn"):
+        found = [
+            f"In '{source.name}': {check.advice}"
+            for source in sources
+            for check in source.checks
+            if check.verdict == verdict
+        ]
+        if found:
+            return Check("source_checks", len(found), 0, verdict, " ".join(found))
+    return Check("source_checks", 0, 0, "pass")
+
+
+def forest(sources: list[SourceEstimate], size: np.ndarray, interval: float) -> Finding:
+    rows: list[tuple] = [
+        (s.name, s.estimate, s.lower, s.upper, s.level, s.confidence) for s in sources
+    ]
+    rows.append(("Consensus", *median_and_limits(size, interval), interval, np.nan))
+    frame = pd.DataFrame(rows, columns=["source", *LIMITS, "level", "confidence"])
+    text = (
+        "Each source with the interval that it states. The model divides its standard error by "
+        "the confidence in its design, and lets methods differ by the spread."
+    )
+    listing = Listing("The sources and their consensus", frame)
+    return Finding("forest", listing, text, "forest", "people")
+
+
+def influence(
+    sources: list[SourceEstimate],
+    size: np.ndarray,
+    spread: np.ndarray,
+    without: list[np.ndarray],
+    interval: float,
+) -> Finding:
+    """`without` holds the draws of the size with each source left out in turn."""
+    weights = LogEstimates.of(sources).weights(spread.ravel())
+    frame = pd.DataFrame([median_and_limits(draws, interval) for draws in without], columns=LIMITS)
+    frame.insert(0, "left out", [source.name for source in sources])
+    frame["percent change"] = 100 * (frame["estimate"] / np.median(size) - 1)
+    frame["percent of weight"] = 100 * (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0)
+    most = frame.loc[frame["percent change"].abs().idxmax()]
+    text = (
+        f"Leaving out '{most['left out']}' moves the median most, by "
+        f"{most['percent change']:+.0f}%. The weights are among the sources, without the prior."
+    )
+    listing = Listing("The consensus with each source left out", frame)
+    return Finding("influence", listing, text, "forest", "people")

@@ -1,0 +1,62 @@
+"""The keys of a study under `consensus`."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from bayes_idu.errors import InputError, nearest
+from bayes_idu.study.schema import Section, StudyFile, Written
+
+
+class Data(Section):
+    estimates: Written = Field(
+        None, description="Table: `name`, `estimate`, `lower`, `upper`, and `confidence` if any"
+    )
+    studies: list[Written] = Field(
+        [], description="Study files, bundled studies or saved fits, or `{ study = ... }` tables"
+    )
+    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+
+
+class Priors(Section):
+    size: Written = Field(
+        None, description="Quantity: the size, as believed beforehand; else flat on the log scale"
+    )
+    spread: Written = Field(
+        {"dist": "HalfNormal", "sigma": 0.5},
+        description="Quantity: the sd of the methods' biases, on the log scale",
+    )
+
+
+class ConsensusStudy(StudyFile):
+    data: Data
+    priors: Priors = Priors()
+
+
+class Entry(Section):
+    """An item of `data.studies`, written in full."""
+
+    study: str | Path = Field(description="A study file, a bundled study or a saved fit")
+    name: str = Field("", description="Its label; by default the name of the file")
+    confidence: float = Field(1, gt=0, le=1, description="Confidence in its design, up to 1")
+    year: int | None = Field(None, description="The year to take, or that it stands for")
+    group: str | None = Field(None, description="The group or period to take; else the total")
+    data: str = Field("", description="Names of the data that it uses, separated by semicolons")
+
+
+def read_entry(number: int, written: Any) -> Entry:
+    try:
+        return Entry.model_validate(
+            {"study": written} if isinstance(written, str | Path) else written
+        )
+    except ValidationError as error:
+        fault, where = error.errors()[0], f"data.studies, item {number}"
+        if not fault["loc"]:
+            raise InputError(f'{where}: write a name, or {{ study = "name" }}.') from None
+        key = str(fault["loc"][0])
+        if key not in Entry.model_fields:
+            advice = nearest(key, Entry.model_fields)
+            raise InputError(f"{where}: unknown key '{key}'. {advice}") from None
+        meaning = Entry.model_fields[key].description
+        raise InputError(f"{where}, {key}: {fault['msg']}. {meaning}.") from None

@@ -1,0 +1,124 @@
+"""The consensus on the common path."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.errors import InputError
+from bayes_idu.methods.consensus.checks import (
+    conflict_check,
+    forest,
+    influence,
+    inherited_check,
+    prior_check,
+    shape_check,
+    shared_data_check,
+    synthetic_check,
+    year_check,
+)
+from bayes_idu.methods.consensus.classical import pooled_estimates
+from bayes_idu.methods.consensus.data import ConsensusData, describe, read_data
+from bayes_idu.methods.consensus.exact import LogEstimates, draw_pooled, log_normal, tail_order
+from bayes_idu.methods.consensus.keys import ConsensusStudy, read_entry
+from bayes_idu.methods.consensus.simulate import simulate_sources
+from bayes_idu.methods.consensus.sources import from_posterior, locate, pending
+from bayes_idu.modelling.contract import (
+    SIZES,
+    ExactDraws,
+    Fitted,
+    Method,
+    NestedFit,
+    NestedStudies,
+    Reported,
+    Tails,
+)
+from bayes_idu.modelling.draws import as_chains, draws_of
+from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
+from bayes_idu.study.inputs import Inputs
+
+
+class Consensus(Method, ExactDraws, NestedStudies):
+    schema = ConsensusStudy
+    data: ConsensusData
+    reported = Reported((*SIZES, "spread"))
+    assumptions = (
+        "Every source estimates the same people, in the same place and period.",
+        "The sources' errors are independent.",
+        "The methods are as likely to be too high as too low: a bias that they share remains.",
+    )
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        entries = [read_entry(n, item) for n, item in enumerate(inputs.value("data.studies"), 1)]
+        paths = [locate(inputs, entry.study) for entry in entries]
+        waiting = [pending(entry, path) for entry, path in zip(entries, paths, strict=True)]
+        self.data = data = read_data(inputs, waiting)
+        self.entries = {source.name: entry for source, entry in zip(waiting, entries, strict=True)}
+        self.nested = dict(zip(self.entries, paths, strict=True))
+        self.tails = Tails(
+            tail_order(data.size_prior, data.spread.beliefs[0], len(data.sources)),
+            advice="More sources, priors.size, or a narrow half-normal priors.spread "
+            "would mend it.",
+        )
+        self.record = describe(data.sources)
+
+    def receive(self, fits: Mapping[str, NestedFit]) -> None:
+        sources = [
+            from_posterior(s, self.entries[s.name], fits[s.name]) if s.name in fits else s
+            for s in self.data.sources
+        ]
+        self.data = replace(self.data, sources=sources)
+        for name, fit in fits.items():
+            for key, digest in fit.checksums.items():
+                self.inputs.checksums[f"data.studies.{name}.{key}"] = digest
+        self.record = describe(self.data.sources)
+
+    def draw_exactly(
+        self, shape: tuple[int, int], rng: np.random.Generator
+    ) -> dict[str, xr.Dataset] | None:
+        if (prior := log_normal(self.data.size_prior)) is None:
+            return None
+        estimates = LogEstimates.of(self.data.sources)
+        if (
+            drawn := draw_pooled(estimates, prior, self.data.spread.beliefs[0], shape, rng)
+        ) is None:
+            raise InputError(
+                "The sources differ by far more than priors.spread allows. Check that they count "
+                "the same people in the same units, or widen priors.spread."
+            )
+        draws = dict(zip(("size", "spread"), drawn, strict=True))
+        if self.data.inhabitants:
+            people = self.data.inhabitants.beliefs[0].quantile(rng.random(shape))
+            draws["per_1000"] = 1000 * draws["size"] / people
+        return {"posterior": as_chains(draws, shape)}
+
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        return pooled_estimates(LogEstimates.of(self.data.sources), self.interval)
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        sources = self.data.sources
+        checks = [
+            conflict_check(sources),
+            year_check(sources),
+            shared_data_check(sources),
+            shape_check(sources),
+        ]
+        if self.data.size_prior:
+            checks.append(prior_check(sources, self.data.size_prior))
+        if self.nested:
+            checks.append(synthetic_check(sources, self.inputs.spec.synthetic))
+            checks.append(inherited_check(sources))
+        return checks
+
+    def findings(self, fitted: Fitted) -> list[Finding]:
+        size, spread = fitted.posterior["size"].values, draws_of(self.data.spread, fitted.posterior)
+        without = [fitted.refit(self.data.without(s))["size"].values for s in self.data.sources]
+        return [
+            forest(self.data.sources, size, self.interval),
+            influence(self.data.sources, size, spread.values, without, self.interval),
+        ]
+
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        return simulate_sources(self.data, truth, rng)

@@ -1,0 +1,88 @@
+"""The event-based multiplier on the common path."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_idu.io.record import Listing, Record
+from bayes_idu.methods.event_rate.checks import effective_check, unseen_check
+from bayes_idu.methods.event_rate.classical import estimators
+from bayes_idu.methods.event_rate.data import EventRateData, estimands, read_data
+from bayes_idu.methods.event_rate.keys import EventRateStudy
+from bayes_idu.modelling.contract import (
+    SIZES,
+    ExactDraws,
+    Fitted,
+    IndependentInputs,
+    LatentVariables,
+    Method,
+    Reported,
+    Tails,
+)
+from bayes_idu.modelling.draws import as_chains
+from bayes_idu.modelling.factors import draw_quantity, product_tail_order
+from bayes_idu.modelling.outputs import Check, Classical, Simulation
+from bayes_idu.modelling.replication import repeated_inputs
+from bayes_idu.study.inputs import Inputs
+
+
+class EventRate(Method, ExactDraws, LatentVariables, IndependentInputs):
+    schema = EventRateStudy
+    data: EventRateData
+    reported = Reported((*SIZES, "rate"))
+    assumptions = (
+        "At each venue, every visit was equally likely to lead to an interview.",
+        "Respondents recall their visits and events rightly, over the period of the count.",
+        "Every event counted befell a member of the population who attends one of the venues.",
+        "Everyone attends a venue in the period, unless data.reach says what share does.",
+    )
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self.data = read_data(inputs)
+        with_events = self.data.interviews.counts[self.data.interviews.events > 0].sum()
+        of_factors = product_tail_order(self.data.factors, ["coverage", "reach"])
+        self.tails = Tails(min(of_factors, with_events))
+        venues = pd.DataFrame(
+            {
+                "venue": self.data.interviews.venues,
+                "interviews": self.data.interviews.sizes.astype(int),
+            }
+        )
+        self.record = Record(
+            {"interviews": int(self.data.interviews.sizes.sum()), "venues": len(venues)},
+            ("interviews",),
+            (Listing("Interviews by venue", venues, ("interviews",)),),
+        )
+
+    def draw_exactly(
+        self, shape: tuple[int, int], rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        """The weights are not kept: they are many, and each stands for a respondent."""
+        count = shape[0] * shape[1]
+        values = {
+            name: draw_quantity(factor, count, rng).ravel()
+            for name, factor in self.data.factors.items()
+        }
+        draws = values | estimands(values, self.data.interviews.posterior_rates(count, rng))
+        return {"posterior": as_chains(draws, shape)}
+
+    def complete(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        return draws.drop_dims("answer")
+
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        return estimators(self.data, self.interval, fitted.rng)
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        unseen = [] if "reach" in self.data.factors else [unseen_check(self.data.interviews)]
+        return [effective_check(self.data.interviews), *unseen]
+
+    def variance_sources(self, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        return super().variance_sources(posterior) | {"data.interviews": posterior["rate"]}
+
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        """Interview the reweighted population anew. Its rate is the true one."""
+        changes = repeated_inputs(self.inputs, truth, rng)
+        changes["data.interviews"] = self.data.interviews.repeated(rng).to_frame()
+        size = float(truth["size"] * truth["rate"]) / self.data.interviews.rate
+        return Simulation(changes, {("size", None, None): size})

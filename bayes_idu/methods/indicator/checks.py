@@ -1,0 +1,91 @@
+"""Whether the anchors and the indicators can carry an extrapolation."""
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from bayes_idu.io.record import Listing
+from bayes_idu.methods.indicator.data import IndicatorData
+from bayes_idu.methods.indicator.regression import Regression, inverse_logit
+from bayes_idu.modelling.intervals import median_and_limits
+from bayes_idu.modelling.outputs import Check, Finding, warn_if
+
+ADEQUATE = 0.75
+FEWEST_SPARE = 3
+MOST_BEYOND = 0.5
+SURPRISE = 0.05
+_DRAWS = 4_000
+
+
+def left_out(data: IndicatorData, rng: np.random.Generator) -> pd.DataFrame:
+    """Each anchor per 1,000, its prediction from the others alone, and a two-sided p-value."""
+    regression, anchors, rows = data.regression, data.anchors, []
+    for number, (at, measured) in enumerate(zip(anchors.at, anchors.log_odds, strict=True)):
+        others = regression.given(np.arange(len(anchors.at)) != number)
+        coefficients, spread = others.draw(_DRAWS, rng)
+        line, sd = coefficients @ regression.design[at], np.hypot(spread, anchors.error[number])
+        below = scipy.special.ndtr((measured - line) / sd).mean()
+        limits = median_and_limits(rng.normal(line, sd), 0.95)
+        rows.append([*1000 * inverse_logit(np.append(measured, limits)), 2 * min(below, 1 - below)])
+    predictions = pd.DataFrame(rows, columns=["observed", "estimate", "lower", "upper", "p"])
+    predictions.insert(0, "anchor", data.anchor_names)
+    return predictions
+
+
+def left_out_check(predictions: pd.DataFrame) -> Check:
+    worst = predictions.loc[predictions["p"].idxmin()]
+    p = min(worst["p"] * len(predictions), 1)  # Bonferroni, as the worst of several is picked
+    advice = (
+        f"The other anchors do not predict '{worst['anchor']}', so regions without an anchor may "
+        "be as far off. Check its estimate and its indicators, or try another component."
+    )
+    return warn_if(p < SURPRISE, "anchor_left_out", p, SURPRISE, advice)
+
+
+def explained_check(explained: float) -> Check:
+    advice = (
+        f"The components hold only {explained:.0%} of the indicators' variance. Raise "
+        "model.components, or remove an indicator that does not go with the others."
+    )
+    return warn_if(explained < ADEQUATE, "variance_explained", explained, ADEQUATE, advice)
+
+
+def spare_check(regression: Regression) -> Check:
+    spare = len(regression.anchors.at) - regression.design.shape[1]
+    advice = (
+        "The anchors are too few to show how far regions stray from the line, so the interval "
+        "rests on priors.spread. Add anchors, or compare other values of that prior."
+    )
+    return warn_if(spare < FEWEST_SPARE, "spare_anchors", spare, FEWEST_SPARE, advice)
+
+
+def beyond_check(regression: Regression, sizes: np.ndarray) -> Check:
+    scores = regression.design[:, 1:]
+    anchored = scores[regression.anchors.at]
+    beyond = ((scores < anchored.min(axis=0)) | (scores > anchored.max(axis=0))).any(axis=1)
+    share = sizes[beyond].sum() / sizes.sum()
+    advice = (
+        f"{share:.0%} of the total lies in regions whose indicators are beyond those of every "
+        "anchor, where nothing tests the line. Add an anchor among them."
+    )
+    return warn_if(share > MOST_BEYOND, "beyond_anchors", share, MOST_BEYOND, advice)
+
+
+def anchor_findings(data: IndicatorData, rng: np.random.Generator) -> list[Finding]:
+    loadings = pd.DataFrame(data.components.loadings, columns=data.coords["component"])
+    loadings = loadings.add_prefix("component ")
+    loadings.insert(0, "indicator", data.regions.indicators)
+    return [
+        Finding(
+            "anchors_left_out",
+            Listing("Each anchor, predicted from the others", left_out(data, rng)),
+            "An anchor's own estimate should lie in the 95% interval that the others predict.",
+            "forest",
+            "per 1,000 inhabitants; diamonds are the anchors' own estimates",
+        ),
+        Finding(
+            "loadings",
+            Listing("Each indicator's weight in the components", loadings),
+            f"They hold {data.components.explained:.0%} of the variance of the log rates.",
+        ),
+    ]

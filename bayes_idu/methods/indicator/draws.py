@@ -1,0 +1,38 @@
+"""Exact draws of the regions' sizes, and predictions of the anchors."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.methods.indicator.data import IndicatorData
+from bayes_idu.methods.indicator.regression import Regression
+from bayes_idu.modelling.draws import draws_of
+
+
+def draw_regions(
+    data: IndicatorData, regression: Regression, shape: tuple[int, int], rng: np.random.Generator
+) -> xr.Dataset:
+    coefficients, spread = regression.draw(shape[0] * shape[1], rng)
+    effect = rng.normal(size=(len(spread), len(data.regions.names)))
+    draws = {"intercept": coefficients[:, 0], "slope": coefficients[:, 1:], "spread": spread}
+    draws |= data.estimands(regression.log_odds(coefficients, spread[:, None], effect))
+    variables = {}
+    for name, values in draws.items():
+        dims = ("chain", "draw", "component" if name == "slope" else "group")
+        variables[name] = (dims[: values.ndim + 1], values.reshape(*shape, *values.shape[1:]))
+    coords = {"chain": range(shape[0]), "draw": range(shape[1])}
+    return xr.Dataset(variables, coords | data.coords)
+
+
+def predict_anchors(data: IndicatorData, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """What new regions with the anchors' indicators would be measured at."""
+    spread = draws_of(data.spread, draws).values
+    line = coefficients_of(draws) @ data.regression.design[data.anchors.at].T
+    new = rng.normal(line, np.hypot(spread[..., None], data.anchors.error))
+    return xr.Dataset(
+        {"anchor_size": (("chain", "draw", "anchor"), data.anchor_sizes(new))},
+        {"chain": draws["chain"], "draw": draws["draw"], "anchor": data.anchor_names},
+    )
+
+
+def coefficients_of(draws: xr.Dataset) -> np.ndarray:
+    return np.concatenate([draws["intercept"].values[..., None], draws["slope"].values], axis=-1)

@@ -1,0 +1,79 @@
+"""The indicator method on the common path."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.io.record import Record
+from bayes_idu.methods.indicator.checks import (
+    anchor_findings,
+    beyond_check,
+    explained_check,
+    left_out,
+    left_out_check,
+    spare_check,
+)
+from bayes_idu.methods.indicator.classical import least_squares
+from bayes_idu.methods.indicator.data import IndicatorData, read_data
+from bayes_idu.methods.indicator.draws import draw_regions, predict_anchors
+from bayes_idu.methods.indicator.keys import IndicatorStudy
+from bayes_idu.methods.indicator.simulate import simulate_anchors
+from bayes_idu.modelling.contract import ExactDraws, Fitted, Method, OwnPredictions
+from bayes_idu.modelling.draws import BY_GROUP
+from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
+from bayes_idu.study.inputs import Inputs
+
+PRIOR_DRAWS = 1_000
+
+
+class Indicator(Method, ExactDraws, OwnPredictions):
+    schema = IndicatorStudy
+    data: IndicatorData
+    assumptions = (
+        "The indicators relate to prevalence in the other regions as they do in the anchors.",
+        "Each indicator is recorded alike in all regions.",
+        "The anchors are unbiased and err independently: a bias they share passes to the total.",
+    )
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self.data = read_data(inputs)
+        self.record = Record(
+            {
+                "regions": len(self.data.regions.names),
+                "anchors": len(self.data.anchor_names),
+                "indicators": ", ".join(self.data.regions.indicators),
+            }
+        )
+
+    def draw_exactly(
+        self, shape: tuple[int, int], rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        return {
+            "posterior": draw_regions(self.data, self.data.regression, shape, rng),
+            "prior": draw_regions(self.data, self.data.unanchored, (1, PRIOR_DRAWS), rng),
+        }
+
+    def observed(self) -> xr.Dataset:
+        measured = self.data.anchor_sizes(self.data.anchors.log_odds)
+        return xr.Dataset({"anchor_size": ("anchor", measured)}, {"anchor": self.data.anchor_names})
+
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        return least_squares(self.data.regions, self.data.anchors, self.data.number, self.interval)
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        sizes = fitted.posterior["size" + BY_GROUP].median(("chain", "draw")).values
+        return [
+            left_out_check(left_out(self.data, fitted.rng)),
+            spare_check(self.data.regression),
+            explained_check(self.data.components.explained),
+            beyond_check(self.data.regression, sizes),
+        ]
+
+    def findings(self, fitted: Fitted) -> list[Finding]:
+        return anchor_findings(self.data, fitted.rng)
+
+    def predict(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        return predict_anchors(self.data, draws, rng)
+
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        return simulate_anchors(self.data, truth, rng)

@@ -1,0 +1,68 @@
+"""The benchmark, the factors on it, and the proportion that it is of the population."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_idu.modelling.factors import (
+    Factors,
+    Values,
+    corrected,
+    read_corrections,
+    read_count,
+    read_factors,
+)
+from bayes_idu.modelling.formula import Formula
+from bayes_idu.modelling.proportion import Proportion
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.quantities import Quantity
+from bayes_idu.study.roles import COUNT, POSITIVE, PROPORTION
+
+
+class Recorded(Quantity):
+    """The benchmark as written. It leaves the name `benchmark` to the corrected total."""
+
+    @property
+    def name(self) -> str:
+        return "recorded_benchmark"
+
+
+@dataclass(frozen=True)
+class MultiplierData(Formula):
+    counted: Factors
+    """The benchmark as written, its corrections and its coverage."""
+    proportion: Proportion
+
+
+def read_data(inputs: Inputs) -> MultiplierData:
+    written = read_count(inputs, "data.benchmark", COUNT)
+    benchmark = inputs.remember(Recorded(**vars(written)))
+    grid = benchmark.grid
+    proportion = Proportion.read(inputs, "data.proportion", grid, may_be_rate=True)
+    counted = {
+        "benchmark": benchmark,
+        **read_corrections(inputs, grid),
+        **read_factors(inputs, grid, coverage=PROPORTION),
+    }
+    inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=grid)
+    people = partial(_people, proportion)
+    factors = counted | proportion_factors(proportion)
+    return MultiplierData(people, factors, grid, inhabitants, counted, proportion)
+
+
+def proportion_factors(proportion: Proportion) -> Factors:
+    return {"proportion": proportion.level, "drift": proportion.drift}
+
+
+def plain_multiplier(proportion: Proportion, values: Values) -> Any:
+    """One over the proportion, as a classical estimator takes it: drifted, and not corrected."""
+    if not proportion.drifts:
+        return 1 / values["proportion"]
+    years = np.array(proportion.grid.years)[:, None]
+    return 1 / proportion.at_years(values["proportion"], values["drift"], years)
+
+
+def _people(proportion: Proportion, values: Values) -> dict[str, Any]:
+    return {"size": corrected(values["benchmark"], values) * plain_multiplier(proportion, values)}

@@ -1,0 +1,80 @@
+"""The multiplier on the common path."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.io.record import Record
+from bayes_idu.methods.multiplier.data import (
+    MultiplierData,
+    plain_multiplier,
+    proportion_factors,
+    read_data,
+)
+from bayes_idu.methods.multiplier.keys import MultiplierStudy
+from bayes_idu.modelling.contract import SIZES, Fitted, Method, Reported, Tails
+from bayes_idu.modelling.factors import product_tail_order
+from bayes_idu.modelling.formula import FormulaMethod
+from bayes_idu.modelling.intervals import Limits
+from bayes_idu.modelling.outputs import Check, Classical, Simulation
+from bayes_idu.modelling.plug_in import PlugIn
+from bayes_idu.study.beliefs import Rate
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.quantities import Grid
+
+
+class Multiplier(FormulaMethod):
+    schema = MultiplierStudy
+    estimator = "multiplier"
+    model_module = Method.model_module
+    data: MultiplierData
+    other_counts = ()
+    assumptions = (
+        "The benchmark is complete, once corrected.",
+        "The sample behind the proportion represents the whole population.",
+        "The benchmark and the proportion define a case, the place and the period alike.",
+    )
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self.data = read_data(inputs)
+        self.proportion = self.data.proportion
+        self.record = Record(notes=self.proportion.notes)
+        self.reported = Reported(
+            (*SIZES, "benchmark", "multiplier"), ("benchmark",), self.proportion.trend_rests_on
+        )
+        self.tails = _tails(self.data)
+
+    def intervals(self, plug_in: PlugIn, rng: np.random.Generator) -> dict[str, Limits]:
+        # With a drift, size is no longer a ratio to the surveyed proportion.
+        fieller = {} if self.proportion.drifts else {"Fieller": plug_in.fieller("proportion")}
+        return super().intervals(plug_in, rng) | fieller
+
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        if not self.proportion.has_plug_in:
+            return []
+        grid = Grid(self.data.grid.years) if self.proportion.drifts else self.proportion.level.grid
+        formula = partial(plain_multiplier, self.proportion)
+        inverse = PlugIn(formula, proportion_factors(self.proportion), grid, self.interval)
+        rows = inverse.rows(self.estimator, "multiplier", self.intervals(inverse, fitted.rng))
+        # The groups' multipliers do not add up to one for the whole.
+        return super().classical(fitted) + [row for row in rows if row.group or not grid.groups]
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        is_rate = any(isinstance(belief, Rate) for belief in self.proportion.level.beliefs)
+        noise = [self.count_noise("benchmark")] if is_rate else []
+        return self.proportion.checks(fitted.posterior) + noise
+
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        again = super().simulate(truth, rng)
+        return Simulation(again.changes | self.proportion.replicate(truth, rng), again.truth)
+
+
+def _tails(data: MultiplierData) -> Tails:
+    orders = {
+        "benchmark": product_tail_order(data.counted, ["coverage"]),
+        "multiplier": data.proportion.tail_order,
+    }
+    heaviest = [name for name, order in orders.items() if order <= max(min(orders.values()), 2)]
+    return Tails(orders["benchmark"], (*SIZES, *heaviest), divisor=data.proportion.level)

@@ -1,0 +1,101 @@
+"""What the histories cannot identify, and the two usual ways in which they break the model."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.io.record import Listing
+from bayes_idu.methods.open_population.histories import Histories
+from bayes_idu.modelling.intervals import median_and_limits
+from bayes_idu.modelling.outputs import Check, Finding, warn_if
+
+MISFIT = 0.01
+FEW = 5
+
+
+def identified_check(histories: Histories, capture_varies: bool) -> Check:
+    """The value counts the periods whose size the data do not identify."""
+    first, last = histories.periods[0], histories.periods[-1]
+    advice = (
+        f"The data cannot identify the total ever present, nor the size in {first} or {last}. "
+        "These rest on the first and last periods being like the others, as priors.capture_sd "
+        "and priors.entries_sd say. Quote the sizes of the periods between."
+    )
+    return warn_if(capture_varies, "ends_identified", 2 * capture_varies, 0, advice)
+
+
+def repeats_check(histories: Histories) -> Check:
+    """The value counts the periods that are short of people seen before or later."""
+    few = np.minimum(histories.known, histories.returned)[1:-1] < FEW
+    short = np.array(histories.periods[1:-1])[few]
+    advice = (
+        f"Too few of those seen in {', '.join(short)} were also seen before, or later, so the size "
+        "then rests on the other periods and the priors. Merge periods."
+    )
+    return warn_if(few.any(), "enough_repeats", few.sum(), 0, advice)
+
+
+def transience_check(histories: Histories) -> Check:
+    """Under the model, newcomers are seen again as often as people already known."""
+    p = _independence(histories.count, histories.flags, histories.before, histories.after)
+    advice = (
+        "People seen for the first time come back at another rate than those already known, as "
+        "when some only pass through or some are much easier to see. Survival and size are then "
+        "biased. Leave out visitors, or fit groups of more alike people apart."
+    )
+    return warn_if(p < MISFIT, "newcomers_return_alike", p, MISFIT, advice)
+
+
+def habit_check(histories: Histories) -> Check:
+    """Among those known to be present in two periods running, being seen in each is independent."""
+    present = (histories.before | histories.flags)[:, :-1] & histories.after[:, :-1]
+    p = _independence(histories.count, present, histories.flags[:, :-1], histories.flags[:, 1:])
+    advice = (
+        "Being seen in one period changes the chance of being seen in the next, as with regular "
+        "clients or spells in prison. If it raises that chance, the size is too low. Use periods "
+        "that lie further apart."
+    )
+    return warn_if(p < MISFIT, "periods_independent", p, MISFIT, advice)
+
+
+def _independence(count: np.ndarray, among: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
+    """The Cochran-Mantel-Haenszel p-value over one two-by-two table a period."""
+    from statsmodels.stats.contingency_tables import StratifiedTable
+
+    tables = np.array([[count @ (among & x & y) for y in (b, ~b)] for x in (a, ~a)], dtype=float)
+    informative = (tables.sum(axis=0) > 0).all(axis=0) & (tables.sum(axis=1) > 0).all(axis=0)
+    if not informative.any():
+        return 1.0
+    return float(StratifiedTable(tables[:, :, informative]).test_null_odds().pvalue)
+
+
+def identified_table(histories: Histories, capture_varies: bool, survival_varies: bool) -> Finding:
+    first, second, before_last, last = (histories.periods[t] for t in (0, 1, -2, -1))
+    ends = {
+        "size": f"{first}, {last} and the total",
+        "entries": ", ".join(dict.fromkeys([first, second, last])),
+        "survival": f"{before_last}, {last}",
+        "capture": f"{first}, {last}",
+    }
+    if not capture_varies:
+        ends = dict.fromkeys(ends, "none") | ({"survival": last} if survival_varies else {})
+    frame = pd.DataFrame(list(ends.items()), columns=["quantity", "not identified in"])
+    text = (
+        "However many people are seen, these rest on the likeness of the periods and on the "
+        "priors. Entries are those present in a period and not the one before; in the first, all "
+        f"who are present. Survival is from a period to the next, so that of {last} is a forecast."
+    )
+    return Finding("identified", Listing("What the data cannot identify", frame), text)
+
+
+def by_period(name: str, draws: np.ndarray, histories: Histories, interval: float) -> Finding:
+    """A chart of `draws`, which has a row for each draw."""
+    limits = median_and_limits(draws, interval, axis=0)
+    frame = pd.DataFrame(limits.T, columns=["estimate", "lower", "upper"])
+    frame.insert(0, "period", histories.periods)
+    if name == "survival":
+        listing = Listing("Survival to the next period", frame[:-1])
+        text = "Death, moving away and ceasing to inject all count as leaving."
+        return Finding("survival", listing, text, "band", "probability")
+    title = "People present in each period; diamonds are those seen"
+    listing = Listing(title, frame.assign(observed=histories.seen), ("observed",))
+    return Finding("periods", listing, "", "band", "people")

@@ -1,0 +1,90 @@
+"""Jolly-Seber on the common path."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.errors import InputError
+from bayes_idu.methods.open_population.checks import (
+    by_period,
+    habit_check,
+    identified_check,
+    identified_table,
+    repeats_check,
+    transience_check,
+)
+from bayes_idu.methods.open_population.classical import jolly_seber
+from bayes_idu.methods.open_population.data import OpenPopulationData, read_data
+from bayes_idu.methods.open_population.keys import OpenPopulationStudy
+from bayes_idu.methods.open_population.process import draw_population
+from bayes_idu.methods.open_population.simulate import simulate_histories
+from bayes_idu.modelling.contract import SIZES, Fitted, LatentVariables, Method, Reported
+from bayes_idu.modelling.draws import BY_GROUP, flat
+from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
+from bayes_idu.modelling.replication import true_values
+from bayes_idu.study.inputs import Inputs
+
+MOST_SIMULATED = 5_000_000
+_PARAMETERS = ("capture" + BY_GROUP, "survival" + BY_GROUP, "entry_share")
+
+
+class OpenPopulation(Method, LatentVariables):
+    schema = OpenPopulationStudy
+    data: OpenPopulationData
+    reported = Reported((*SIZES, "entries", "survival", "capture"))
+    assumptions = (
+        "Everyone present in a period has the same chance of being seen, and of staying.",
+        "People join and leave between periods, and nobody who has left comes back.",
+        "The first and last periods are like the others in capture, survival and entries.",
+        "Every contact is matched to the right person.",
+    )
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self.data, self.record = read_data(inputs)
+
+    def complete(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        capture, survival, entry_share = (flat(draws[name]) for name in _PARAMETERS)
+        unseen, like = flat(draws["unseen"]), draws["entry_share"]
+        drawn = draw_population(self.data.histories, unseen, capture, survival, entry_share, rng)
+        entries, present = (like.copy(data=people.reshape(like.shape)) for people in drawn)
+        draws = draws.assign({"entries" + BY_GROUP: entries, "size" + BY_GROUP: present})
+        if self.data.inhabitants is not None:
+            draws["per_1000" + BY_GROUP] = draws["per_1000"] * present / draws["size"]
+        return draws
+
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        return jolly_seber(self.data.histories, self.interval)
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        return [
+            identified_check(self.data.histories, self.data.varies("capture")),
+            repeats_check(self.data.histories),
+            transience_check(self.data.histories),
+            habit_check(self.data.histories),
+        ]
+
+    def findings(self, fitted: Fitted) -> list[Finding]:
+        charts = [
+            by_period(
+                name, flat(fitted.posterior[name + BY_GROUP]), self.data.histories, self.interval
+            )
+            for name in ("size", "survival")
+        ]
+        varies = self.data.varies("capture"), self.data.varies("survival")
+        return [*charts, identified_table(self.data.histories, *varies)]
+
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        total = int(truth["size"])
+        if total > MOST_SIMULATED:
+            raise InputError(
+                f"The posterior reaches above {MOST_SIMULATED:,} people, too many to simulate. "
+                "Fit the study and heed its warnings first."
+            )
+        capture, survival, entry_share = (truth[name].values for name in _PARAMETERS)
+        entries = rng.multinomial(total, entry_share)
+        table, present = simulate_histories(
+            self.data.histories.periods, entries, survival, capture, rng
+        )
+        drawn = {"size" + BY_GROUP: ("group", present), "entries" + BY_GROUP: ("group", entries)}
+        known = true_values(truth.assign(drawn), "size", "entries", "survival", "capture")
+        return Simulation({"data.histories": table}, known)

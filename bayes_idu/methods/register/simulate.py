@@ -1,0 +1,228 @@
+"""Synthetic registers with a known truth.
+
+The defaults follow rough published figures for Belgium. Nothing here uses the model's code: age
+acts on route year by year, not in bands, and each person is followed singly.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from bayes_idu.errors import InputError
+from bayes_idu.methods.register.data import RegisterData
+from bayes_idu.methods.register.keys import MOST_YEARS, FollowUp, Missing
+from bayes_idu.modelling.draws import draws_of
+from bayes_idu.modelling.outputs import Estimand, Simulation
+
+NATIONALITIES = np.array(["national", "european", "sub-saharan", "other"])
+TRUE_SHIFT = 0.7
+"""Under "not_at_random", what injecting adds to the log odds of having no recorded route."""
+_LATE = 0.58
+"""Where the late years begin, on the scale from the first year (0) to the last (1): 2000."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SimulatedRegister:
+    """A synthetic register and what it hides. `simulate_register` makes one.
+
+    Attributes
+    ----------
+    cases
+        The register as it would be exported, with its gaps.
+    complete
+        The same rows with nothing missing, and `last_year_alive`.
+    """
+
+    cases: pd.DataFrame
+    complete: pd.DataFrame
+
+    def truth(
+        self,
+        years: tuple[int, int] | None = None,
+        ages: tuple[int, int] | Literal["all"] = (18, 64),
+    ) -> pd.DataFrame:
+        """The true `registered` and `benchmark`, indexed by year."""
+        first, last = years or (self.complete["year"].min(), self.complete["year"].max())
+        idu, rows = self.complete[self.complete["route"] == "idu"], {}
+        for t in range(first, last + 1):
+            counted = idu[idu["year"] <= t]
+            if ages != "all":
+                counted = counted[(counted["age"] + t - counted["year"]).between(*ages)]
+            rows[t] = len(counted), int((counted["last_year_alive"] >= t).sum())
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="year"), ["registered", "benchmark"])
+
+    def __repr__(self) -> str:
+        return f"A synthetic register of {len(self.cases):,} cases"
+
+
+def simulate_register(
+    cases: int = 23_000,
+    *,
+    years: tuple[int, int] = (1985, 2010),
+    idu_share: float = 0.052,
+    missing: Missing = "at_random",
+    missing_share: float = 0.286,
+    mortality: float = 0.0108,
+    follow_up: FollowUp = "aids",
+    seed: int = 1,
+) -> SimulatedRegister:
+    """Simulate a synthetic HIV register whose truth is known.
+
+    Parameters
+    ----------
+    cases, years
+        How many cases, and the first and last year of registration.
+    idu_share
+        The expected share of all cases who injected.
+    missing
+        "none", "completely_at_random", "at_random" or "not_at_random". Except under "none",
+        some sexes, nationalities and ages are missing too.
+    missing_share
+        The expected share of cases without a route, in the last 42% of the years (2000-10).
+    mortality, follow_up
+        The yearly risk of an unrecorded death, and the rule of `model.follow_up` that holds.
+    seed
+        The same seed gives the same register.
+
+    Examples
+    --------
+    >>> simulate_register(2000, missing="not_at_random", seed=3).truth()
+    """
+    if missing not in get_args(Missing) or follow_up not in get_args(FollowUp):
+        raise InputError(
+            f"missing must be in {get_args(Missing)}, follow_up in {get_args(FollowUp)}."
+        )
+    if not (0 < idu_share < 1 and 0 <= missing_share < 1 and 0 <= mortality < 1):
+        raise InputError("idu_share, missing_share and mortality must be fractions below 1.")
+    if cases < 1 or not 0 <= years[1] - years[0] < MOST_YEARS:
+        raise InputError(f"Ask for at least one case, over 1 to {MOST_YEARS} years in order.")
+    rng = np.random.default_rng(seed)
+    people, time = _people(cases, years, idu_share, rng)
+    complete = people.assign(
+        **_events(people["year"].to_numpy(), time, years[1], mortality, follow_up, rng)
+    )
+    exported = complete.drop(columns="last_year_alive")
+    if missing != "none":
+        exported = _hide(exported, time, missing, missing_share, rng)
+    return SimulatedRegister(exported, complete)
+
+
+def _people(
+    cases: int, years: tuple[int, int], idu_share: float, rng: np.random.Generator
+) -> tuple[pd.DataFrame, np.ndarray]:
+    span = np.linspace(0, 1, years[1] - years[0] + 1) if years[1] > years[0] else np.ones(1)
+    diagnoses = np.interp(span, [0, 0.28, 0.48, 0.72, 1], [760, 900, 700, 1032, 1196])
+    index = np.repeat(np.arange(len(span)), rng.multinomial(cases, diagnoses / diagnoses.sum()))
+    time = span[index]
+    shares = np.column_stack([0.43 - 0.06 * time, 0.12 - 0.02 * time, 0.41 + 0.03 * time])
+    origin = (rng.uniform(size=(cases, 1)) > shares.cumsum(axis=1)).sum(axis=1)
+    male = rng.uniform(size=cases) < np.array([0.84, 0.8, 0.43, 0.7])[origin]
+    mean_age = 30.5 + 3.5 * male + 3 * (origin == 0) + 3 * time
+    age = np.minimum(15 + rng.gamma(3.2, (mean_age - 15) / 3.2), 90)
+    age = np.where(rng.uniform(size=cases) < 0.02, rng.uniform(0, 15, cases), age).astype(int)
+    log_odds = (
+        np.interp(
+            time, [0, 0.2, 0.4, 0.58, 0.72, 0.8, 1], [0, -0.1, -0.7, -1.15, -0.75, -1.45, -1.5]
+        )
+        + np.interp(age, [0, 14, 19, 26, 33, 45, 90], [-7, -6, -0.2, 0.4, 0, -1.3, -4.5])
+        + np.array([0, 1.1, -2.6, -0.3])[origin]
+        - 0.15 * male
+    )
+    idu = rng.uniform(size=cases) < _with_mean(log_odds, idu_share, np.ones(cases, bool))
+    people = {
+        "year": years[0] + index,
+        "age": pd.array(age, "Int64"),
+        "sex": np.where(male, "male", "female"),
+        "nationality": NATIONALITIES[origin],
+        "route": np.where(idu, "idu", "other"),
+    }
+    return pd.DataFrame(people), time
+
+
+def _events(
+    year: np.ndarray,
+    time: np.ndarray,
+    end: int,
+    mortality: float,
+    rule: FollowUp,
+    rng: np.random.Generator,
+) -> dict[str, object]:
+    """AIDS cases die or are lost on record. Others die unrecorded, unless `rule` is "all"."""
+    n, never = len(year), end + 10 * MOST_YEARS
+    onset = year + rng.geometric(0.3, n) - 1
+    aids = (rng.uniform(size=n) < np.interp(time, [0, 0.4, 0.5, 1], [0.3, 0.22, 0.13, 0.08])) & (
+        onset <= end
+    )
+    leaves = onset + rng.geometric(0.4, n) - 1
+    left = aids & (leaves <= end) & (rng.uniform(size=n) < np.interp(time, [0.3, 0.5], [0.8, 0.5]))
+    died = left & (rng.uniform(size=n) < 0.8)
+    natural = year + rng.geometric(mortality, n) - 1 if mortality else np.full(n, never)
+    after_aids = np.maximum(natural, onset) if rule == "events" else never
+    last_alive = np.where(left, leaves, np.where(aids, after_aids, natural))
+    recorded = died | ((rule == "all") & ~left & (last_alive <= end))
+    if rule == "all":
+        last_alive = np.where(left | recorded, last_alive, never)
+    return {
+        "aids_year": pd.Series(onset, dtype="Int64").where(aids),
+        "death_year": pd.Series(last_alive, dtype="Int64").where(recorded),
+        "lost_year": pd.Series(leaves, dtype="Int64").where(left & ~died),
+        "last_year_alive": np.minimum(last_alive, never),
+    }
+
+
+def _hide(
+    cases: pd.DataFrame, time: np.ndarray, missing: Missing, share: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Covariates go first; the route then goes by what is left, so that it is missing at random."""
+    n, cases = len(cases), cases.copy()
+    poor_form = rng.uniform(size=n) < 0.12
+    for name, chance in {"sex": 0.12, "nationality": 0.75, "age": 0.25}.items():
+        cases[name] = cases[name].mask(poor_form & (rng.uniform(size=n) < chance))
+    log_odds = np.zeros(n)
+    if missing != "completely_at_random":
+        origin = cases["nationality"].map(
+            {"national": 0, "european": 0.9, "sub-saharan": -0.8, "other": 0.3}
+        )
+        young = (cases["age"] < 30).fillna(False).to_numpy(bool)
+        log_odds += origin.astype(float).fillna(1.8).to_numpy() + 0.5 * young - 0.4 * time
+    if missing == "not_at_random":
+        log_odds += TRUE_SHIFT * (cases["route"] == "idu").to_numpy()
+    incomplete = _with_mean(log_odds, share, time >= min(_LATE, time.max())) if share else 0
+    return cases.assign(route=cases["route"].mask(rng.uniform(size=n) < incomplete))
+
+
+def _with_mean(log_odds: np.ndarray, mean: float, among: np.ndarray) -> np.ndarray:
+    return expit(log_odds + brentq(lambda a: expit(log_odds[among] + a).mean() - mean, -40, 40))
+
+
+def simulate_study(data: RegisterData, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+    """A register of the study's size, years and shares, and a survey done again."""
+    real, model = data.cases, data.spec.model
+    known = real[real["route"].notna()]
+    one = truth.expand_dims(["chain", "draw"])
+    register = simulate_register(
+        data.spec.simulation.cases or int(real["count"].sum()),
+        years=(real["year"].min(), real["year"].max()),
+        idu_share=min(np.average(known["route"], weights=known["count"]), 0.99),
+        missing=data.spec.simulation.missing,
+        missing_share=1 - known["count"].sum() / real["count"].sum(),
+        mortality=draws_of(data.mortality, one).item(),
+        follow_up=model.follow_up,
+        seed=int(rng.integers(2**31)),
+    )
+    ages: tuple[int, int] | Literal["all"] = data.cohorts.ages or "all"
+    counts = register.truth((data.grid.years[0], data.grid.years[-1]), ages)
+    counts["size"] = counts["benchmark"] / data.prevalence_draws(one)[0]
+    true: dict[Estimand, float] = {
+        (str(name), int(year), None): float(value)
+        for name in counts
+        for year, value in counts[name].items()
+    }
+    unused = ["data.columns", "data.routes", "data.groups", "model.covariates", "model.by"]
+    changes = dict.fromkeys(unused) | {"data.cases": register.cases, "model.ages": ages}
+    return Simulation(changes | data.prevalence.replicate(truth, rng), true)

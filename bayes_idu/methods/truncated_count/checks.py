@@ -1,0 +1,143 @@
+"""Whether the counts can bear the estimate: fit, dispersion and repeats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from bayes_idu.io.record import Listing
+from bayes_idu.methods.truncated_count.classical import as_row, horvitz_thompson
+from bayes_idu.methods.truncated_count.families import DISPERSION, Family
+from bayes_idu.methods.truncated_count.frequencies import Frequencies
+from bayes_idu.modelling.intervals import median_and_limits
+from bayes_idu.modelling.outputs import Check, Finding, warn_if
+
+MISFIT = 0.01
+FEW = 5
+AS_GOOD = 2
+"""The points of AIC within which two families fit equally well."""
+BOUNDED = 3.84
+"""The 95% point of chi-squared on one degree of freedom."""
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """The people in each class of counts, by draw: as expected, and as drawn."""
+
+    expected: np.ndarray
+    drawn: np.ndarray
+
+
+def fit_check(frequencies: Frequencies, family: Family, predicted: Predicted) -> Check:
+    """A posterior predictive p-value for the distance that the rootogram shows."""
+
+    def distance(people: np.ndarray) -> np.ndarray:
+        return ((np.sqrt(people) - np.sqrt(predicted.expected)) ** 2).sum(axis=-1)
+
+    p = float(np.mean(distance(predicted.drawn) >= distance(frequencies.by_class.to_numpy())))
+    advice = (
+        f"The counts reject the {family} family, so the size and its interval are not to be "
+        "trusted. See the rootogram and the table of families; try another model.family, "
+        "model.one_inflated or model.covariates."
+    )
+    return warn_if(p < MISFIT, "family_fits", p, MISFIT, advice)
+
+
+def dispersion_check(frequencies: Frequencies, family: Family) -> Check:
+    """As the dispersion grows the size does too, while the likelihood tends to a constant."""
+    best, limit = (horvitz_thompson(frequencies, family, limit) for limit in (False, True))
+    ratio = max(2 * (best.log_likelihood - limit.log_likelihood), 0)
+    advice = (
+        "The negative binomial runs away: an endless population, nearly all of it never seen, "
+        "fits these counts about as well as any, or better. The size and its upper limit come "
+        "from the priors. Quote Chao's estimate as a lower bound, or use another model.family."
+    )
+    return warn_if(ratio < BOUNDED, "dispersion_bounded", ratio, BOUNDED, advice)
+
+
+def repeats_check(frequencies: Frequencies, family: Family) -> Check:
+    """Only people seen again say anything of the rate. The value counts groups short of them."""
+    repeats = frequencies.seen_at_least(2 + family.one_inflated)
+    short = [group for group, cells in frequencies.groups.items() if repeats[cells].sum() < FEW]
+    if frequencies.seen_at_least(family.informative_from).sum() < FEW:
+        short = ["the whole table"]
+    advice = (
+        f"Too few people were seen repeatedly in {'; '.join(short)}, so the number unseen there "
+        "rests on the priors. Use a longer period, a simpler family or merged levels."
+    )
+    return warn_if(bool(short), "enough_repeats", len(short), 0, advice)
+
+
+def rootogram(frequencies: Frequencies, family: Family, predicted: Predicted) -> Finding:
+    frame = pd.DataFrame(
+        {
+            "times seen": frequencies.by_class.index,
+            "observed": frequencies.by_class.to_numpy(),
+            "expected": predicted.expected.mean(axis=0),
+        }
+    )
+    text = (
+        f"The people seen, hung from the number that the {family} family expects. Where it fits, "
+        "the bars end near 0. A good fit does not show that the family also holds for the unseen."
+    )
+    listing = Listing("Observed and expected frequencies", frame, ("observed",))
+    return Finding("rootogram", listing, text, "rootogram", "square root of people")
+
+
+def fit_families(frequencies: Frequencies, interval: float) -> pd.DataFrame:
+    """Every family by maximum likelihood, the best fit first."""
+    rows = []
+    for family in (Family(name, inflated) for name in DISPERSION for inflated in (False, True)):
+        fit = horvitz_thompson(frequencies, family)
+        row = as_row(str(family), fit, frequencies, interval)
+        rows.append((row.estimator, fit.aic, row.estimate, row.lower, row.upper))
+    frame = pd.DataFrame(rows, columns=["family", "AIC", "estimate", "lower", "upper"])
+    return frame.sort_values("AIC", ignore_index=True)
+
+
+def rivals_check(fits: pd.DataFrame, family: Family) -> Check:
+    """Families can agree on those seen and differ on the unseen. The value counts such rivals."""
+    own = fits[fits["family"] == str(family)].iloc[0]
+    apart = (fits["lower"] > own["upper"]) | (fits["upper"] < own["lower"])
+    rivals = fits["family"][apart & (fits["AIC"] < own["AIC"] + AS_GOOD)]
+    advice = (
+        f"Another family ({', '.join(rivals)}) fits about as well or better, and its interval "
+        "does not overlap this one. The size depends on the family more than the interval shows: "
+        "report the range in the table of families."
+    )
+    return warn_if(len(rivals) > 0, "no_rival_family", len(rivals), 0, advice)
+
+
+def family_table(fits: pd.DataFrame) -> Finding:
+    text = (
+        "Every family by maximum likelihood, the best fit first; an empty estimate does not exist. "
+        "Where families within a few points of AIC give different sizes, the counts cannot choose "
+        "between them, and no one interval shows that doubt."
+    )
+    return Finding("families", Listing("The size under each family", fits), text)
+
+
+def rate_ratios(frequencies: Frequencies, effects: np.ndarray, interval: float) -> Finding:
+    """`effects` has a row for each draw. Levels are set against the one with most people seen."""
+    labels, references, blocks = [], [], []
+    for name, column in frequencies.cells.items():
+        if pd.api.types.is_numeric_dtype(column):
+            step = frequencies.deviation(str(name))
+            labels.append(f"{name}: {step:.3g} more")
+            values = pd.Series([0, step])
+        else:
+            people = pd.Series(frequencies.seen).groupby(column).sum().sort_values(ascending=False)
+            values = pd.Series(people.index)
+            labels += [f"{name}: {level}" for level in values[1:]]
+            references.append(f"{name}: {values[0]}")
+        coded = frequencies.coded(str(name), values)
+        blocks.append(coded[1:] - coded[0])
+    ratios = np.exp(effects @ scipy.linalg.block_diag(*blocks).T)
+    limits = median_and_limits(ratios, interval, axis=0)
+    frame = pd.DataFrame(limits.T, columns=["estimate", "lower", "upper"])
+    frame.insert(0, "comparison", labels)
+    text = "People who are seen less often stand for more who were never seen."
+    text += f" Levels are set against {'; '.join(references)}." if references else ""
+    listing = Listing("Rate of being seen, against the commonest level", frame)
+    return Finding("rate_ratios", listing, text, "forest", "rate ratio")

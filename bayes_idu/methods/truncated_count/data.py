@@ -1,0 +1,74 @@
+"""The frequencies, the family that is to fit them, and its priors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.record import Listing, Record
+from bayes_idu.methods.truncated_count.families import Family
+from bayes_idu.methods.truncated_count.frequencies import Frequencies, read_frequencies
+from bayes_idu.methods.truncated_count.keys import Priors
+from bayes_idu.modelling.draws import draws_of, flat
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.quantities import Grid, Quantity, inline_quantity
+from bayes_idu.study.roles import COUNT, POSITIVE, SHARE, Role
+
+
+@dataclass(frozen=True)
+class TruncatedCountData:
+    frequencies: Frequencies
+    family: Family
+    rate: Quantity
+    dispersion: Quantity
+    inflation: Quantity
+    """A family fixes this and the dispersion, unless it estimates them."""
+    effect_sd: float
+    inhabitants: Quantity | None
+
+    def parameters(self, draws: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rate by (draw, cell), and the dispersion and the inflation by draw."""
+        priors, design = (self.rate, self.dispersion, self.inflation), self.frequencies.design
+        rate, dispersion, inflation = (draws_of(prior, draws).values.ravel() for prior in priors)
+        rate_ratio = np.exp(flat(draws["effects"]) @ design.T) if design.size else 1
+        return rate[:, None] * rate_ratio, dispersion, inflation
+
+
+def read_data(inputs: Inputs) -> TruncatedCountData:
+    family = Family(inputs.value("model.family"), inputs.value("model.one_inflated"))
+    table = inputs.table("data.frequencies")
+    frequencies = read_frequencies(table, inputs.value("model.covariates"))
+
+    def prior(name: str, role: Role, fixed: float | None) -> Quantity:
+        key = f"priors.{name}"
+        if fixed is None:
+            return inputs.quantity(key, role, grid=Grid())
+        if inputs.value(key) != Priors.model_fields[name].default:
+            inputs.notes.append(f"{key} is not used by the {family} family.")
+        return inline_quantity(fixed, role, key)
+
+    rate = prior("rate", POSITIVE, None)
+    dispersion = prior("dispersion", COUNT, family.dispersion)
+    inflation = prior("inflation", SHARE, None if family.one_inflated else 0)
+    if rate.is_fixed:
+        raise InputError(
+            "priors.rate is known exactly, which leaves the counts nothing to estimate. "
+            "Give it a distribution, or use the method event_rate."
+        )
+    if inflation.point.item() == 1:
+        raise InputError("priors.inflation is 1, but some were seen again. Give less than 1.")
+    effect_sd = float(inputs.value("priors.effect_sd"))
+    inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
+    return TruncatedCountData(
+        frequencies, family, rate, dispersion, inflation, effect_sd, inhabitants
+    )
+
+
+def describe(frequencies: Frequencies) -> Record:
+    figures = {"seen": frequencies.seen.sum(), "seen_again": frequencies.seen_at_least(2).sum()}
+    frame = frequencies.by_class.rename_axis("times seen").reset_index(name="people")[:-1]
+    listing = Listing("People by times seen", frame, ("people",))
+    return Record(
+        {k: int(v) for k, v in figures.items()}, tuple(figures), (listing,), frequencies.notes
+    )

@@ -1,0 +1,1 @@
+"""What methods share: their contract, and the pieces that several models are built from."""

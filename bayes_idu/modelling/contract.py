@@ -1,0 +1,191 @@
+"""What a method supplies. Sampling, diagnostics and reporting are done elsewhere, for all alike.
+
+Every method is a `Method`. It also inherits each of the small contracts below that it can meet.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from importlib import import_module
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.io.record import Record
+from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.quantities import Quantity
+from bayes_idu.study.schema import StudyFile
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+SIZES = ("size", "per_1000")
+
+
+@dataclass(frozen=True)
+class Reported:
+    """What goes into the estimates."""
+
+    quantities: tuple[str, ...] = SIZES
+    """The variables to summarise, in order, where the posterior has them."""
+    case_counts: tuple[str, ...] = ()
+    """Those of them that count cases, which a report masks when small."""
+    trend_rests_on: str = ""
+    """A sentence to go with the change over the years, if that rests on an assumption."""
+
+
+@dataclass(frozen=True)
+class Tails:
+    """Which moments of `quantities` are finite: those below `order`. At 1 there is no mean."""
+
+    order: float = inf
+    quantities: tuple[str, ...] = SIZES
+    advice: str = "More data, or a prior that keeps the divisor away from 0, would mend it."
+    divisor: Quantity | None = None
+    """A divisor by year or group, which lowers the order in each on its own."""
+
+    def order_in(self, year: int | None = None, group: str | None = None) -> float:
+        """The order for one row of the estimates; by default, the lowest of all."""
+        if self.divisor is None:
+            return self.order
+        own = group if group in self.divisor.grid.groups else None
+        return min(self.order, self.divisor.order_at_zero_in(year, own))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The posterior, as a method gets it back for its checks and findings."""
+
+    posterior: xr.Dataset
+    rng: np.random.Generator
+    refit: Callable[[Any], xr.Dataset]
+    """Draws the posterior of another record of the method's data, with the same sampler."""
+
+
+class Method(ABC):
+    """One study under one method. The constructor reads and validates, and never imports PyMC."""
+
+    schema: ClassVar[type[StudyFile]]
+    model_module: ClassVar[str] = "..model"
+    """Where `build_model(data)` stands: by default in model.py, beside method.py."""
+
+    data: Any
+    """The frozen record that the model is built from."""
+    record: Record = Record()
+    """The data as understood."""
+    assumptions: tuple[str, ...] = ()
+    """What the estimate rests on and the data cannot test, in sentences."""
+    reported: Reported = Reported()
+    tails: Tails = Tails()
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.interval = inputs.spec.interval
+
+    @property
+    def understood(self) -> Record:
+        """`record`, with what the reader did to the tables."""
+        notes = dict.fromkeys([*self.inputs.notes, *self.record.notes])
+        return replace(self.record, notes=tuple(notes))
+
+    def build(self) -> pm.Model:
+        """The model. Its module is imported here alone, so reading a study never waits for PyMC."""
+        return import_module(self.model_module, type(self).__module__).build_model(self.data)
+
+    @abstractmethod
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        """The literature's estimators on the same data."""
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        """Checks of this method's own, beside those of the sampler."""
+        return []
+
+    def findings(self, fitted: Fitted) -> list[Finding]:
+        """Tables and charts of this method's own, for the report."""
+        return []
+
+    @abstractmethod
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        """New data from one draw of the parameters, for calibration."""
+
+
+class ExactDraws(ABC):
+    """The posterior has a formula, so the model need not be built."""
+
+    @abstractmethod
+    def draw_exactly(
+        self, shape: tuple[int, int], rng: np.random.Generator
+    ) -> dict[str, xr.Dataset] | None:
+        """Independent (chain, draw) draws; or None, if this study needs the sampler after all.
+
+        "posterior" must hold every reported variable. "prior" and "log_prior" are optional.
+        """
+
+
+class LatentVariables(ABC):
+    """The model's draws are not yet the posterior to keep."""
+
+    withheld: tuple[str, ...] = ()
+    """Variables of the model that are left to `complete`, and are not drawn before it."""
+
+    @abstractmethod
+    def complete(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        """Draw what the model sums out, and drop what would describe single people."""
+
+
+class OwnPredictions(ABC):
+    """The fit is judged on summaries of the data, not on the model's observed variables."""
+
+    @abstractmethod
+    def observed(self) -> xr.Dataset | None:
+        """The summaries, each of one dimension; or None, if this study has none."""
+
+    @abstractmethod
+    def predict(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        """New values of `observed` for each draw, from the prior or the posterior."""
+
+
+class ConfidentialLikelihood(ABC):
+    """An observation may be one person, so the pointwise log likelihood must not be saved."""
+
+    @abstractmethod
+    def summed_log_likelihood(self, draws: xr.Dataset) -> xr.Dataset:
+        """For the observed variables that it names, sums that are safe to save."""
+
+
+class IndependentInputs:
+    """The inputs are independent, so the variance of size can be shared out among them."""
+
+    inputs: Inputs
+
+    def variance_sources(self, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        """The draws of each; by default, of every uncertain quantity."""
+        uncertain = [q for q in self.inputs.quantities.values() if not q.is_fixed]
+        return {q.key: posterior[q.name] for q in uncertain if q.name in posterior}
+
+
+@dataclass(frozen=True)
+class NestedFit:
+    """The fit of another study, for a method that builds on it."""
+
+    posterior: xr.Dataset
+    study: dict[str, Any]
+    checksums: dict[str, str]
+    checks: list[Check]
+
+
+class NestedStudies(ABC):
+    """The method builds on the posteriors of other studies."""
+
+    nested: Mapping[str, Path]
+    """Their study files or saved fits, by label."""
+
+    @abstractmethod
+    def receive(self, fits: Mapping[str, NestedFit]) -> None:
+        """Take their posteriors, before the model is built."""

@@ -1,0 +1,25 @@
+"""Equal-tailed intervals from draws, and the names of intervals."""
+
+import numpy as np
+
+Limits = tuple[np.ndarray, np.ndarray]
+
+
+def median_and_limits(draws: np.ndarray, level: float, axis: int | None = None) -> np.ndarray:
+    """The median, the lower and the upper limit, along a new first axis."""
+    tail = (1 - level) / 2
+    return np.quantile(draws, [0.5, tail, 1 - tail], axis=axis)
+
+
+def percentiles(draws: np.ndarray, level: float) -> Limits:
+    """Equal-tailed limits along the first axis. A resample with no answer counts against both."""
+    tail, unknown = (1 - level) / 2, np.isnan(draws)
+    lower, upper = (
+        np.quantile(np.where(unknown, worst, draws), share, axis=0, method="inverted_cdf")
+        for worst, share in ((0, tail), (np.inf, 1 - tail))
+    )
+    return lower, upper
+
+
+def named_interval(level: float, kind: str) -> str:
+    return f"{100 * level:.4g}% {kind}"

@@ -1,0 +1,75 @@
+"""What a method hands back: checks, classical estimates, findings and simulations."""
+
+from dataclasses import dataclass, field
+from math import nan
+from typing import Any, Literal
+
+from bayes_idu.io.record import Listing
+
+WIDENING = 1.25
+"""How much wider some chance that is left out would make an interval, for a check to warn."""
+
+Estimand = tuple[str, int | None, str | None]
+"""What a row of the estimates is about: quantity, year, group."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A row of checks.csv.
+
+    "fail" is for draws that cannot be trusted, and makes the command exit 3. "warn" is for a
+    posterior that was drawn well but is easy to misread. `advice` is a whole sentence or two
+    that says what was found and what to do; it holds no count of people.
+    """
+
+    check: str
+    value: float
+    threshold: float
+    verdict: Literal["pass", "warn", "fail"]
+    advice: str = ""
+
+
+def warn_if(found: bool, check: str, value: float, threshold: float, advice: str) -> Check:
+    """A check that warns with `advice` when something was found, and otherwise passes."""
+    if found:
+        return Check(check, float(value), float(threshold), "warn", advice)
+    return Check(check, float(value), float(threshold), "pass")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Classical:
+    """A row of classical.csv. `interval` names the kind, as "95% profile likelihood"."""
+
+    estimator: str
+    quantity: str = "size"
+    year: int | None = None
+    group: str | None = None
+    estimate: float
+    lower: float = nan
+    upper: float = nan
+    interval: str = ""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A section of the report: a short name, some sentences, and a table, drawn if `chart` says.
+
+    The table's first column is the label or x value. The charts use these further columns:
+    "forest" and "band" `estimate`, `lower`, `upper`, and `observed` if there is one;
+    "rootogram" `observed`, `expected`; "line" the second column.
+    """
+
+    name: str
+    listing: Listing
+    text: str = ""
+    chart: Literal["forest", "band", "rootogram", "line"] | None = None
+    axis: str = ""
+    """What the chart's values measure."""
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """New data, as changed keys of the study, and the truth behind them."""
+
+    changes: dict[str, Any]
+    truth: dict[Estimand, float] = field(default_factory=dict)

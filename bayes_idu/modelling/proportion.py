@@ -1,0 +1,221 @@
+"""Step 3, shared by the register model and the multiplier: from a proportion to a multiplier."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any, Literal, Self
+
+import numpy as np
+import scipy
+from pydantic import Field
+
+from bayes_idu.errors import InputError
+from bayes_idu.modelling.factors import read_divisor
+from bayes_idu.modelling.outputs import Check, warn_if
+from bayes_idu.study.beliefs import Survey
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.quantities import Grid, Quantity
+from bayes_idu.study.roles import COUNT, PROPORTION, REAL
+from bayes_idu.study.schema import Section, Written
+
+Correction = Literal["none", "printed", "second_order"]
+DISAGREEMENT = 0.05
+
+
+class ProportionModel(Section):
+    correction: Correction = Field(
+        "none", description='Plug-in correction of 1/p: "none", "printed" or "second_order"'
+    )
+
+
+class ProportionPriors(Section):
+    prevalence_drift: Written = Field(
+        0, description="Quantity: yearly change in the log odds of the surveyed proportion"
+    )
+    setting_spread: Written = Field(
+        0, description="Quantity: standard deviation of those log odds between survey settings"
+    )
+
+
+def multiplier(p: Any, n: Any, correction: Correction) -> Any:
+    """1/p with a correction for a survey of n, on arrays or tensors."""
+    if correction == "none":
+        return 1 / p
+    return 1 / p - (1 - p) / (n * p ** (1 if correction == "printed" else 2))
+
+
+@dataclass(frozen=True)
+class Proportion:
+    """The share of the population that is in the benchmark, and how it may vary.
+
+    `level` is the proportion at `reference_year`; with several surveys, their pooled counts.
+    """
+
+    level: Quantity
+    surveys: tuple[Survey, ...]
+    drift: Quantity
+    setting_spread: Quantity
+    correction: Correction
+    grid: Grid
+
+    @classmethod
+    def read(cls, inputs: Inputs, key: str, grid: Grid, may_be_rate: bool = False) -> Self:
+        """Read one quantity, one by year or group, or a list of surveys."""
+        listed = isinstance(inputs.value(key), list)
+        surveys = _read_surveys(inputs, key) if listed else ()
+        if listed:
+            level = inputs.remember(Quantity(key, PROPORTION, (_pool(surveys),)))
+        elif may_be_rate:
+            level = read_divisor(inputs, key, PROPORTION, grid)
+        else:
+            level = inputs.quantity(key, PROPORTION, grid=grid)
+        proportion = cls(
+            level,
+            surveys,
+            inputs.quantity("priors.prevalence_drift", REAL, grid=Grid()),
+            inputs.quantity("priors.setting_spread", COUNT, grid=Grid()),
+            inputs.value("model.correction"),
+            grid,
+        )
+        proportion._validate()
+        return proportion
+
+    @property
+    def drifts(self) -> bool:
+        return not self.drift.is_zero
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether `level` is the exact posterior, so that the surveys need no likelihood."""
+        several_years = len({survey.year for survey in self.surveys}) > 1
+        return self.setting_spread.is_zero and not (self.drifts and several_years)
+
+    @property
+    def has_plug_in(self) -> bool:
+        """Whether a classical estimator has a value to use. A fitted drift leaves it none."""
+        return self.is_pooled or not self.drifts
+
+    @property
+    def reference_year(self) -> float:
+        surveys = [b for b in self.surveys or self.level.beliefs if isinstance(b, Survey)]
+        years = [survey.year for survey in surveys if survey.year is not None]
+        return float(np.mean(years or [self.grid.years[0], self.grid.years[-1]]))
+
+    @property
+    def sample_size(self) -> np.ndarray:
+        return self.level.array(lambda b: b.effective_size if isinstance(b, Survey) else inf)
+
+    @property
+    def tail_order(self) -> float:
+        return self.level.order_at_zero
+
+    @property
+    def trend_rests_on(self) -> str:
+        if self.level.grid.years:
+            return ""
+        if self.drifts:
+            return f"This rests on the drift assumed for {self.level.key}: {self.drift.beliefs[0]}."
+        return (
+            f"This rests on constant prevalence: with one value of {self.level.key} for all "
+            "years, its uncertainty cancels, and the change is only that of the benchmark. "
+            "Set priors.prevalence_drift to doubt it."
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.drifts:
+            return ()
+        return (
+            f"{self.level.key} drifts from its value in {self.reference_year:g}: the year of its "
+            "surveys or, where none is given, the middle of the years estimated.",
+        )
+
+    def at_years(self, level: Any, drift: Any, years: Any) -> Any:
+        """The proportion after drifting, on arrays or tensors."""
+        growth = np.e ** (drift * (years - self.reference_year))
+        return level * growth / (1 - level + level * growth)
+
+    def checks(self, posterior: Any) -> list[Check]:
+        """Whether several surveys agree, as pooled or as modelled, by Pearson's statistic."""
+        pooled = self.level.beliefs[0].point if self.surveys else 0
+        if len(self.surveys) < 2 or not 0 < pooled < 1:
+            return []
+        size, seen = np.transpose([(s.effective_size, s.point) for s in self.surveys])
+        share = pooled if self.is_pooled else posterior["surveyed_share"].values
+        pearson = (size * (seen - share) ** 2 / (share * (1 - share))).sum(axis=-1)
+        p = np.mean(scipy.stats.chi2.sf(pearson, len(self.surveys) - self.is_pooled))
+        advice = (
+            f"The surveys of {self.level.key} differ more than chance and the priors explain. "
+            "Set or widen priors.setting_spread or priors.prevalence_drift."
+        )
+        return [warn_if(p < DISAGREEMENT, "surveys_agree", p, DISAGREEMENT, advice)]
+
+    def replicate(self, truth: Any, rng: np.random.Generator) -> dict[str, Any]:
+        """The changed key of a study whose surveys were done again, if `truth` held."""
+        if self.level.is_fixed:
+            return {}
+        level = truth[self.level.name].values
+        if not self.surveys:
+            return {self.level.key: self.level.replicate(level, rng)}
+        true = [level] * len(self.surveys) if self.is_pooled else truth["surveyed_share"].values
+        again = [old.replicate(p, rng) for old, p in zip(self.surveys, true, strict=True)]
+        return {self.level.key: [replace(self.level, beliefs=(survey,)) for survey in again]}
+
+    def _validate(self) -> None:
+        key = self.level.key
+        if self.drifts and (self.level.grid.coords or not self.grid.years):
+            raise InputError(
+                f"priors.prevalence_drift needs a benchmark by year, and {key} as one value or as "
+                "a list of surveys with their years. Write it so, or remove the drift."
+            )
+        if self.drifts and self.level.role.upper > 1:
+            raise InputError(f"priors.prevalence_drift moves a proportion, not {key}. Remove it.")
+        if self.drifts and len({survey.year is None for survey in self.surveys}) > 1:
+            raise InputError(f"With a drift, every survey in {key} needs its year. Add them.")
+        settings = {survey.setting for survey in self.surveys}
+        if not self.setting_spread.is_zero and (not settings or None in settings):
+            raise InputError(
+                f"priors.setting_spread needs {key} as a list of surveys, each with its setting, "
+                'as [{ count = 16, of = 573, setting = "treatment" }, ...].'
+            )
+        if self.correction != "none":
+            self._validate_correction()
+
+    def _validate_correction(self) -> None:
+        key = self.level.key
+        if np.isinf(self.sample_size).any():
+            raise InputError(
+                f'model.correction = "{self.correction}" needs the size of the survey. '
+                f'Write {key} as {{ count = ..., of = ... }}, or use "none".'
+            )
+        if not self.is_pooled:
+            raise InputError(
+                "model.correction is for one survey, or for pooled ones. With surveys that differ "
+                'by year or setting, use "none": a posterior needs no correction.'
+            )
+        # Below p = 2/n the corrected multiplier falls as p does, and below 1/n it is negative.
+        lowest = self.level.array(lambda belief: belief.quantile(0.001))
+        if self.drifts:
+            drifts = self.drift.beliefs[0].quantile(np.array([[0.01], [0.99]]))
+            lowest = self.at_years(lowest, drifts, np.array(self.grid.years))
+        if self.correction == "second_order" and (lowest * self.sample_size).min() < 2:
+            raise InputError(
+                f"{key} has too few positives, after any drift, for model.correction = "
+                '"second_order", which would give negative sizes. Use "none".'
+            )
+
+
+def _read_surveys(inputs: Inputs, key: str) -> tuple[Survey, ...]:
+    keys = [f"{key}.{number + 1}" for number in range(len(inputs.value(key)))]
+    beliefs = [inputs.quantity(item, PROPORTION, grid=Grid()).beliefs[0] for item in keys]
+    surveys = tuple(belief for belief in beliefs if isinstance(belief, Survey))
+    if not surveys or len(surveys) < len(beliefs) or len({s.prior for s in surveys}) > 1:
+        raise InputError(
+            f"{key} is a list, so each item must be a survey, as {{ count = 20, of = 639 }}, "
+            "and all must have the same prior."
+        )
+    return surveys
+
+
+def _pool(surveys: tuple[Survey, ...]) -> Survey:
+    count = sum(survey.count / survey.design_effect for survey in surveys)
+    return Survey(count, sum(survey.effective_size for survey in surveys), surveys[0].prior)

@@ -1,0 +1,96 @@
+"""Quantities as PyMC variables, and results as the variables that get reported."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_idu.modelling.draws import BY_GROUP
+from bayes_idu.study.beliefs import Belief, Estimate, Fixed, Pert
+from bayes_idu.study.quantities import Grid, Quantity
+
+Tensor = Any
+
+
+def add_quantity(quantity: Quantity) -> Tensor:
+    """Put a quantity in the model at hand, under its name.
+
+    One value comes back as a scalar. Values by year or group come back shaped (year, group),
+    with length 1 where one does not apply, so that quantities broadcast together.
+    """
+    name, grid = quantity.name, quantity.grid
+    dims, shape = tuple(grid.coords), tuple(len(labels) for labels in grid.coords.values())
+    kinds = defaultdict(list)
+    for position, belief in enumerate(quantity.beliefs):
+        kinds[type(belief), belief.family].append(position)
+    if len(kinds) == 1:
+        value = _add_alike(name, quantity.beliefs, shape, dims)
+    else:
+        parts = [
+            _add_alike(f"{name}_part{number}", [quantity.beliefs[i] for i in at], (len(at),), ())
+            for number, at in enumerate(kinds.values(), 1)
+        ]
+        order = np.argsort(np.concatenate(list(kinds.values())))
+        value = pm.Deterministic(name, pt.concatenate(parts)[order].reshape(shape), dims=dims)
+    if not dims:
+        return value
+    return value.dimshuffle(0 if grid.years else "x", len(dims) - 1 if grid.groups else "x")
+
+
+def _add_alike(
+    name: str, beliefs: Sequence[Belief], shape: tuple[int, ...], dims: tuple[str, ...]
+) -> Tensor:
+    def data(label: str, values: Sequence[float]) -> Tensor:
+        return pm.Data(f"{name}_{label}", np.reshape(np.array(values, dtype=float), shape))
+
+    first, where = beliefs[0], {"dims": dims} if dims else {"shape": shape}
+    if isinstance(first, Fixed):
+        values = np.reshape([float(belief.point) for belief in beliefs], shape)
+        return pm.Data(name, values, dims=dims or None)
+    family = getattr(pm, first.family)
+    if isinstance(first, Estimate):
+        halves = zip(*(b.halves for b in beliefs if isinstance(b, Estimate)), strict=True)
+        centre, below, above = map(data, ("centre", "below", "above"), halves)
+        z = pm.Normal(f"{name}_unit", **where)
+        linked = centre + z * pt.switch(z < 0, below, above)
+        inverse = {"identity": pt.identity, "log": pt.exp, "logit": pt.sigmoid}[first.scale]
+        return pm.Deterministic(name, inverse(linked), dims=dims or None)
+    parameters = {
+        p: data(p, [belief.parameters[p] for belief in beliefs]) for p in first.parameters
+    }
+    if isinstance(first, Pert):
+        # A unit Beta keeps PyMC's transform; a stretched one would lose it and diverge.
+        lowest, highest = map(data, ("min", "max"), zip(*(b.support for b in beliefs), strict=True))
+        unit = family(f"{name}_unit", **parameters, **where)
+        return pm.Deterministic(name, lowest + (highest - lowest) * unit, dims=dims or None)
+    return family(name, **parameters, **where)
+
+
+def add_total(name: str, value: Tensor, grid: Grid) -> None:
+    """Report a number of people on the grid: its total, and its groups if there are any."""
+    value = pt.broadcast_to(value, grid.shape)
+    _add_reported(name, value.sum(axis=1), value, grid)
+
+
+def add_size(size: Tensor, grid: Grid, inhabitants: Quantity | None) -> None:
+    """Report `size`, and `per_1000` if the inhabitants are given.
+
+    Inhabitants not given by group are those of the whole, so groups then get no rate.
+    """
+    add_total("size", size, grid)
+    if inhabitants is None:
+        return
+    size = pt.broadcast_to(size, grid.shape)
+    people = pt.broadcast_to(add_quantity(inhabitants), (grid.shape[0], inhabitants.grid.shape[1]))
+    parts = 1000 * size / people if inhabitants.grid.groups else None
+    _add_reported("per_1000", 1000 * size.sum(axis=1) / people.sum(axis=1), parts, grid)
+
+
+def _add_reported(name: str, total: Tensor, parts: Tensor | None, grid: Grid) -> None:
+    by_year = ("year",) if grid.years else ()
+    pm.Deterministic(name, total if by_year else total[0], dims=by_year or None)
+    if grid.groups and parts is not None:
+        pm.Deterministic(name + BY_GROUP, parts if by_year else parts[0], dims=(*by_year, "group"))
