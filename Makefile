@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test test-docs test-slow lint wheel-test notebooks benchmark calibration keys
+.PHONY: demo test test-docs test-slow test-lowest lint wheel-test notebooks benchmark awkward calibration keys
 
 demo: $(READY)
 	$(BIN)/bayes-idu fit belgium
@@ -15,6 +15,13 @@ test-docs: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -n 2 -m slow
+
+# Each lower bound of pyproject.toml, as "numpy>=2.3", becomes the pin "numpy==2.3.*".
+test-lowest:
+	python="$$(sh .ci/find-python)" && "$$python" -m venv .venv-lowest
+	sed -nE 's/^    "([a-z0-9-]+)(\[.*\])?>=([0-9.]+).*/\1==\3.*/p' pyproject.toml > .venv-lowest/pins.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[dev]"
+	.venv-lowest/bin/pytest -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -32,13 +39,15 @@ benchmark: $(READY)
 	$(BIN)/python tests/benchmarks/speed.py
 	$(BIN)/python tests/benchmarks/read_million.py
 
-# The study behind docs/validation.md. It resumes if interrupted.
+# The two studies behind docs/validation.md. Both resume if interrupted.
+awkward: $(READY)
+	$(BIN)/python tests/benchmarks/awkward.py results/awkward
+
+CALIBRATE := $(BIN)/bayes-idu calibrate belgium --set simulation.cases=5000
 calibration: $(READY)
-	seed=0; for missing in completely_at_random at_random not_at_random; do seed=$$((seed + 1)); \
-	  $(BIN)/bayes-idu calibrate belgium --replicates 200 --seed $$seed --out results/$$missing \
-	    --set simulation.missing=$$missing --set simulation.cases=5000 --set model.ice_runs=20 \
-	    --set sampler.chains=2 --set sampler.tune=300 --set sampler.draws=800 || exit; \
-	done
+	$(CALIBRATE) --replicates 60 --seed 1 --out results/prior --set simulation.routes=prior
+	$(CALIBRATE) --replicates 60 --seed 2 --out results/at_random
+	$(CALIBRATE) --replicates 20 --seed 3 --out results/not_at_random --set simulation.missing=not_at_random
 
 keys: $(READY)
 	$(BIN)/python docs/write_keys.py

@@ -35,7 +35,11 @@ LATE_IMPORTS = {
     "cli": {"bayes_idu.commands"},
     "commands": {"bayes_idu.report.files"},
     # A posterior that has a formula needs neither PyMC nor ArviZ's plots.
-    "inference.fitting": {"bayes_idu.inference.sampling", "bayes_idu.inference.groups"},
+    "inference.fitting": {
+        "bayes_idu.inference.sampling",
+        "bayes_idu.inference.groups",
+        "bayes_idu.inference.outside",
+    },
     "report.plots": {"bayes_idu.report.chains"},
     # Extras, and libraries that take longer to import than a study does to read.
     "inference.workers": {"distributed"},

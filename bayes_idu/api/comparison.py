@@ -11,7 +11,6 @@ from bayes_idu.api.fit import Fit, warn_of_failures
 from bayes_idu.api.study import Study, StudyLike, as_study, chosen_seed, method_of
 from bayes_idu.errors import InputError
 from bayes_idu.inference.comparison import compare_scenarios
-from bayes_idu.inference.result import Result
 from bayes_idu.modelling.contract import Method
 from bayes_idu.report import terminal, wording
 from bayes_idu.study.scenarios import expand_scenarios
@@ -21,7 +20,7 @@ class Comparison:
     """A study beside its scenarios. `compare` makes one."""
 
     def __init__(self, base: Fit) -> None:
-        self._base, self._result = base, Result(base.idata)
+        self._base, self._result = base, base._result
 
     @property
     def base(self) -> Fit:

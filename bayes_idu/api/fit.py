@@ -47,8 +47,8 @@ class Fit:
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws, for ArviZ."""
-        return self._result.idata
+        """The draws, for ArviZ. A register's log likelihood is by case here, but not on disk."""
+        return self._result.for_arviz
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -92,7 +92,13 @@ class Fit:
         return "\n".join([result.title, answer, wording.verdict(result.checks), *concerns])
 
 
-def fit(study: StudyLike, *, seed: int | None = None, progress: bool = False) -> Fit:
+def fit(
+    study: StudyLike,
+    *,
+    seed: int | None = None,
+    progress: bool = False,
+    trace: xr.DataTree | None = None,
+) -> Fit:
     """Draw a study's posterior and check it. A failed check also raises a `RuntimeWarning`.
 
     Parameters
@@ -103,6 +109,9 @@ def fit(study: StudyLike, *, seed: int | None = None, progress: bool = False) ->
         The same seed gives the same numbers. By default, the study's `sampler.seed`.
     progress
         Show a progress bar on standard error.
+    trace
+        Draws of `study.build()` from `pm.sample` or any other sampler, to use in place of our own.
+        They get the same counts, checks and report, and the fit records where they came from.
 
     Examples
     --------
@@ -111,7 +120,7 @@ def fit(study: StudyLike, *, seed: int | None = None, progress: bool = False) ->
     study = as_study(study)
     seed = chosen_seed(study, seed)
     with terminal.progress_bar(progress) as report:
-        result = fit_method(method_of(study), Run(seed, progress=report))
+        result = fit_method(method_of(study), Run(seed, progress=report), trace)
     warn_of_failures(result.checks)
     return Fit(result)
 

@@ -13,6 +13,7 @@ from bayes_idu.modelling.outputs import Check
 R_HAT = 1.01
 ESS = 400
 BFMI = 0.3
+CUT_SHORT = 0.01
 _LONGER = "Raise sampler.draws and sampler.tune; if that fails, simplify the model."
 
 
@@ -50,6 +51,17 @@ def sampler_checks(
     return checks + (_trajectories(statistics) if statistics is not None else [])
 
 
+def need_only_more_draws(checks: list[Check]) -> bool:
+    """Whether the chains fell short by so little that more of the same draws would do.
+
+    Among hundreds of parameters the largest R-hat passes its limit now and then by chance.
+    """
+    near = {"r_hat": lambda value: value < 1.02}
+    near |= dict.fromkeys(("ess_bulk", "ess_tail"), lambda value: value > ESS / 2)
+    failed = [check for check in checks if check.verdict == "fail"]
+    return bool(failed) and all(c.check in near and near[c.check](c.value) for c in failed)
+
+
 def _mixing(table: pd.DataFrame) -> list[Check]:
     checks = []
     if len(r_hat := table["r_hat"].dropna()):
@@ -66,36 +78,31 @@ def _mixing(table: pd.DataFrame) -> list[Check]:
 
 
 def _trajectories(statistics: xr.Dataset) -> list[Check]:
-    divergences = int(statistics["diverging"].sum())
-    cut_short = float(statistics["reached_max_treedepth"].mean())
-    with np.errstate(all="ignore"):
-        bfmi = float(np.nan_to_num(array_stats.bfmi(statistics["energy"].values)).min())
-    return [
-        _fail_if(
-            divergences > 0,
-            "divergences",
-            divergences,
-            0,
-            f"{divergences} transitions diverged, so part of the posterior may have been missed. "
-            "Raise sampler.target_accept to 0.995, or tighten the priors.",
-        ),
-        _fail_if(
-            cut_short > 0.01,
-            "tree_depth",
-            cut_short,
-            0.01,
-            f"{cut_short:.0%} of the trajectories were cut off at the largest tree depth. "
-            "Raise sampler.max_depth and sampler.tune.",
-        ),
-        _fail_if(
-            bfmi < BFMI,
-            "bfmi",
-            bfmi,
-            BFMI,
+    """Draws from outside get those checks for which their sampler kept a record."""
+    checks = []
+    if "diverging" in statistics:
+        count = int(statistics["diverging"].sum())
+        advice = (
+            f"{count} transitions diverged, so part of the posterior may have been missed. "
+            "Raise sampler.target_accept to 0.995, or tighten the priors."
+        )
+        checks.append(_fail_if(count > 0, "divergences", count, 0, advice))
+    if "reached_max_treedepth" in statistics:
+        share = float(statistics["reached_max_treedepth"].mean())
+        advice = (
+            f"{share:.0%} of the trajectories were cut off at the largest tree depth. "
+            "Raise sampler.max_depth and sampler.tune."
+        )
+        checks.append(_fail_if(share > CUT_SHORT, "tree_depth", share, CUT_SHORT, advice))
+    if "energy" in statistics:
+        with np.errstate(all="ignore"):
+            bfmi = float(np.nan_to_num(array_stats.bfmi(statistics["energy"].values)).min())
+        advice = (
             f"The sampler explores the tails poorly (BFMI {bfmi:.2f}). "
-            "Raise sampler.tune, or use priors with lighter tails.",
-        ),
-    ]
+            "Raise sampler.tune, or use priors with lighter tails."
+        )
+        checks.append(_fail_if(bfmi < BFMI, "bfmi", bfmi, BFMI, advice))
+    return checks
 
 
 def _fail_if(found: bool, check: str, value: float, threshold: float, advice: str) -> Check:

@@ -12,14 +12,25 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
 from pytensor.compile import SharedVariable
 from pytensor.graph import clone_replace, graph_inputs, rewrite_graph
 from pytensor.graph.basic import Constant, equal_computations
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.basic import Nonzero
+from pytensor.tensor.math import Max
 
+from bayes_idu.modelling.graph import UNCOMPILED
+
+_SEARCHES = (Nonzero, Max)
 Code = Callable[..., Any]
 _KEPT: deque[tuple[Any, list[Any], Code]] = deque(maxlen=16)
+
+
+class NoFastPath(Exception):
+    """This release of PyTensor does not keep its machine code where we look for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +53,7 @@ class Density:
 
 def density_of(model: pm.Model, start: list[np.ndarray]) -> Density:
     """`start` holds a value for each of `model.value_vars`, in order."""
-    logp = model.logp()
+    logp = _with_constants_as_data(model.logp(), model.value_vars)
     data = [
         v for v in graph_inputs([logp]) if not isinstance(v, Constant) and v not in model.value_vars
     ]
@@ -56,6 +67,31 @@ def density_of(model: pm.Model, start: list[np.ndarray]) -> Density:
     arguments = layout.astype(np.int64), *(np.array(v.get_value(), order="C") for v in data)
     code(np.concatenate([x.ravel() for x in start]), *arguments)  # compiles now, or loads
     return Density(code, arguments)
+
+
+def _with_constants_as_data(logp: Any, values: list[Any]) -> Any:
+    """Work out once the log factorials of the data, and what is searched for in them.
+
+    The compiler cannot, as the data are its arguments, and they can cost more than all the rest.
+    """
+    varying = set(values)
+    costly: set[Any] = set()
+    nodes = list(toposort([logp]))
+    for node in nodes:
+        if not varying.isdisjoint(node.inputs):
+            varying.update(node.outputs)
+        elif node.op == pt.gammaln or isinstance(node.op, _SEARCHES) or costly & set(node.inputs):
+            costly.update(node.outputs)
+    used = [given for node in nodes if node.outputs[0] in varying for given in node.inputs]
+    constants = [variable for variable in dict.fromkeys(used) if variable in costly]
+    if not constants:
+        return logp
+    arrays = pytensor.function([], constants, mode=UNCOMPILED)()
+    data = [
+        pytensor.shared(np.asarray(array), shape=variable.type.shape)
+        for variable, array in zip(constants, arrays, strict=True)
+    ]
+    return clone_replace(logp, dict(zip(constants, data, strict=True)))
 
 
 def _same(logp: Any, inputs: list[Any], kept_logp: Any, kept_inputs: list[Any]) -> bool:
@@ -83,6 +119,14 @@ def _compile(logp: Any, values: list[Any], data: list[Any]) -> Code:
         mode="NUMBA",
         on_unused_input="ignore",
     )
-    code = function.vm.jit_fn
-    code.targetoptions["nogil"] = True  # the chains are threads, and so run side by side
+    return _machine_code(function)
+
+
+def _machine_code(function: Any) -> Code:
+    """The one place that reaches into PyTensor's private parts."""
+    try:
+        code = function.vm.jit_fn
+        code.targetoptions["nogil"] = True  # the chains are threads, and so run side by side
+    except (AttributeError, TypeError):
+        raise NoFastPath from None
     return code

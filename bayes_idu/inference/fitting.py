@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_idu.errors import InputError
-from bayes_idu.inference.checks import sampler_checks
+from bayes_idu.inference.checks import need_only_more_draws, sampler_checks
 from bayes_idu.inference.estimates import estimates_table, with_change
 from bayes_idu.inference.plausibility import plausibility_checks
 from bayes_idu.inference.predictive import own_predictions, predictive_check
@@ -24,11 +24,18 @@ from bayes_idu.inference.result import Result, finding_to_json, frame_to_json
 from bayes_idu.inference.sampled import Run, Sampled
 from bayes_idu.inference.sensitivity import sensitivity_findings
 from bayes_idu.io.saved import FORMAT, read_fit
-from bayes_idu.modelling.contract import ExactDraws, Fitted, Method, NestedFit, NestedStudies
+from bayes_idu.modelling.contract import (
+    ConfidentialLikelihood,
+    ExactDraws,
+    Fitted,
+    Method,
+    NestedFit,
+    NestedStudies,
+)
 from bayes_idu.modelling.outputs import Check, Classical
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.listing import priors_listing
-from bayes_idu.study.schema import DIRECT_DRAWS
+from bayes_idu.study.schema import DIRECT_DRAWS, MARKOV_DRAWS, MORE_MARKOV_DRAWS
 
 _LIBRARIES = ("bayes-idu", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
@@ -43,8 +50,10 @@ class Estimated:
     fitted: Fitted
 
 
-def estimate(method: Method, run: Run, within: tuple[Path, ...] = ()) -> Estimated:
-    """`within` holds the study files that wait for this one."""
+def estimate(
+    method: Method, run: Run, within: tuple[Path, ...] = (), trace: Any = None
+) -> Estimated:
+    """`within` holds the study files that wait for this one; `trace`, draws made outside."""
 
     def refit(data: Any) -> xr.Dataset:
         variant = copy(method)
@@ -54,21 +63,29 @@ def estimate(method: Method, run: Run, within: tuple[Path, ...] = ()) -> Estimat
     with quiet_libraries():
         if isinstance(method, NestedStudies):
             method.receive(_nested_fits(method.nested, method.inputs, run, within))
-        sampled = sample(method, run)
+        sampled = sample(method, run, trace)
         run.progress("Checking", None)
         posterior = sampled.groups["posterior"] = with_change(sampled.groups["posterior"])
         estimates = estimates_table(method, posterior)
         fitted = Fitted(posterior, np.random.default_rng([run.seed, 1]), refit)
         statistics = sampled.groups.get("sample_stats")
         checks = sampler_checks(posterior, sampled.chained, statistics, estimates)
+        unset = method.inputs.spec.sampler.draws is None and run.markov_draws == MARKOV_DRAWS
+        if unset and trace is None and sampled.chained and need_only_more_draws(checks):
+            return estimate(method, replace(run, markov_draws=MORE_MARKOV_DRAWS), within)
         checks += [*plausibility_checks(method, estimates), *method.checks(fitted)]
+        checks += [sampled.outside.check] if sampled.outside else []
         return Estimated(sampled, estimates, checks, fitted)
 
 
-def sample(method: Method, run: Run) -> Sampled:
+def sample(method: Method, run: Run, trace: Any = None) -> Sampled:
     """Draw the posterior by the cheapest exact way. A formula needs no PyMC at all."""
     sampler = method.inputs.spec.sampler
     run.progress("Building the model", None)
+    if trace is not None:
+        from bayes_idu.inference.outside import take_trace
+
+        return take_trace(method, trace, run)
     if isinstance(method, ExactDraws):
         shape = sampler.chains, sampler.draws or DIRECT_DRAWS
         if exact := method.draw_exactly(shape, np.random.default_rng(run.seed)):
@@ -88,8 +105,8 @@ def _all_groups(
     return model_groups(method, sampled, rng)
 
 
-def fit_method(method: Method, run: Run) -> Result:
-    done, seed, progress = estimate(method, run), run.seed, run.progress
+def fit_method(method: Method, run: Run, trace: Any = None) -> Result:
+    done, seed, progress = estimate(method, run, trace=trace), run.seed, run.progress
     with quiet_libraries():
         groups = _all_groups(method, done.sampled, np.random.default_rng([seed, 2]))
         progress("Classical estimators", None)
@@ -98,14 +115,14 @@ def fit_method(method: Method, run: Run) -> Result:
         findings = sensitivity_findings(method, groups, done.sampled.chained)
         findings += method.findings(done.fitted)
     settings, model = method.inputs.settings, done.sampled.model
-    settings["sampler"] |= {"seed": seed, "draws": groups["posterior"].sizes["draw"]}
-    if "sample_stats" in groups:
-        settings["sampler"] |= groups["sample_stats"].attrs
+    settings["sampler"] |= _sampler_as_run(groups, seed, done.sampled)
+    record = replace(method.understood, notes=(*method.understood.notes, *_notes(done.sampled)))
     stored = {
         "study": settings,
         "checksums": method.inputs.checksums,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
-        "record": method.understood.to_json(),
+        "record": record.to_json(),
+        "draws_from": done.sampled.outside.sampler if done.sampled.outside else "bayes-idu",
         "priors": priors_listing(method.inputs, masked=True).to_json(),
         "estimates": frame_to_json(done.estimates),
         "checks": frame_to_json(as_frame(done.checks + predictive_check(groups), Check)),
@@ -118,7 +135,31 @@ def fit_method(method: Method, run: Run) -> Result:
     }
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"format": FORMAT, "seed": seed} | {k: json.dumps(v) for k, v in stored.items()}
-    return Result(tree)
+    if not isinstance(method, ConfidentialLikelihood):
+        return Result(tree)
+    return Result(tree, method.pointwise_log_likelihood(groups["posterior"]))
+
+
+def _sampler_as_run(groups: dict[str, xr.Dataset], seed: int, sampled: Sampled) -> dict[str, Any]:
+    sizes = groups["posterior"].sizes
+    used = {"seed": seed, "chains": sizes["chain"], "draws": sizes["draw"]}
+    if sampled.outside:
+        return used | dict.fromkeys(("tune", "target_accept", "max_depth"))
+    if "sample_stats" in groups:
+        return used | {"target_accept": groups["sample_stats"].attrs["target_accept"]}
+    return used
+
+
+def _notes(sampled: Sampled) -> list[str]:
+    if sampled.outside:
+        return [sampled.outside.note]
+    if "compiler" in sampled.groups.get("sample_stats", xr.Dataset()).attrs:
+        return [
+            "This release of PyTensor does not offer the fast way to compile, so nutpie's own "
+            "compiler was used. The posterior is the same, but the fit is slower, and the compile "
+            "cache may now hold the data: delete it if they are confidential."
+        ]
+    return []
 
 
 def as_frame(rows: list[Any], kind: type) -> pd.DataFrame:

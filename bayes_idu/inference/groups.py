@@ -6,8 +6,10 @@ import xarray as xr
 
 from bayes_idu.inference.predictive import own_predictions
 from bayes_idu.inference.sampled import Sampled
+from bayes_idu.inference.sampling import completed
 from bayes_idu.modelling import graph
-from bayes_idu.modelling.contract import ConfidentialLikelihood, Method
+from bayes_idu.modelling.contract import ConfidentialLikelihood, LatentVariables, Method
+from bayes_idu.modelling.draws import stacked
 
 PRIOR_DRAWS = 1_000
 
@@ -18,7 +20,7 @@ def model_groups(
     """Everything beside the posterior that ArviZ's functions ask for."""
     model, posterior, groups = sampled.model, sampled.groups["posterior"], dict(sampled.groups)
     if model.free_RVs:
-        groups |= _prior_groups(model, posterior, rng)
+        groups |= _prior_groups(method, model, posterior, rng)
     if own := own_predictions(method, groups, rng):
         groups |= own
     elif sampled.chained and model.observed_RVs:
@@ -33,19 +35,25 @@ def model_groups(
 
 
 def _prior_groups(
-    model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator
+    method: Method, model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
-    kept = [variable for variable in model.free_RVs if variable.name in posterior]
+    """A variable that is drawn given the data, as the number unseen is, has no prior draws."""
+    kept = [v for v in model.free_RVs if {v.name, v.name.removesuffix("_unit")} & set(posterior)]
     informed = graph.parents(model, model.observed_RVs)
     parameters = [v for v in kept if v in informed or not graph.parents(model, [v])]
     draws = graph.draw_forward(model, parameters, {}, PRIOR_DRAWS, rng)
-    stored = [name for name in (v.name for v in model.deterministics) if name in posterior]
-    known = [name for name in stored if _needs_only(model, name, parameters)]
-    draws |= graph.deterministics(model, known, draws, PRIOR_DRAWS)
-    return {
-        "prior": graph.labelled(model, draws, chains=1),
-        "log_prior": _log_density(model, parameters, posterior),
-    }
+    withheld = method.withheld if isinstance(method, LatentVariables) else ()
+    if all(variable in parameters or variable.name in withheld for variable in model.free_RVs):
+        prior = completed(method, model, draws, (1, PRIOR_DRAWS), rng)
+    else:
+        stored = [variable.name for variable in model.deterministics if variable.name in posterior]
+        known = [name for name in stored if _needs_only(model, name, parameters)]
+        draws |= graph.deterministics(model, known, draws, PRIOR_DRAWS)
+        prior = graph.labelled(model, draws, chains=1)
+    # Draws from outside may lie where the study's prior has no mass.
+    log_prior = _log_density(model, [v for v in parameters if v.name in posterior], posterior)
+    finite = [name for name, density in log_prior.items() if np.isfinite(density).all()]
+    return {"prior": prior, "log_prior": log_prior[finite]}
 
 
 def _needs_only(model: pm.Model, name: str, parameters: list[object]) -> bool:
@@ -54,7 +62,7 @@ def _needs_only(model: pm.Model, name: str, parameters: list[object]) -> bool:
 
 def _log_density(model: pm.Model, variables: list[object], posterior: xr.Dataset) -> xr.Dataset:
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
-    values = graph.log_densities(model, variables, graph.stacked(posterior), chains * length)
+    values = graph.log_densities(model, variables, stacked(posterior), chains * length)
     return graph.labelled(model, values, chains)
 
 
@@ -64,7 +72,7 @@ def _model_predictive(
     new = {"observed_data": graph.observed_values(model)}
     for source in ("posterior", "prior"):
         chains, length = groups[source].sizes["chain"], groups[source].sizes["draw"]
-        given = graph.stacked(groups[source])
+        given = stacked(groups[source])
         draws = graph.draw_forward(model, model.observed_RVs, given, chains * length, rng)
         new[f"{source}_predictive"] = graph.labelled(model, draws, chains)
     return new

@@ -1,6 +1,8 @@
 """NUTS, by nutpie."""
 
 from collections import deque
+from contextlib import suppress
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -13,13 +15,18 @@ from pymc.model.transform.basic import prune_vars_detached_from_observed
 from threadpoolctl import threadpool_limits
 
 from bayes_idu.errors import InputError
-from bayes_idu.inference.compiling import Density, density_of
-from bayes_idu.inference.progress import Progress
-from bayes_idu.modelling.graph import UNCOMPILED, Draws, evaluate
+from bayes_idu.inference.compiling import Density, NoFastPath, density_of
+from bayes_idu.inference.sampled import Run
+from bayes_idu.inference.whitening import Whitened
+from bayes_idu.modelling.draws import Draws, stacked
+from bayes_idu.modelling.graph import UNCOMPILED, evaluate
 from bayes_idu.study.schema import Sampler
 
 TARGETS = (0.85, 0.98)
 """Long steps are enough for most posteriors; one that diverges is sampled again with short ones."""
+WHITENED_TARGETS = (0.75, 0.9, 0.98)
+"""A posterior that has been made round takes longer steps still, and half as many."""
+_SECONDS_A_LOOK = 0.25
 _STATISTICS = {
     "diverging": "diverging",
     "depth": "tree_depth",
@@ -30,49 +37,51 @@ _STATISTICS = {
     "n_steps": "n_steps",
     "mean_tree_accept": "acceptance_rate",
 }
-_RUNS: deque[tuple[Density, Any, xr.DataTree]] = deque(maxlen=4)
+_RUNS: deque[tuple[Density, Any, tuple[np.ndarray, xr.Dataset]]] = deque(maxlen=4)
 """A prior that the data do not inform can change without changing what NUTS draws."""
 
 
 def sample_nuts(
-    model: pm.Model, sampler: Sampler, seed: int, cores: int | None, progress: Progress
+    model: pm.Model, sampler: Sampler, run: Run, near_normal: bool = False
 ) -> tuple[Draws, xr.Dataset]:
     """Sample the variables that the data bear on; return their draws and the sampler's record."""
-    progress("Compiling the model", None)
+    run.progress("Compiling the model", None)
     fitted = prune_vars_detached_from_observed(model)
     with pytensor.config.change_flags(mode=UNCOMPILED):
         initial = fitted.initial_point()
     start = [initial[value.name] for value in fitted.value_vars]
-    density, centre = density_of(fitted, start), np.concatenate([x.ravel() for x in start])
-    for target in [sampler.target_accept] if sampler.target_accept else TARGETS:
-        attempt = sampler.model_copy(update={"target_accept": target})
-        trace = _trace(density, centre, attempt, seed, cores, progress)
-        statistics = trace["sample_stats"].to_dataset()[list(_STATISTICS)].rename(_STATISTICS)
-        if not statistics["diverging"].any():
-            break
-    statistics = statistics.copy(deep=True).drop_attrs().assign_attrs(target_accept=target)
-    points = trace["posterior"].to_dataset()["point"].values.reshape(-1, len(centre))
-    return _constrained(fitted, start, points), statistics
+    try:
+        density = density_of(fitted, start)
+    except NoFastPath:
+        trace, record = _until_smooth(nutpie.compile_pymc_model(fitted), sampler, run, False)
+        draws = stacked(trace[[variable.name for variable in fitted.free_RVs]])
+        return draws, record.assign_attrs(compiler="nutpie")
+    centre = np.concatenate([x.ravel() for x in start])
+    settings = (sampler, run.seed, near_normal, centre.tobytes())
+    found = [done for old, its, done in _RUNS if its == settings and density.equals(old)]
+    if not found:
+        found.append(_points(density, centre, near_normal, sampler, run))
+        _RUNS.append((density, settings, found[0]))
+    points, record = found[0]
+    return _constrained(fitted, start, points), record.copy(deep=True)
 
 
-def _trace(
-    density: Density,
-    centre: np.ndarray,
-    sampler: Sampler,
-    seed: int,
-    cores: int | None,
-    progress: Progress,
-) -> xr.DataTree:
-    settings = (sampler, seed, centre.tobytes())
-    for earlier, its_settings, trace in _RUNS:
-        if settings == its_settings and density.equals(earlier):
-            return trace
-    trace = _run(_for_nutpie(density, centre), sampler, seed, cores, progress)
-    _RUNS.append((density, settings, trace))
-    return trace
+def _points(
+    density: Density, centre: np.ndarray, near_normal: bool, sampler: Sampler, run: Run
+) -> tuple[np.ndarray, xr.Dataset]:
+    """The (draw, coordinate) points, and the sampler's record."""
+    if near_normal:
+        with threadpool_limits(1):
+            whitened = Whitened.of(density, centre)
+        # Within 2 standard deviations each way, the starts are spread wider than the posterior.
+        trace, record = _until_smooth(_for_nutpie(whitened, 0 * centre, 2), sampler, run, True)
+    else:
+        trace, record = _until_smooth(_for_nutpie(density, centre, 1), sampler, run, False)
+    points = trace["point"].values.reshape(-1, len(centre))
+    return whitened.points(points) if near_normal else points, record
 
 
-def _for_nutpie(density: Density, centre: np.ndarray) -> Any:
+def _for_nutpie(density: Density | Whitened, centre: np.ndarray, jitter: float) -> Any:
     return from_pyfunc(
         len(centre),
         make_logp_fn=lambda: density,
@@ -81,35 +90,59 @@ def _for_nutpie(density: Density, centre: np.ndarray) -> Any:
         expanded_shapes=[centre.shape],
         expanded_names=["point"],
         make_initial_point_fn=lambda seed: (
-            centre + np.random.default_rng(seed).uniform(-1, 1, len(centre))
+            centre + np.random.default_rng(seed).uniform(-jitter, jitter, len(centre))
         ),
     )
 
 
-def _run(code: Any, sampler: Sampler, seed: int, cores: int | None, progress: Progress) -> Any:
+def _until_smooth(
+    code: Any, sampler: Sampler, run: Run, whitened: bool
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The draws and the record of the first run that does not diverge, or else of the last."""
+    default = WHITENED_TARGETS if whitened else TARGETS
+    targets = (sampler.target_accept,) if sampler.target_accept else default
+    for target in targets:
+        attempt, last = sampler.model_copy(update={"target_accept": target}), target == targets[-1]
+        trace = _run(code, attempt, run, "diag" if whitened else "low_rank", may_give_up=not last)
+        if last or (trace is not None and not trace["sample_stats"]["diverging"].any()):
+            break
+    record = trace["sample_stats"].to_dataset()[list(_STATISTICS)].rename(_STATISTICS)
+    return trace["posterior"].to_dataset(), record.drop_attrs().assign_attrs(target_accept=target)
+
+
+def _run(code: Any, sampler: Sampler, run: Run, adaptation: str, may_give_up: bool) -> Any:
+    """The trace; or None as soon as it has diverged, if it may be given up."""
+    diverged = Event()
+
     def report(chains: list[Any]) -> None:
         done = sum(chain.finished_draws for chain in chains)
-        progress("Sampling", done / max(sum(chain.total_draws for chain in chains), 1))
+        run.progress("Sampling", done / max(sum(chain.total_draws for chain in chains), 1))
+        if any(chain.divergences for chain in chains):
+            diverged.set()
 
-    progress("Sampling", 0)
+    run.progress("Sampling", 0)
     with threadpool_limits(1):
         running = nutpie.sample(
             code,
             draws=sampler.draws,
             tune=sampler.tune,
             chains=sampler.chains,
-            cores=cores,
-            seed=seed,
+            cores=run.cores,
+            seed=run.seed,
             target_accept=sampler.target_accept,
             maxdepth=sampler.max_depth,
-            adaptation="low_rank",
+            adaptation=adaptation,
             save_warmup=False,
             progress_bar=False,
             progress_callback=report,
             blocking=False,  # when blocking, nutpie answers Ctrl-C with a partial trace
         )
         try:
-            return running.wait()
+            while not (may_give_up and diverged.is_set()):
+                with suppress(TimeoutError):
+                    return running.wait(timeout=_SECONDS_A_LOOK)
+            running.cancel()
+            return None
         except KeyboardInterrupt:
             running.cancel()
             raise

@@ -1,7 +1,8 @@
 """A finished fit. All of it lives in one DataTree, so that saving it loses nothing."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_idu.io.record import Listing, Record
+from bayes_idu.modelling.deferred import Deferred
+from bayes_idu.modelling.draws import YEAR_REGISTERED
 from bayes_idu.modelling.outputs import Finding
 
 
@@ -17,6 +20,20 @@ class Result:
     """Reads the tables and the texts that are kept as JSON in the tree's attributes."""
 
     idata: xr.DataTree
+    pointwise: Mapping[str, Deferred] = field(default_factory=dict)
+    """Log likelihoods of single cases. They are no part of the tree, and so are never saved."""
+
+    @cached_property
+    def for_arviz(self) -> xr.DataTree:
+        """The tree, with those log likelihoods in place of their sums."""
+        if not self.pointwise:
+            return self.idata
+        tree, variables = self.idata.copy(), {n: x.as_variable() for n, x in self.pointwise.items()}
+        others = self.group("log_likelihood").drop_vars(
+            [*variables, YEAR_REGISTERED], errors="ignore"
+        )
+        tree["log_likelihood"] = others.assign(variables)
+        return tree
 
     def stored(self, name: str) -> Any:
         return json.loads(self.idata.attrs[name])

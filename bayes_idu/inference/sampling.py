@@ -8,19 +8,18 @@ from bayes_idu.inference.nuts import sample_nuts
 from bayes_idu.inference.sampled import Run, Sampled
 from bayes_idu.modelling import graph
 from bayes_idu.modelling.contract import LatentVariables, Method
-from bayes_idu.study.schema import DIRECT_DRAWS, MARKOV_DRAWS
+from bayes_idu.modelling.draws import Draws
+from bayes_idu.study.schema import DIRECT_DRAWS
 
 
 def sample_model(method: Method, run: Run) -> Sampled:
     model, sampler = method.build(), method.inputs.spec.sampler
-    length = sampler.draws or (MARKOV_DRAWS if model.observed_RVs else DIRECT_DRAWS)
-    draws: graph.Draws = {}
+    length = sampler.draws or (run.markov_draws if model.observed_RVs else DIRECT_DRAWS)
+    draws: Draws = {}
     groups = {}
     if graph.parents(model, model.observed_RVs):
         sampler = sampler.model_copy(update={"draws": length})
-        draws, groups["sample_stats"] = sample_nuts(
-            model, sampler, run.seed, run.cores, run.progress
-        )
+        draws, groups["sample_stats"] = sample_nuts(model, sampler, run, method.near_normal)
     chained = [variable.name for variable in model.free_RVs if variable.name in draws]
     run.progress("Drawing the estimates", None)
     rng = np.random.default_rng(run.seed)
@@ -31,7 +30,7 @@ def sample_model(method: Method, run: Run) -> Sampled:
 def completed(
     method: Method,
     model: pm.Model,
-    draws: graph.Draws,
+    draws: Draws,
     shape: tuple[int, int],
     rng: np.random.Generator,
 ) -> xr.Dataset:
@@ -39,7 +38,8 @@ def completed(
     chains, length = shape
     withheld = method.withheld if isinstance(method, LatentVariables) else ()
     done = {*draws, *withheld}
-    remaining = [variable for variable in model.free_RVs if variable.name not in done]
+    # A trace may hold a quantity without the standard variable that it is made from.
+    remaining = [v for v in model.free_RVs if not {v.name, v.name.removesuffix("_unit")} & done]
     draws = draws | graph.draw_forward(model, remaining, draws, chains * length, rng)
     derived = [variable.name for variable in model.deterministics if variable.name not in done]
     draws |= graph.deterministics(model, derived, draws, chains * length)

@@ -55,7 +55,7 @@ class HivIncidence(FormulaMethod):
         factors = {
             "new_cases": cases,
             **read_corrections(inputs, grid),
-            "incidence": read_divisor(inputs, "data.incidence", RATE, grid),
+            "incidence": inputs.keep(read_divisor(inputs.written("data.incidence"), RATE), grid),
             **read_factors(inputs, grid, hiv_prevalence=SHARE, scale=POSITIVE),
         }
         inhabitants = read_factors(inputs, grid, inhabitants=POSITIVE).get("inhabitants")

@@ -11,12 +11,14 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from math import inf
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from bayes_idu.io.record import Record
+from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Quantity
@@ -83,6 +85,8 @@ class Method(ABC):
     """What the estimate rests on and the data cannot test, in sentences."""
     reported: Reported = Reported()
     tails: Tails = Tails()
+    near_normal: ClassVar[bool] = False
+    """Whether the parameters' posterior is so, which lets NUTS warm up faster."""
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
@@ -95,8 +99,12 @@ class Method(ABC):
         return replace(self.record, notes=tuple(notes))
 
     def build(self) -> pm.Model:
-        """The model. Its module is imported here alone, so reading a study never waits for PyMC."""
-        return import_module(self.model_module, type(self).__module__).build_model(self.data)
+        return self.model_code.build_model(self.data)
+
+    @property
+    def model_code(self) -> ModuleType:
+        """The model's module. It is imported here alone, so reading never waits for PyMC."""
+        return import_module(self.model_module, type(self).__module__)
 
     @abstractmethod
     def classical(self, fitted: Fitted) -> list[Classical]:
@@ -157,6 +165,10 @@ class ConfidentialLikelihood(ABC):
     @abstractmethod
     def summed_log_likelihood(self, draws: xr.Dataset) -> xr.Dataset:
         """For the observed variables that it names, sums that are safe to save."""
+
+    def pointwise_log_likelihood(self, draws: xr.Dataset) -> dict[str, Deferred]:
+        """For those that it names, the terms themselves, which stay in memory."""
+        return {}
 
 
 class IndependentInputs:

@@ -1,15 +1,45 @@
 """Posterior draws as labelled arrays, whose first two dims are chain and draw."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from bayes_idu.modelling.outputs import Estimand
 from bayes_idu.study.quantities import Quantity
 
 BY_GROUP = "_by_group"
 """A reported variable `size` holds totals, by year or not, and `size_by_group` their parts."""
+YEAR_REGISTERED = "year_registered"
+"""The dim of a quantity that runs over a register's years, and not over those estimated."""
+_NUMBERS_AT_ONCE = 500_000
+_MOST_THREADS = 4
+
+Draws = dict[str, np.ndarray]
+"""Values by variable, with one leading axis for the draws."""
+
+
+class Evaluator(Protocol):
+    """Works out a model's named tensors from draws of others, for code that imports no PyMC."""
+
+    def __contains__(self, name: str) -> bool: ...
+
+    def value(self, name: str, draws: Draws, count: int) -> np.ndarray:
+        """(draw, ...): a tensor in each of `count` draws. Whatever `draws` holds is taken as is."""
+
+    def values(self, names: Sequence[str], draws: Draws, count: int) -> Draws: ...
+
+    def dims(self, name: str) -> tuple[str, ...]: ...
+
+    def draw(self, name: str, draws: Draws, count: int, rng: np.random.Generator) -> np.ndarray:
+        """(draw, ...): a random variable, given the others."""
+
+    def prior(self, count: int, rng: np.random.Generator) -> Draws:
+        """Prior draws of the parameters that the data inform."""
 
 
 def by_estimand(draws: xr.Dataset, names: tuple[str, ...]) -> Iterator[tuple[Estimand, np.ndarray]]:
@@ -19,11 +49,17 @@ def by_estimand(draws: xr.Dataset, names: tuple[str, ...]) -> Iterator[tuple[Est
             if variable not in draws:
                 continue
             array = draws[variable]
+            if YEAR_REGISTERED in array.dims:
+                array = array.rename({YEAR_REGISTERED: "year"})
             labels = {d: array[d].values.tolist() for d in ("group", "year") if d in array.dims}
             values = array.transpose(*labels, ...).values
             for index in np.ndindex(values.shape[: len(labels)]):
                 at = {dim: labels[dim][i] for dim, i in zip(labels, index, strict=True)}
-                yield (name, at.get("year"), at.get("group")), values[index]
+                # A group has no rate if its inhabitants are not given.
+                if not (
+                    name.endswith("per_1000") and "group" in at and np.isnan(values[index]).all()
+                ):
+                    yield (name, at.get("year"), at.get("group")), values[index]
 
 
 def draws_of(quantity: Quantity, draws: xr.Dataset) -> xr.DataArray:
@@ -35,6 +71,11 @@ def draws_of(quantity: Quantity, draws: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(point, coords).expand_dims(chain=draws["chain"], draw=draws["draw"])
 
 
+def on_grid(quantity: Quantity, draws: xr.Dataset) -> np.ndarray:
+    """The same as (draw, year, group), with length 1 where one does not apply."""
+    return draws_of(quantity, draws).values.reshape(-1, *quantity.grid.shape)
+
+
 def flat(draws: xr.DataArray) -> np.ndarray:
     """Chain and draw as one axis."""
     return draws.values.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
@@ -44,3 +85,38 @@ def as_chains(draws: Mapping[str, np.ndarray], shape: tuple[int, int]) -> xr.Dat
     """Independent draws of some scalars, dealt out to (chain, draw) of this shape."""
     variables = {name: (("chain", "draw"), values.reshape(shape)) for name, values in draws.items()}
     return xr.Dataset(variables, {"chain": range(shape[0]), "draw": range(shape[1])})
+
+
+def stacked(dataset: xr.Dataset) -> Draws:
+    return {str(name): flat(draws) for name, draws in dataset.items()}
+
+
+def thinned(draws: xr.Dataset, about: int) -> xr.Dataset:
+    return draws.thin(draw=max(draws.sizes["chain"] * draws.sizes["draw"] // about, 1))
+
+
+def in_batches(
+    draws: Draws,
+    numbers_a_draw: int,
+    work: Callable[[Draws, int, np.random.Generator], Draws],
+    rng: np.random.Generator,
+) -> Draws:
+    """Join `work(batch, count, rng)` over runs of draws short enough to keep memory small.
+
+    Each run has its own random stream, so the number of threads does not change the result.
+    """
+    count = len(next(iter(draws.values())))
+    step = max(_NUMBERS_AT_ONCE // numbers_a_draw, 1)
+    starts = range(0, count, step)
+
+    def run(start: int, rng: np.random.Generator) -> Draws:
+        batch = {name: values[start : start + step] for name, values in draws.items()}
+        return work(batch, min(step, count - start), rng)
+
+    threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        with threadpool_limits(1):
+            parts = list(threads.map(run, starts, rng.spawn(len(starts))))
+    finally:
+        threads.shutdown(cancel_futures=True)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

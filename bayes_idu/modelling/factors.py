@@ -10,7 +10,7 @@ import numpy as np
 from bayes_idu.errors import InputError
 from bayes_idu.study.beliefs import Belief, Rate
 from bayes_idu.study.inputs import Inputs
-from bayes_idu.study.quantities import Grid, Quantity
+from bayes_idu.study.quantities import Grid, Quantity, WrittenQuantity
 from bayes_idu.study.roles import POSITIVE, Role
 
 Factors = dict[str, Quantity]
@@ -84,12 +84,10 @@ def order_at_one(belief: Belief) -> float:
     return belief.parameters.get("beta", 1)
 
 
-def read_divisor(inputs: Inputs, key: str, share: Role, grid: Grid) -> Quantity:
+def read_divisor(written: WrittenQuantity, share: Role) -> Quantity:
     """Read a share. Only one written as events and person-years may be above 1."""
-    written = inputs.written(key)
     is_rate = all(
         isinstance(value, Rate) or (isinstance(value, Mapping) and "events" in value)
         for value in written.values
     )
-    role = POSITIVE if is_rate else replace(share, tail_allowed=True)
-    return inputs.keep(written.read(role), grid)
+    return written.read(POSITIVE if is_rate else replace(share, tail_allowed=True))

@@ -1,24 +1,37 @@
 """Running a model's graph over all draws at once, in NumPy, so that nothing has to be compiled."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from threading import Lock
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+import scipy
 import xarray as xr
 from pymc.pytensorf import compile as compile_with_seed
-from pytensor.graph import clone_replace, graph_replace, rewrite_graph, vectorize_graph
+from pytensor.compile.mode import get_mode
+from pytensor.graph import (
+    Apply,
+    Op,
+    clone_replace,
+    graph_replace,
+    node_rewriter,
+    rewrite_graph,
+    vectorize_graph,
+)
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.subtensor import AdvancedIncSubtensor
 from pytensor.tensor.type_other import NoneTypeT
 
-from bayes_idu.modelling.draws import flat
+from bayes_idu.modelling.draws import Draws
 
 UNCOMPILED = "FAST_COMPILE"
-Draws = dict[str, np.ndarray]
-"""Values by variable, with one leading axis for the draws."""
+_MAKING = Lock()
 
 
 def parents(model: pm.Model, variables: Iterable[Any]) -> list[Any]:
@@ -27,27 +40,108 @@ def parents(model: pm.Model, variables: Iterable[Any]) -> list[Any]:
     return [variable for variable in model.free_RVs if variable in above]
 
 
+class _AddAt(Op):
+    """`x[:, index] += y` as a sparse product, which is several times as fast as `np.add.at`."""
+
+    __props__ = ()
+
+    def make_node(self, x: Any, y: Any, index: Any) -> Apply:
+        return Apply(self, [x, y, index], [x.type()])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        x, y, index = inputs
+        entries = np.ones(len(index), x.dtype), index, np.arange(len(index) + 1)
+        sums = scipy.sparse.csc_array(entries, (x.shape[1], len(index)))
+        outputs[0][0] = x + (sums @ y.T).T
+
+
+@node_rewriter([AdvancedIncSubtensor])
+def _add_at_sparsely(graph: Any, node: Apply) -> list[Any] | None:
+    x, y, *indices = node.inputs
+    by_last_axis = node.op.idx_list == (slice(None), 0) and [v.ndim for v in node.inputs] == [
+        2,
+        2,
+        1,
+    ]
+    if not by_last_axis or node.op.set_instead_of_inc or y.broadcastable[1] or x.dtype != y.dtype:
+        return None
+    return [_AddAt()(x, y, *indices)]
+
+
+class _Vectorised:
+    """Some outputs as a function of many draws of the `given` variables."""
+
+    def __init__(self, outputs: Sequence[Any], given: Iterable[Any]) -> None:
+        batch = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in given}
+        needed = set(ancestors(outputs, blockers=list(batch)))
+        self._outputs = outputs
+        self._used = {
+            variable: stand_in for variable, stand_in in batch.items() if variable in needed
+        }
+        self._function = pytensor.function(
+            list(self._used.values()),
+            vectorize_graph(list(outputs), self._used),
+            mode=get_mode(UNCOMPILED).register((in2out(_add_at_sparsely), 1.5)),
+            on_unused_input="ignore",
+        )
+
+    def __call__(self, given: Mapping[Any, np.ndarray], count: int) -> list[np.ndarray]:
+        with np.errstate(all="ignore"):
+            values = self._function(*(np.asarray(given[v], dtype=v.dtype) for v in self._used))
+        return [
+            np.array(np.broadcast_to(value, (count, *value.shape[value.ndim - output.ndim :])))
+            for output, value in zip(self._outputs, map(np.asarray, values), strict=True)
+        ]
+
+
 def evaluate(
     outputs: Sequence[Any], given: Mapping[Any, np.ndarray], count: int
 ) -> list[np.ndarray]:
     """The value of each output in each of `count` draws of the `given` variables."""
-    if not outputs:
-        return []
-    batch = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in given}
-    needed = set(ancestors(outputs, blockers=list(batch)))
-    used = {variable: stand_in for variable, stand_in in batch.items() if variable in needed}
-    function = pytensor.function(
-        list(used.values()),
-        vectorize_graph(list(outputs), used),
-        mode=UNCOMPILED,
-        on_unused_input="ignore",
-    )
-    with np.errstate(all="ignore"):
-        values = function(*(np.asarray(given[v], dtype=v.dtype) for v in used))
-    return [
-        np.array(np.broadcast_to(value, (count, *value.shape[value.ndim - output.ndim :])))
-        for output, value in zip(outputs, map(np.asarray, values), strict=True)
-    ]
+    return _Vectorised(outputs, given)(given, count) if outputs else []
+
+
+class ModelEvaluator:
+    """Meets `draws.Evaluator` for a model: any named tensor, batch after batch and in threads."""
+
+    def __init__(self, model: pm.Model) -> None:
+        self._model = model
+        inside = ancestors(list(model.named_vars.values()))
+        self._named = {v.name: v for v in inside if v.name} | dict(model.named_vars)
+        self._idle: dict[Any, list[_Vectorised]] = defaultdict(list)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._named
+
+    def value(self, name: str, draws: Draws, count: int) -> np.ndarray:
+        return self.values([name], draws, count)[name]
+
+    def values(self, names: Sequence[str], draws: Draws, count: int) -> Draws:
+        found = self._evaluate(tuple(self._named[name] for name in names), draws, count)
+        return dict(zip(names, found, strict=True))
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        return tuple(self._model.named_vars_to_dims.get(name, ()))
+
+    def draw(self, name: str, draws: Draws, count: int, rng: np.random.Generator) -> np.ndarray:
+        node = self._named[name].owner
+        parameters = self._evaluate(tuple(node.op.dist_params(node)), draws, count)
+        return node.op.rng_fn(rng, *parameters, None)
+
+    def prior(self, count: int, rng: np.random.Generator) -> Draws:
+        informed = parents(self._model, self._model.observed_RVs)
+        return draw_forward(self._model, informed, {}, count, rng)
+
+    def _evaluate(self, outputs: tuple[Any, ...], draws: Draws, count: int) -> list[np.ndarray]:
+        given = {self._named[name]: x for name, x in draws.items() if name in self._named}
+        # A function holds its own storage, so each thread borrows one. Making one is not safe
+        # beside making another.
+        with _MAKING:
+            idle = self._idle[outputs, frozenset(given)]
+            function = idle.pop() if idle else _Vectorised(outputs, given)
+        values = function(given, count)
+        idle.append(function)
+        return values
 
 
 def draw_forward(
@@ -56,7 +150,9 @@ def draw_forward(
     """Draw each of `variables` from its distribution, given `draws` and the earlier ones."""
     new: Draws = {}
     for variable in variables:
-        given = {parent: (draws | new)[parent.name] for parent in parents(model, [variable])}
+        known = _given(model, draws | new)
+        needed = set(ancestors(variable.owner.inputs, blockers=list(known)))
+        given = {parent: values for parent, values in known.items() if parent in needed}
         new[variable.name] = _draw(variable, given, count, rng)
     return new
 
@@ -108,6 +204,15 @@ def log_densities(model: pm.Model, variables: Sequence[Any], draws: Draws, count
     return {variable.name: value for variable, value in zip(variables, values, strict=True)}
 
 
+def shapes(model: pm.Model, names: Sequence[str]) -> dict[str, tuple[int, ...]]:
+    """The shape of one draw of each variable."""
+    wanted = [model[name].shape for name in names]
+    found = pytensor.function(
+        [], wanted, mode=get_mode(UNCOMPILED).including("ShapeOpt", "shape")
+    )()
+    return {name: tuple(shape.tolist()) for name, shape in zip(names, found, strict=True)}
+
+
 def observed_values(model: pm.Model) -> xr.Dataset:
     values = [model.rvs_to_values[variable] for variable in model.observed_RVs]
     draws = dict(zip((v.name for v in model.observed_RVs), evaluate(values, {}, 1), strict=True))
@@ -127,9 +232,6 @@ def labelled(model: pm.Model, draws: Draws, chains: int) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def stacked(dataset: xr.Dataset) -> Draws:
-    return {str(name): flat(draws) for name, draws in dataset.items()}
-
-
 def _given(model: pm.Model, draws: Draws) -> dict[Any, np.ndarray]:
-    return {variable: draws[variable.name] for variable in model.free_RVs if variable.name in draws}
+    """A deterministic variable that is among the draws is taken as it is."""
+    return {model[name]: values for name, values in draws.items() if name in model.named_vars}

@@ -56,13 +56,14 @@ class Finding:
 
     The table's first column is the label or x value. The charts use these further columns:
     "forest" and "band" `estimate`, `lower`, `upper`, and `observed` if there is one;
-    "rootogram" `observed`, `expected`; "line" the second column.
+    "rootogram" `observed`, `expected`; "line" the second column; "imputed" those of "band",
+    and `recorded`.
     """
 
     name: str
     listing: Listing
     text: str = ""
-    chart: Literal["forest", "band", "rootogram", "line"] | None = None
+    chart: Literal["forest", "band", "rootogram", "line", "imputed"] | None = None
     axis: str = ""
     """What the chart's values measure."""
 

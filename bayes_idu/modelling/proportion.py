@@ -1,5 +1,6 @@
 """Step 3, shared by the register model and the multiplier: from a proportion to a multiplier."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, Literal, Self
@@ -11,7 +12,7 @@ from pydantic import Field
 from bayes_idu.errors import InputError
 from bayes_idu.modelling.factors import read_divisor
 from bayes_idu.modelling.outputs import Check, warn_if
-from bayes_idu.study.beliefs import Survey
+from bayes_idu.study.beliefs import Belief, Survey
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
 from bayes_idu.study.roles import COUNT, PROPORTION, REAL
@@ -19,6 +20,8 @@ from bayes_idu.study.schema import Section, Written
 
 Correction = Literal["none", "printed", "second_order"]
 DISAGREEMENT = 0.05
+NEARLY_RECIPROCAL = (0.05, 1.0)
+"""A Beta prior on the proportion that is close to 1/N on the size, and still proper."""
 
 
 class ProportionModel(Section):
@@ -33,6 +36,10 @@ class ProportionPriors(Section):
     )
     setting_spread: Written = Field(
         0, description="Quantity: standard deviation of those log odds between survey settings"
+    )
+    size_drift: Written = Field(
+        None,
+        description="Quantity: yearly sd of a random walk in log size, which the surveys anchor",
     )
 
 
@@ -54,25 +61,39 @@ class Proportion:
     surveys: tuple[Survey, ...]
     drift: Quantity
     setting_spread: Quantity
+    size_drift: Quantity | None
+    """If given, it is the size that changes slowly, and the proportion follows the benchmark."""
     correction: Correction
     grid: Grid
 
     @classmethod
-    def read(cls, inputs: Inputs, key: str, grid: Grid, may_be_rate: bool = False) -> Self:
-        """Read one quantity, one by year or group, or a list of surveys."""
-        listed = isinstance(inputs.value(key), list)
-        surveys = _read_surveys(inputs, key) if listed else ()
-        if listed:
-            level = inputs.remember(Quantity(key, PROPORTION, (_pool(surveys),)))
-        elif may_be_rate:
-            level = read_divisor(inputs, key, PROPORTION, grid)
+    def read(
+        cls,
+        inputs: Inputs,
+        key: str,
+        grid: Grid,
+        keep: Callable[[Quantity], Quantity],
+        may_be_rate: bool = False,
+    ) -> Self:
+        """Read a list of surveys, or else a quantity, which `keep` matches to the estimate."""
+        size_drift = inputs.optional("priors.size_drift", COUNT, grid=Grid())
+        if isinstance(inputs.value(key), list):
+            surveys = _read_surveys(inputs, key)
         else:
-            level = inputs.quantity(key, PROPORTION, grid=grid)
+            written = inputs.written(key)
+            level = read_divisor(written, PROPORTION) if may_be_rate else written.read(PROPORTION)
+            surveys = () if size_drift is None else _dated_surveys(level)
+        if surveys:
+            prior = surveys[0].prior if size_drift is None else NEARLY_RECIPROCAL
+            level = inputs.remember(Quantity(key, PROPORTION, (_pool(surveys, prior),)))
+        else:
+            level = keep(level)
         proportion = cls(
             level,
             surveys,
             inputs.quantity("priors.prevalence_drift", REAL, grid=Grid()),
             inputs.quantity("priors.setting_spread", COUNT, grid=Grid()),
+            size_drift,
             inputs.value("model.correction"),
             grid,
         )
@@ -87,12 +108,13 @@ class Proportion:
     def is_pooled(self) -> bool:
         """Whether `level` is the exact posterior, so that the surveys need no likelihood."""
         several_years = len({survey.year for survey in self.surveys}) > 1
-        return self.setting_spread.is_zero and not (self.drifts and several_years)
+        fitted = self.size_drift is not None or (self.drifts and several_years)
+        return self.setting_spread.is_zero and not fitted
 
     @property
     def has_plug_in(self) -> bool:
         """Whether a classical estimator has a value to use. A fitted drift leaves it none."""
-        return self.is_pooled or not self.drifts
+        return self.size_drift is None and (self.is_pooled or not self.drifts)
 
     @property
     def reference_year(self) -> float:
@@ -110,6 +132,11 @@ class Proportion:
 
     @property
     def trend_rests_on(self) -> str:
+        if self.size_drift is not None:
+            return (
+                "Between and beyond the surveys this rests on the size changing slowly, by "
+                f"priors.size_drift: {self.size_drift.beliefs[0]}."
+            )
         if self.level.grid.years:
             return ""
         if self.drifts:
@@ -117,11 +144,16 @@ class Proportion:
         return (
             f"This rests on constant prevalence: with one value of {self.level.key} for all "
             "years, its uncertainty cancels, and the change is only that of the benchmark. "
-            "Set priors.prevalence_drift to doubt it."
+            "Set priors.size_drift or priors.prevalence_drift to doubt it."
         )
 
     @property
     def notes(self) -> tuple[str, ...]:
+        if self.size_drift is not None:
+            return (
+                "With priors.size_drift the prior on the level of size is close to 1/N, in place "
+                f"of any prior on {self.level.key}.",
+            )
         if not self.drifts:
             return ()
         return (
@@ -143,22 +175,41 @@ class Proportion:
         share = pooled if self.is_pooled else posterior["surveyed_share"].values
         pearson = (size * (seen - share) ** 2 / (share * (1 - share))).sum(axis=-1)
         p = np.mean(scipy.stats.chi2.sf(pearson, len(self.surveys) - self.is_pooled))
+        drift = "priors.prevalence_drift" if self.size_drift is None else "priors.size_drift"
         advice = (
             f"The surveys of {self.level.key} differ more than chance and the priors explain. "
-            "Set or widen priors.setting_spread or priors.prevalence_drift."
+            f"Set or widen priors.setting_spread or {drift}."
         )
         return [warn_if(p < DISAGREEMENT, "surveys_agree", p, DISAGREEMENT, advice)]
 
     def replicate(self, truth: Any, rng: np.random.Generator) -> dict[str, Any]:
-        """The changed key of a study whose surveys were done again, if `truth` held."""
+        """The changed key of a study whose surveys were done again, if `truth` held.
+
+        The truth was drawn given the first surveys, so the refit keeps them as its prior.
+        Only then are the ranks of the truth uniform.
+        """
         if self.level.is_fixed:
             return {}
         level = truth[self.level.name].values
         if not self.surveys:
-            return {self.level.key: self.level.replicate(level, rng)}
+            again = self.level.replicate(level, rng).beliefs
+            beliefs = tuple(map(_following, again, self.level.beliefs))
+            return {
+                self.level.key: replace(
+                    self.level, beliefs=beliefs, grid=replace(self.level.grid, group_dim="group")
+                )
+            }
         true = [level] * len(self.surveys) if self.is_pooled else truth["surveyed_share"].values
-        again = [old.replicate(p, rng) for old, p in zip(self.surveys, true, strict=True)]
-        return {self.level.key: [replace(self.level, beliefs=(survey,)) for survey in again]}
+        surveys: list[Belief] = [
+            old.replicate(p, rng) for old, p in zip(self.surveys, true, strict=True)
+        ]
+        if self.is_pooled:
+            return self.as_list([_following(survey, self.level.beliefs[0]) for survey in surveys])
+        return self.as_list([*self.surveys, *surveys])
+
+    def as_list(self, surveys: Sequence[Belief]) -> dict[str, Any]:
+        """The changed key of a study that has these surveys."""
+        return {self.level.key: [replace(self.level, beliefs=(survey,)) for survey in surveys]}
 
     def _validate(self) -> None:
         key = self.level.key
@@ -177,8 +228,37 @@ class Proportion:
                 f"priors.setting_spread needs {key} as a list of surveys, each with its setting, "
                 'as [{ count = 16, of = 573, setting = "treatment" }, ...].'
             )
+        if self.size_drift is not None:
+            self._validate_size_drift()
         if self.correction != "none":
             self._validate_correction()
+
+    def _validate_size_drift(self) -> None:
+        key, years = self.level.key, [survey.year for survey in self.surveys]
+        if self.drifts:
+            raise InputError(
+                "priors.size_drift and priors.prevalence_drift exclude each other: one lets the "
+                "size change slowly, and the other the proportion. Remove one."
+            )
+        if not self.grid.years:
+            raise InputError("priors.size_drift needs a benchmark by year. Give one, or remove it.")
+        if not years or None in years:
+            raise InputError(
+                f"priors.size_drift needs {key} as surveys of the whole population, each with its "
+                "year, as [{ count = 20, of = 639, year = 2005 }]. Write it so, or remove "
+                "the drift."
+            )
+        if outside := sorted({str(year) for year in years if year not in self.grid.years}):
+            raise InputError(
+                f"priors.size_drift holds each survey against the benchmark of its year, and there "
+                f"is none for {', '.join(outside)}. Estimate that year too, or leave the "
+                "survey out."
+            )
+        if not any(survey.count for survey in self.surveys):
+            raise InputError(
+                f"No survey in {key} has a positive, so under priors.size_drift nothing bounds the "
+                "size. Remove the drift."
+            )
 
     def _validate_correction(self) -> None:
         key = self.level.key
@@ -190,7 +270,8 @@ class Proportion:
         if not self.is_pooled:
             raise InputError(
                 "model.correction is for one survey, or for pooled ones. With surveys that differ "
-                'by year or setting, use "none": a posterior needs no correction.'
+                "by year or setting, or priors.size_drift, "
+                'use "none": a posterior needs no correction.'
             )
         # Below p = 2/n the corrected multiplier falls as p does, and below 1/n it is negative.
         lowest = self.level.array(lambda belief: belief.quantile(0.001))
@@ -216,6 +297,22 @@ def _read_surveys(inputs: Inputs, key: str) -> tuple[Survey, ...]:
     return surveys
 
 
-def _pool(surveys: tuple[Survey, ...]) -> Survey:
+def _dated_surveys(quantity: Quantity) -> tuple[Survey, ...]:
+    """One survey, or one a year, as a list; empty if the quantity is anything else."""
+    surveys = [belief for belief in quantity.beliefs if isinstance(belief, Survey)]
+    if quantity.grid.groups or len(surveys) < len(quantity.beliefs):
+        return ()
+    years = quantity.grid.years or (surveys[0].year,)
+    return tuple(replace(survey, year=year) for survey, year in zip(surveys, years, strict=True))
+
+
+def _pool(surveys: Sequence[Survey], prior: tuple[float, float]) -> Survey:
     count = sum(survey.count / survey.design_effect for survey in surveys)
-    return Survey(count, sum(survey.effective_size for survey in surveys), surveys[0].prior)
+    return Survey(count, sum(survey.effective_size for survey in surveys), prior)
+
+
+def _following(new: Belief, old: Belief) -> Belief:
+    """A new survey, whose prior is the posterior of the old one."""
+    if not isinstance(new, Survey):
+        return new
+    return replace(new, prior=(old.parameters["alpha"], old.parameters["beta"]))

@@ -94,3 +94,13 @@ def _add_reported(name: str, total: Tensor, parts: Tensor | None, grid: Grid) ->
     pm.Deterministic(name, total if by_year else total[0], dims=by_year or None)
     if grid.groups and parts is not None:
         pm.Deterministic(name + BY_GROUP, parts if by_year else parts[0], dims=(*by_year, "group"))
+
+
+def named(name: str, value: Tensor) -> Tensor:
+    """Name a tensor, so that it can be evaluated, without a sampler storing it for every draw."""
+    return pt.as_tensor(value).copy(name=name)
+
+
+def sum_by(name: str, index: np.ndarray, values: Tensor, length: int) -> Tensor:
+    """(length): the sum of the values that have each index. The index is data, under `name`."""
+    return pt.zeros(pm.Data(f"{name}_length", np.array(length)))[pm.Data(name, index)].inc(values)

@@ -61,6 +61,19 @@ def rootogram(axes: Axes, frame: pd.DataFrame) -> None:
     axes.legend()
 
 
+def imputed(axes: Axes, frame: pd.DataFrame) -> None:
+    """Recorded counts, with the imputed ones on top. A masked count leaves its bar in one piece."""
+    x = _positions(axes, frame)
+    estimate, recorded = frame["estimate"].astype(float), frame["recorded"].astype(float)
+    axes.bar(x, recorded, color=ORANGE, label="recorded")
+    axes.bar(x, estimate - recorded, bottom=recorded, color=BLUE, alpha=0.55, label="imputed")
+    if (whole := estimate.where(recorded.isna())).notna().any():
+        axes.bar(x, whole, color=GREY, alpha=0.35, label="both; too few are recorded to show")
+    axes.vlines(x, frame["lower"].fillna(estimate), frame["upper"], color="black", linewidth=1)
+    axes.legend()
+    _value_axis(axes)
+
+
 def line(axes: Axes, frame: pd.DataFrame) -> None:
     axes.plot(_positions(axes, frame), frame.iloc[:, 1], color=BLUE)
     if frame.columns[0] != "year":

@@ -69,7 +69,7 @@ def render(result: Result, drawn: dict[str, bytes]) -> str:
         notes=record.notes,
         priors=_shown(Listing.from_json(result.stored("priors"))),
         checks=_checks(result.checks),
-        chained=bool(result.group("sample_stats")),
+        chained="sample_stats" in result.idata.children,
         sensitivity=[f for f in findings if f["name"] in SENSITIVITY],
         findings=[f for f in findings if f["name"] not in SENSITIVITY],
         assumptions=result.stored("assumptions"),
@@ -96,6 +96,8 @@ def _estimates(result: Result) -> list[Shown]:
     """Size by year; every other total, and every group, in the last year."""
     table = result.estimates
     last = table.groupby(["quantity", "group"], dropna=False, sort=False).tail(1)
+    # Counts by year of diagnosis have a section of their own.
+    last = last[~last["quantity"].str.startswith("new_diagnoses")]
     sizes = table[(table["quantity"] == "size") & table["group"].isna()]
     parts = {
         "The total": sizes,

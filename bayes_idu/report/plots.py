@@ -33,7 +33,7 @@ def available_plots(result: Result) -> dict[str, Callable[[], Figure]]:
         "prior_posterior": (priors.prior_posterior, bool(priors.key_parameters(result))),
         "trace": (partial(_of_chains, name="trace"), "sample_stats" in groups),
         "rank": (partial(_of_chains, name="rank"), "sample_stats" in groups),
-        "energy": (partial(_of_chains, name="energy"), "sample_stats" in groups),
+        "energy": (partial(_of_chains, name="energy"), "energy" in result.group("sample_stats")),
     }
     plots: dict[str, Callable[[], Figure]] = {
         name: partial(draw, result) for name, (draw, possible) in offered.items() if possible

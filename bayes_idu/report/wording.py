@@ -16,6 +16,8 @@ LABELS = {
     "benchmark": "Benchmark",
     "current_size": "Current injectors",
     "current_per_1000": "Current injectors per 1,000",
+    "hiv_prevalence_by_year": "HIV prevalence",
+    "proportion_by_year": "Proportion",
     "idu": "Known to have injected",
     "aids": "With AIDS",
     "lost": "Lost to follow-up",
@@ -40,6 +42,11 @@ CHECKS = {
     "zero_size": "No estimate is 0 for want of a count (those that are)",
     "within_inhabitants": "The estimate is below the inhabitants (per 1,000)",
     "small_benchmark": "The benchmarks are large enough (those that are not)",
+    "route_fit": "The route model fits (largest standardised residual)",
+    "routes_known": "Every year and level has known routes (those with almost none)",
+    "benchmark_moved": "One prevalence can serve all years (largest change in the benchmark)",
+    "prevalence_possible": "The benchmark fits within the size (highest prevalence)",
+    "study_priors": "The draws were made under the study's own values (those changed)",
     "deaths_recorded": "Deaths are recorded where the model relies on them",
     "count_noise": "Chance in the count matters little (widening it would bring)",
     "anchor_left_out": "Each anchor is predicted by the others (p-value)",
@@ -143,7 +150,7 @@ def trend(estimates: pd.DataFrame, rests_on: str) -> str:
     changes = estimates[estimates["quantity"].isin(["size_change", "size_change_percent"])]
     if changes.empty:
         return ""
-    row, years = changes.iloc[-1], estimates["year"].dropna()
+    row, years = changes.iloc[-1], estimates.loc[estimates["quantity"] == "size", "year"]
     unit = "%" if row["quantity"].endswith("percent") else " people"
     median, lower, upper = (
         f"{'+' * int(v > 0)}{number(v)}" for v in row[["median", "lower", "upper"]]

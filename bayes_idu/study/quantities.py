@@ -21,10 +21,12 @@ class Grid:
 
     years: tuple[int, ...] = ()
     groups: tuple[str, ...] = ()
+    group_dim: str = "group"
+    """Another name, where the groups are only some of those that are reported."""
 
     @property
     def coords(self) -> dict[str, list[Any]]:
-        labels: dict[str, list[Any]] = {"year": list(self.years), "group": list(self.groups)}
+        labels: dict[str, list[Any]] = {"year": list(self.years), self.group_dim: list(self.groups)}
         return {dim: values for dim, values in labels.items() if values}
 
     @property

@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from bayes_idu.errors import InputError, nearest
 
 FORMAT = 1
-MARKOV_DRAWS, DIRECT_DRAWS = 1_000, 5_000
+MARKOV_DRAWS, MORE_MARKOV_DRAWS, DIRECT_DRAWS = 1_000, 2_500, 5_000
 
 Written = Any
 """A quantity or a table as the study writes it. `Inputs` reads it, knowing its role."""
@@ -33,11 +33,11 @@ class Sampler(Section):
         None,
         ge=10,
         le=50_000,
-        description="Draws a chain: 1,000 with NUTS, 5,000 where they are drawn directly",
+        description="Draws a chain: 1,000 with NUTS, or 2,500 if those fall short; 5,000 if direct",
     )
     tune: int = Field(400, ge=0, le=50_000, description="Warm-up steps a chain")
     target_accept: float | None = Field(
-        None, gt=0, lt=1, description="NUTS's acceptance rate: 0.85, and 0.98 if that diverges"
+        None, gt=0, lt=1, description="NUTS's acceptance rate; by default, raised if it diverges"
     )
     max_depth: int = Field(10, ge=1, le=15, description="NUTS's largest tree depth")
     seed: int = Field(1, ge=0, description="Seed, unless `--seed` gives one")

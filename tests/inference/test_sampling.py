@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_idu
 from bayes_idu.inference import compiling, nuts
-from bayes_idu.inference.progress import silent
+from bayes_idu.inference.sampled import Run
 from bayes_idu.modelling import graph
 from bayes_idu.study.schema import Sampler
 
@@ -20,7 +20,7 @@ def conjugate(values, prior_mean):
 
 
 def sampled(model, seed=1):
-    return nuts.sample_nuts(model, Sampler(draws=1000), seed, None, silent)[0]["mean"]
+    return nuts.sample_nuts(model, Sampler(draws=1000), Run(seed))[0]["mean"]
 
 
 def test_compiled_code_serves_other_data_priors_and_shapes():

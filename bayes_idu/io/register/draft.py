@@ -17,6 +17,9 @@ PREVALENCE = f"""\
 # positive, of how many. Fill in both numbers and remove the # before the line.
 # hiv_prevalence = {{ count = , of = }}
 
+# Factors on the benchmark, as for duplicates, or injectors recorded under another route.
+# corrections = [{{ dist = "PERT", min = 1.0, mode = 1.05, max = 1.2 }}]
+
 # For rates per 1,000: one number, or a table with the columns year and inhabitants.
 # inhabitants = "inhabitants.csv"
 
@@ -34,10 +37,22 @@ MODEL = """\
 # years = [2010, 2020]   # first and last to estimate; by default, all years of registration
 # ages = [18, 64]        # age in the year estimated; or "all"
 # follow_up = "aids"     # whose deaths the register learns of: "aids", "events" or "all"
+# by = ["sex"]           # estimate by group too. hiv_prevalence and inhabitants may then be
+#                        # given for each, as { male = ..., female = ... }
 
 [priors]
 # Yearly risk of death for cases who are not followed up. This is the default:
 # mortality = { dist = "PERT", min = 0.0058, mode = 0.0108, max = 0.0158 }
+# Or a life table, with the columns mortality and any of age, year and sex, times a ratio:
+# mortality = "life_table.csv"
+# mortality_ratio = { estimate = 10, lower = 7, upper = 14 }
+# The yearly chance of leaving the country unrecorded, for all or by nationality:
+# emigration = 0.005
+# The share of HIV-positive injectors who are diagnosed. Left at 1, the size is too low:
+# diagnosed_share = { dist = "PERT", min = 0.55, mode = 0.75, max = 0.9 }
+# Let the size change slowly and the prevalence follow the benchmark, as in an outbreak.
+# Each survey then needs its year, as in { count = 20, of = 639, year = 2005 }:
+# size_drift = 0.03
 # The share of those who ever injected who still do, to estimate current use as well:
 # current_share = 0.41
 """

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_idu.errors import InputError
 from bayes_idu.modelling.factors import (
     Factors,
     Values,
@@ -40,7 +41,14 @@ def read_data(inputs: Inputs) -> MultiplierData:
     written = read_count(inputs, "data.benchmark", COUNT)
     benchmark = inputs.remember(Recorded(**vars(written)))
     grid = benchmark.grid
-    proportion = Proportion.read(inputs, "data.proportion", grid, may_be_rate=True)
+    proportion = Proportion.read(
+        inputs, "data.proportion", grid, partial(inputs.keep, grid=grid), may_be_rate=True
+    )
+    if proportion.size_drift is not None and not benchmark.point.sum(axis=1).all():
+        raise InputError(
+            "data.benchmark is 0 in some year, which under priors.size_drift leaves that year no "
+            "multiplier. Leave the year out."
+        )
     counted = {
         "benchmark": benchmark,
         **read_corrections(inputs, grid),

@@ -41,8 +41,11 @@ class Multiplier(FormulaMethod):
         self.data = read_data(inputs)
         self.proportion = self.data.proportion
         self.record = Record(notes=self.proportion.notes)
+        following = () if self.proportion.size_drift is None else ("proportion_by_year",)
         self.reported = Reported(
-            (*SIZES, "benchmark", "multiplier"), ("benchmark",), self.proportion.trend_rests_on
+            (*SIZES, "benchmark", "multiplier", *following),
+            ("benchmark",),
+            self.proportion.trend_rests_on,
         )
         self.tails = _tails(self.data)
 

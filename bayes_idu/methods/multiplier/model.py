@@ -4,7 +4,7 @@ import pymc as pm
 
 from bayes_idu.methods.multiplier.data import MultiplierData
 from bayes_idu.modelling.factors import corrected
-from bayes_idu.modelling.proportion_model import add_multiplier
+from bayes_idu.modelling.proportion_model import add_multiplier, add_size_over_time
 from bayes_idu.modelling.variables import add_quantity, add_size, add_total
 
 
@@ -13,5 +13,12 @@ def build_model(data: MultiplierData) -> pm.Model:
         values = {name: add_quantity(factor) for name, factor in data.counted.items()}
         benchmark = corrected(values["benchmark"], values)
         add_total("benchmark", benchmark, data.grid)
-        add_size(benchmark * add_multiplier(data.proportion), data.grid, data.inhabitants)
+        if data.proportion.size_drift is None:
+            size = benchmark * add_multiplier(data.proportion)
+        else:
+            total = model["benchmark"]
+            surveyed = [data.grid.years.index(survey.year) for survey in data.proportion.surveys]
+            walking = add_size_over_time(data.proportion, total, total[surveyed])
+            size = benchmark * (walking / total)[:, None]
+        add_size(size, data.grid, data.inhabitants)
     return model

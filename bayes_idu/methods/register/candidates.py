@@ -1,108 +1,137 @@
 """The cases who injected or may have, merged wherever steps 1 and 2 treat them alike."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from math import prod
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from bayes_idu.errors import InputError
-from bayes_idu.methods.register.cells import IDU, MISSING, OTHER, Cells, distinct
+from bayes_idu.methods.register.cells import IDU, OTHER, UNKNOWN, Cells, Completed, distinct, expand
+from bayes_idu.methods.register.covariates import MISSING
 from bayes_idu.methods.register.keys import FollowUp
-from bayes_idu.methods.register.survival import OLDEST, Cohorts, History, histories
-
-MOST_GROUPS = 1_000
+from bayes_idu.methods.register.survival import OLDEST, Classes, History, Paths, histories
 
 
-@dataclass(frozen=True)
+class Imputations(NamedTuple):
+    """What step 1 gives a chance to: that a case of a cell injected, and has certain values.
+
+    Those are the band of age and the levels that step 2 needs and the cell lacks. A cell that
+    lacks none has one imputation.
+    """
+
+    cells: np.ndarray
+    pairs: Completed
+    of_pair: np.ndarray
+    owner: np.ndarray
+    """(imputation): its place in `cells`."""
+    values: np.ndarray
+    """(imputation, age and each covariate needed) codes; MISSING where none is imputed."""
+
+
+class Options(NamedTuple):
+    """The paths that each candidate may be on, sorted by candidate."""
+
+    candidate: np.ndarray
+    imputation: np.ndarray
+    """One past the last imputation stands for a chance of 1."""
+    share: np.ndarray
+    """Of the imputation's chance: a band of age is shared out over years of birth."""
+    path: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Candidates:
-    cells: Cells
-    cohorts: Cohorts
-    by: tuple[str, ...]
-    """The covariates, other than age, to give estimates by."""
-    age_counts: np.ndarray
-    """(age band, age): the known ages, from which a missing one is drawn within its band."""
     count: np.ndarray
+    route_unknown: np.ndarray
     cell: np.ndarray
-    """The cell of the route model, or MISSING if step 1 has nothing to add."""
-    history: History
-    cohort: np.ndarray
-    levels: np.ndarray
-    """(candidate, covariate in `by`) codes. These and `cohort` may be MISSING."""
+    """The place among `imputations.cells`, or MISSING if step 1 has nothing to add."""
+    imputations: Imputations
+    options: Options
+    paths: Paths
 
     @classmethod
-    def gather(
-        cls,
-        cases: pd.DataFrame,
-        cells: Cells,
-        cohorts: Cohorts,
-        by: tuple[str, ...],
-        rule: FollowUp,
-    ) -> Self:
-        groups = prod(len(cells.covariates[name].levels) for name in by)
-        if groups > MOST_GROUPS:
-            raise InputError(
-                f"model.by makes {groups:,} combinations, over the limit of {MOST_GROUPS:,}. "
-                "Name fewer columns, or group their levels under [data.groups]."
-            )
+    def gather(cls, cases: pd.DataFrame, cells: Cells, classes: Classes, rule: FollowUp) -> Self:
+        cohorts = classes.cohorts
         year, age = cases["year"].to_numpy(int), cases["age"].fillna(MISSING).to_numpy(int)
-        cohort = cohorts.of(year - age)
-        if len(cohorts.counted) > 1:
-            cohort[age == MISSING] = MISSING
-        levels = [cells.covariates[name].codes for name in by]
+        cohort = np.where((age == MISSING) & (len(cohorts) > 1), MISSING, cohorts.of(year - age))
+        values = [cohort, *(cells.covariates[name].codes for name in classes.levels)]
         route = cells.route[cells.of_case]
-        settled = (route == IDU) & (np.min([cohort, *levels], axis=0) != MISSING)
-        cell = np.where(settled, MISSING, cells.of_case)
+        settled = (route == IDU) & (np.min(values, axis=0) != MISSING)
         keep = (route != OTHER) & (year <= cohorts.years[-1])
-        columns = [cell, *histories(cases, rule, cohorts.years[-1]), cohort, *levels]
+        history = histories(cases, rule, cohorts.years[-1])
+        columns = [np.where(settled, MISSING, cells.of_case), *history, *values]
         keys, index = distinct([column[keep] for column in columns], int(keep.sum()))
+        cell, history, known = keys[:, 0], History(*keys[:, 1:5].T), keys[:, 5:]
+
+        imputations = _imputations(cells, classes, np.unique(cell[cell != MISSING]))
+        place = np.where(cell == MISSING, MISSING, np.searchsorted(imputations.cells, cell))
+        options, paths = _options(cases, cells, classes, imputations, place, history, known)
         count = np.bincount(index, cases["count"].to_numpy()[keep]).astype(int)
-        history = History(keys[:, 1], keys[:, 2], keys[:, 3].astype(bool))
-        return cls(
-            cells,
-            cohorts,
-            by,
-            _age_counts(cases, cells),
-            count,
-            keys[:, 0],
-            history,
-            keys[:, 4],
-            keys[:, 5:],
-        )
-
-    @property
-    def group_shape(self) -> tuple[int, ...]:
-        return tuple(len(self.cells.covariates[name].levels) for name in self.by)
-
-    @cached_property
-    def route_unknown(self) -> np.ndarray:
-        return (self.cell != MISSING) & (self.cells.route[self.cell] != IDU)
-
-    @cached_property
-    def needs_completing(self) -> np.ndarray:
-        """Whether an age or a group that the estimates need is missing."""
-        return (self.cohort == MISSING) | (self.levels == MISSING).any(axis=1)
+        route_unknown = (cell != MISSING) & (cells.route[cell] == UNKNOWN)
+        return cls(count, route_unknown, place, imputations, options, paths)
 
     @property
     def need_route_model(self) -> bool:
-        return bool((self.cell != MISSING).any())
-
-    def chance_counted(self, year: np.ndarray) -> np.ndarray:
-        """(case, age band, year estimated): the chance of a counted age, if the age is missing."""
-        years, index = np.unique(year, return_inverse=True)
-        cohort = self.cohorts.of(years[:, None] - np.arange(OLDEST + 1))
-        shares = self.age_counts / self.age_counts.sum(axis=1, keepdims=True)
-        return (shares @ self.cohorts.counted.sum(axis=2)[cohort])[index]
+        return len(self.imputations.cells) > 0
 
 
-def _age_counts(cases: pd.DataFrame, cells: Cells) -> np.ndarray:
-    if "age" not in cells.covariates:
-        return np.ones((1, OLDEST + 1))
+def _imputations(cells: Cells, classes: Classes, chosen: np.ndarray) -> Imputations:
+    pairs = cells.completed(chosen)
+
+    def imputed(name: str) -> np.ndarray:
+        if name == "age" and len(classes.cohorts) == 1:
+            return np.full(len(pairs.owner), MISSING)
+        covariate = cells.covariates[name]
+        is_missing = cells.codes(covariate)[chosen][pairs.owner] == MISSING
+        return np.where(is_missing, cells.by_pair(covariate, pairs), MISSING)
+
+    columns = [pairs.owner, *map(imputed, ["age", *classes.levels])]
+    keys, of_pair = distinct(columns, len(pairs.owner))
+    return Imputations(chosen, pairs, of_pair, keys[:, 0], keys[:, 1:])
+
+
+def _options(
+    cases: pd.DataFrame,
+    cells: Cells,
+    classes: Classes,
+    imputations: Imputations,
+    cell: np.ndarray,
+    history: History,
+    known: np.ndarray,
+) -> tuple[Options, Paths]:
+    """`known` is (candidate, cohort and each covariate needed) codes, or MISSING."""
+    settled = len(imputations.cells)
+    owners = np.append(imputations.owner, settled)
+    candidate, imputation = expand(owners, np.where(cell == MISSING, settled, cell))
+    imputed = np.vstack([imputations.values, np.full(known.shape[1], MISSING)])[imputation]
+    levels = np.where(known[candidate, 1:] == MISSING, imputed[:, 1:], known[candidate, 1:])
+
+    # A known cohort is its own only choice; an imputed band has those of the ages known in it.
+    ageless = known[candidate, 0] == MISSING
+    choices, choice = distinct(
+        [known[candidate, 0], imputed[:, 0], history.year[candidate] * ageless], len(candidate)
+    )
+    shares = np.zeros((len(choices), len(classes.cohorts)))
+    ages = _ages_by_band(cases, cells) if ageless.any() else np.empty(0)
+    for row, (cohort, band, year) in zip(shares, choices, strict=True):
+        if cohort == MISSING:
+            np.add.at(row, classes.cohorts.of(year - np.arange(OLDEST + 1)), ages[band])
+        else:
+            row[cohort] = 1
+    of_choice, cohorts = np.nonzero(shares)
+    option, place = expand(of_choice, choice)
+    paths, path = Paths.gather(
+        classes, history.take(candidate[option]), cohorts[place], levels[option]
+    )
+    share = shares[of_choice, cohorts][place]
+    return Options(candidate[option], imputation[option], share, path), paths
+
+
+def _ages_by_band(cases: pd.DataFrame, cells: Cells) -> np.ndarray:
+    """(band, age): each age's share of the known ones in its band."""
     band = cells.covariates["age"]
     known = band.codes != MISSING
     counts = np.zeros((len(band.levels), OLDEST + 1))
     ages = np.minimum(cases["age"].to_numpy()[known], OLDEST).astype(int)
     np.add.at(counts, (band.codes[known], ages), cases["count"].to_numpy()[known])
-    return counts
+    return counts / counts.sum(axis=1, keepdims=True)

@@ -1,56 +1,31 @@
 """Cases that the route model cannot tell apart, gathered into cells.
 
-Covariates that every case has make up its *context*. A *completion* gives a value to each
-covariate that some case lacks, and a *pattern* says which of those values a case is known to
-have. A cell is a context, a pattern and a route: other, injecting or unknown.
+The covariates that every case has make up its *context*. A *completion* gives a value to each
+covariate that some case lacks, and a context with a completion is a *state*. A *pattern* says
+which values of a completion a case is known to have. A *course* is a year of diagnosis and what
+happened afterwards. A cell is a context, a pattern, a course and a route.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
+from bayes_idu.methods.register.covariates import (
+    MISSING,
+    Covariate,
+    Outcomes,
+    covariates_of,
+    outcomes_of,
+)
 
 OTHER, IDU, UNKNOWN = 0, 1, 2
-MISSING = -1
-AGE_BANDS = np.array([0, 15, 20, 25, 30, 35, 40, 50, 60])
 MOST_STATES = 200_000
 _MOST_PAIRS = 20_000_000
-
-
-@dataclass(frozen=True)
-class Covariate:
-    """A column as codes into `levels`. Year and age also have `positions`, to be smooth in."""
-
-    name: str
-    levels: tuple[str, ...]
-    codes: np.ndarray
-    positions: np.ndarray | None = None
-
-
-def covariates_of(cases: pd.DataFrame, names: list[str]) -> list[Covariate]:
-    """Year, age band and the named columns, leaving out any that no case has."""
-    years, codes = np.unique(cases["year"], return_inverse=True)
-    found = [Covariate("year", tuple(map(str, years)), codes, years.astype(float)), _age(cases)]
-    for name in names:
-        column = cases[name].cat
-        found.append(Covariate(name, tuple(column.categories), column.codes.to_numpy(int)))
-    return [covariate for covariate in found if covariate.levels]
-
-
-def _age(cases: pd.DataFrame) -> Covariate:
-    known = cases["age"].notna().to_numpy()
-    ages, weights = cases["age"].to_numpy()[known], cases["count"].to_numpy()[known]
-    bands, within = np.unique(np.digitize(ages, AGE_BANDS) - 1, return_inverse=True)
-    codes = np.full(len(cases), MISSING)
-    codes[known] = within
-    ends = [f"-{start - 1}" for start in AGE_BANDS[1:]] + ["+"]
-    means = np.bincount(within, ages * weights) / np.bincount(within, weights)
-    return Covariate("age", tuple(f"{AGE_BANDS[b]}{ends[b]}" for b in bands), codes, means)
 
 
 def distinct(columns: list[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -65,18 +40,32 @@ def distinct(columns: list[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarr
     ).T, index
 
 
-@dataclass(frozen=True)
+class Completed(NamedTuple):
+    """Some cells, each paired with every completion that agrees with what is known of it."""
+
+    owner: np.ndarray
+    """The place of each pair's cell among those that were asked for."""
+    completion: np.ndarray
+    state: np.ndarray
+    course: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Cells:
     complete: tuple[Covariate, ...]
     incomplete: tuple[Covariate, ...]
+    outcomes: Outcomes
     contexts: np.ndarray
     """(context, complete covariate) codes."""
     completions: np.ndarray
     """(completion, incomplete covariate) codes."""
     patterns: np.ndarray
     """(pattern, incomplete covariate) codes, or MISSING."""
+    courses: np.ndarray
+    """(course, year and each of the outcomes) codes."""
     context: np.ndarray
     pattern: np.ndarray
+    course: np.ndarray
     route: np.ndarray
     count: np.ndarray
     of_case: np.ndarray
@@ -84,11 +73,12 @@ class Cells:
 
     @classmethod
     def gather(cls, cases: pd.DataFrame, names: list[str]) -> Self:
-        covariates = covariates_of(cases, names)
+        covariates, outcomes = covariates_of(cases, names), outcomes_of(cases)
         incomplete = [c for c in covariates if (c.codes == MISSING).any()]
-        complete = [c for c in covariates if not (c.codes == MISSING).any()]
+        complete = [c for c in covariates if c not in incomplete]
         contexts, context = distinct([c.codes for c in complete], len(cases))
         patterns, pattern = distinct([c.codes for c in incomplete], len(cases))
+        courses, course = distinct([c.codes for c in (covariates[0], *outcomes)], len(cases))
         sizes = [len(c.levels) for c in incomplete]
         states = len(contexts) * prod(sizes)
         if states > MOST_STATES or len(patterns) * prod(sizes) > _MOST_PAIRS:
@@ -101,19 +91,21 @@ class Cells:
             )
         completions = np.array(list(np.ndindex(*sizes)), dtype=int).reshape(prod(sizes), len(sizes))
         route = cases["route"].fillna(UNKNOWN).to_numpy(int)
-        keys, of_case = distinct([context, pattern, route], len(cases))
-        count = np.bincount(of_case, cases["count"]).astype(int)
+        keys, of_case = distinct([context, pattern, course, route], len(cases))
         return cls(
             tuple(complete),
             tuple(incomplete),
+            outcomes,
             contexts,
             completions,
             patterns,
-            keys[:, 0],
-            keys[:, 1],
-            keys[:, 2],
-            count,
-            of_case,
+            courses,
+            context=keys[:, 0],
+            pattern=keys[:, 1],
+            course=keys[:, 2],
+            route=keys[:, 3],
+            count=np.bincount(of_case, cases["count"]).astype(int),
+            of_case=of_case,
         )
 
     @property
@@ -121,32 +113,58 @@ class Cells:
         return {covariate.name: covariate for covariate in self.complete + self.incomplete}
 
     @property
+    def year(self) -> Covariate:
+        return self.complete[0]
+
+    @property
     def states(self) -> int:
-        """How many pairs of context and completion there are."""
         return len(self.contexts) * len(self.completions)
 
+    def codes(self, covariate: Covariate) -> np.ndarray:
+        """(cell): a covariate's code, or MISSING."""
+        return covariate.codes[self._a_case]
+
+    def totals(self, covariate: Covariate, *routes: int) -> np.ndarray:
+        """(level): the cases with any of these routes; by default, all."""
+        counted = np.isin(self.route, routes or (OTHER, IDU, UNKNOWN))
+        return replace(covariate, codes=self.codes(covariate)).totals(self.count * counted)
+
+    def by_state(self, covariate: Covariate) -> np.ndarray:
+        """(state): the code of a covariate that is no outcome."""
+        if covariate in self.complete:
+            return self.contexts[:, self.complete.index(covariate)].repeat(len(self.completions))
+        return np.tile(self.completions[:, self.incomplete.index(covariate)], len(self.contexts))
+
+    def by_course(self, covariate: Covariate) -> np.ndarray:
+        """(course): the code of the year or of an outcome."""
+        return self.courses[:, (self.year, *self.outcomes).index(covariate)]
+
+    def by_pair(self, covariate: Covariate, pairs: Completed) -> np.ndarray:
+        if covariate in self.outcomes:
+            return self.by_course(covariate)[pairs.course]
+        return self.by_state(covariate)[pairs.state]
+
+    def completed(self, chosen: np.ndarray) -> Completed:
+        pattern = self.pattern[chosen]
+        of_pattern, completion = self._allowed
+        owner, place = expand(of_pattern, pattern)
+        state = self.context[chosen][owner] * len(self.completions) + completion[place]
+        return Completed(owner, completion[place], state, self.course[chosen][owner])
+
     @cached_property
-    def allowed(self) -> np.ndarray:
-        """(pattern, completion): whether the completion agrees with what is known."""
+    def _a_case(self) -> np.ndarray:
+        return np.unique(self.of_case, return_index=True)[1]
+
+    @cached_property
+    def _allowed(self) -> tuple[np.ndarray, ...]:
+        """Each pattern with each completion that agrees with it."""
         known = self.patterns[:, None, :]
-        return ((known == MISSING) | (known == self.completions)).all(axis=2)
+        return np.nonzero(((known == MISSING) | (known == self.completions)).all(axis=2))
 
-    @cached_property
-    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every cell with every state that completes it, as two index arrays."""
-        options = [np.flatnonzero(row) for row in self.allowed]
-        cell = np.repeat(np.arange(len(self.count)), self.allowed.sum(axis=1)[self.pattern])
-        completion = np.concatenate([options[pattern] for pattern in self.pattern])
-        return cell, self.context[cell] * len(self.completions) + completion
 
-    def codes(self, name: str) -> np.ndarray:
-        """A covariate's code in each cell, or MISSING."""
-        column = list(self.covariates).index(name)
-        return np.hstack([self.contexts[self.context], self.patterns[self.pattern]])[:, column]
-
-    def completed(self, name: str) -> np.ndarray:
-        """A covariate's code in each completion, or MISSING if it belongs to the context."""
-        column = list(self.covariates).index(name) - len(self.complete)
-        return (
-            self.completions[:, column] if column >= 0 else np.full(len(self.completions), MISSING)
-        )
+def expand(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join each wanted value to all its places in the sorted `keys`: two arrays of places."""
+    start, stop = (np.searchsorted(keys, wanted, side) for side in ("left", "right"))
+    owner = np.repeat(np.arange(len(wanted)), stop - start)
+    before = np.cumsum(stop - start) - stop
+    return owner, np.arange(len(owner)) - before[owner]

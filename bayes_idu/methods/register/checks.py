@@ -1,38 +1,22 @@
-"""What a register can and cannot tell: notes, warnings and assumptions."""
+"""Warnings of what a register cannot tell."""
 
 import numpy as np
+import xarray as xr
 
 from bayes_idu.methods.register.data import RegisterData
+from bayes_idu.methods.register.gaps import gaps
 from bayes_idu.modelling.outputs import Check, warn_if
 
 LATE_START = 1996
 MOSTLY_UNKNOWN = 0.5
 INCOMPLETE = 0.5
 LINKED = 0.2
-_FOLLOW_UP = {
-    "aids": "Every death and departure after AIDS is recorded. Other cases die unrecorded at the "
-    "rate of priors.mortality, whatever their age or the year, and none of them emigrates.",
-    "events": "Cases with no later recorded event die unrecorded at the rate of priors.mortality, "
-    "counted from registration, and none of them emigrates unrecorded.",
-    "all": "The register records every death and every departure.",
-}
-
-
-def notes(data: RegisterData) -> tuple[str, ...]:
-    said = []
-    if data.cohorts.ages is None and data.spec.model.ages != "all":
-        said.append("No case has an age, so the estimates are for all ages.")
-    if not data.candidates.need_route_model:
-        said.append("Nothing that the estimates need is missing, so no route model is fitted.")
-    if data.cases["death_year"].isna().all():
-        said.append(
-            "The register records no death, so priors.mortality should cover deaths from AIDS too."
-        )
-    return tuple(said)
+MOVED = 0.25
+_MOST_NAMED = 8
 
 
 def register_checks(data: RegisterData) -> list[Check]:
-    cases, last, rule = data.cases, data.grid.years[-1], data.spec.model.follow_up
+    cases, last, rule = data.cases, data.years[-1], data.spec.model.follow_up
     first_case, last_case = cases["year"].min(), cases["year"].max()
     unknown = np.average(cases["route"].isna(), weights=cases["count"])
     dead = cases[cases["death_year"].notna()]
@@ -95,25 +79,73 @@ def register_checks(data: RegisterData) -> list[Check]:
     ]
 
 
-def assumptions(data: RegisterData) -> tuple[str, ...]:
+def gaps_check(data: RegisterData) -> Check:
+    """The value counts the years and levels in which almost no route is known."""
+    cells, named, count = data.cells, [], 0
+    for covariate in (*cells.covariates.values(), cells.outcomes.events):
+        levels = [covariate.levels[code] for code in np.flatnonzero(gaps(cells, covariate))]
+        if covariate is cells.year:
+            levels = [year for year in levels if int(year) <= data.years[-1]]
+        count += len(levels)
+        shown = _runs(levels) if covariate is cells.year else levels
+        more = f" and {len(shown) - _MOST_NAMED} more" if len(shown) > _MOST_NAMED else ""
+        named += [f"{covariate.name} {', '.join(shown[:_MOST_NAMED])}{more}"] if shown else []
+    interval = (
+        "The paper's model does not widen the interval for that: remove model.route_model."
+        if data.spec.model.route_model == "paper"
+        else "The interval is wider for that, but rests on the priors."
+    )
+    advice = (
+        f"Almost no route is known in: {'; '.join(named)}. The injectors there are imputed from "
+        f"other cases, which may be unlike them. {interval} Look for those routes in other records."
+    )
+    return warn_if(count > 0, "routes_known", count, 0, advice)
+
+
+def _runs(years: list[str]) -> list[str]:
+    """As "1985 to 1989", for years that follow each other."""
+    numbers = np.array(years, dtype=int)
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if years else []
+    return [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+
+
+def prevalence_checks(data: RegisterData, posterior: xr.Dataset) -> list[Check]:
     prevalence = data.prevalence
-    stated = [
-        "The register holds every HIV-positive person who ever injected. Those never diagnosed, "
-        "or diagnosed before it began, make the size too low.",
-        "Recorded routes are true: nobody who injected is recorded under another route.",
-        "Given year, age, sex, nationality and any further covariates, a case with an unknown "
-        "route is as likely to have injected as one with a known route"
-        + ("" if data.shift.is_zero else ", apart from priors.route_shift")
-        + ", and AIDS or death says nothing more about the route.",
-        _FOLLOW_UP[data.spec.model.follow_up],
-        "The HIV prevalence in the survey is that of all who ever injected, including those who "
-        "stopped long ago or were never in treatment or prison.",
-    ]
-    if not (prevalence.drifts or prevalence.level.grid.years):
-        stated.append("That prevalence is the same in every year.")
-    if data.spec.model.by:
-        stated.append(
-            "That prevalence is the same in every group. A group in which HIV is commoner is "
-            "overestimated, and the others underestimated."
+    if prevalence.size_drift is not None:
+        highest = posterior["hiv_prevalence_by_year"].median(["chain", "draw"]).max().item()
+        advice = (
+            "In some year the HIV-positive outnumber the estimated size, so it cannot have "
+            "changed so slowly. Raise priors.size_drift, or estimate fewer years."
         )
-    return tuple(stated)
+        return [warn_if(highest > 1, "prevalence_possible", highest, 1, advice)]
+    if prevalence.level.grid.years or len(data.years) < 2:
+        return []
+    return [_benchmark_moved(data, posterior)]
+
+
+def _benchmark_moved(data: RegisterData, posterior: xr.Dataset) -> Check:
+    """The value is the largest change from the survey's year, as a share.
+
+    A change counts only as far as it passes on to the size: a drift in the prevalence, or a
+    diagnosed share by year, may account for it.
+    """
+    reference = data.prevalence.reference_year
+    changes = []
+    for name in ("benchmark", "size"):
+        median = posterior[name].median(["chain", "draw"]).values
+        surveyed = np.interp(reference, data.years, median)
+        changes.append(np.abs(median - surveyed) / max(surveyed, 1))
+    moved = np.min(changes, axis=0)
+    worst = moved.argmax()
+    dated = any(
+        getattr(b, "year", None) for b in data.prevalence.surveys or data.prevalence.level.beliefs
+    )
+    advice = (
+        f"The benchmark of {data.years[worst]} is {changes[0][worst]:.0%} from that of "
+        f"{np.clip(reference, data.years[0], data.years[-1]):.0f}, "
+        f"{'the year nearest the survey' if dated else 'the middle year'}, and the size follows "
+        "it. But it may be the prevalence that moved, as in an outbreak, and then the sizes of "
+        "those years are far off. Give each survey its year and set priors.size_drift, give the "
+        "prevalence by year, or estimate fewer years."
+    )
+    return warn_if(moved.max() > MOVED, "benchmark_moved", moved.max(), MOVED, advice)

@@ -1,117 +1,181 @@
 """The paper's own Monte Carlo, and the cruder estimates that its corrections improve on."""
 
+from dataclasses import replace
+from math import prod
+
 import numpy as np
+import pandas as pd
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayes_idu.methods.register.cells import MISSING
 from bayes_idu.methods.register.chained import imputations
-from bayes_idu.methods.register.data import RegisterData
-from bayes_idu.methods.register.survival import People, chance_alive, follow, histories
+from bayes_idu.methods.register.covariates import MISSING
+from bayes_idu.methods.register.data import (
+    RegisterData,
+    by_surveyed_group,
+    categorical,
+    prevalence_draws,
+)
+from bayes_idu.methods.register.latent import mean_log_survival
+from bayes_idu.methods.register.survival import Followed, Paths, People, Spells, follow, histories
 from bayes_idu.modelling.contract import Fitted
-from bayes_idu.modelling.draws import draws_of, flat
-from bayes_idu.modelling.intervals import named_interval
+from bayes_idu.modelling.draws import Evaluator, flat, on_grid, stacked
+from bayes_idu.modelling.factors import corrected
+from bayes_idu.modelling.intervals import median_and_limits, named_interval
 from bayes_idu.modelling.outputs import Classical
 from bayes_idu.modelling.proportion import multiplier
 
 
-def classical_estimates(data: RegisterData, fitted: Fitted) -> list[Classical]:
-    cells = data.cells
-    known = np.bincount(cells.route, cells.count, 2)[:2]
-    rows = _plugged_in(data, fitted, "complete_case", _expected(data, 0))
-    rows += _plugged_in(
-        data, fitted, "simple_extrapolation", _expected(data, known[1] / known.sum())
-    )
+def classical_estimates(data: RegisterData, model: Evaluator, fitted: Fitted) -> list[Classical]:
+    other, idu = np.bincount(data.cells.route, data.cells.count, 2)[:2]
+    survival = _plain_log_survival(data, model)
+    rows = []
+    for estimator, share in (("complete_case", 0), ("simple_extrapolation", idu / (idu + other))):
+        registered, living = _expected(data, survival, share)
+        rows += _totals(data, estimator, "registered", registered.sum(axis=1))
+        rows += _plugged_in(data, fitted, estimator, living)
+    # The subgroups of those not known to have left are taken to be like those of the living.
     undying = flat(fitted.posterior["benchmark_without_mortality"]).mean(axis=0)
-    rows += _plugged_in(data, fitted, "no_mortality", {"benchmark": undying})
-    return rows + (_monte_carlo(data, fitted) if data.spec.model.ice_runs else [])
+    shares = living / np.maximum(living.sum(axis=1, keepdims=True), 1e-300)
+    shares[~shares.any(axis=1), 0] = 1
+    rows += _plugged_in(data, fitted, "no_mortality", undying[:, None] * shares)
+    return rows + (_monte_carlo(data, model, fitted) if data.spec.model.ice_runs else [])
 
 
-def _expected(data: RegisterData, share_of_unknown: float) -> dict[str, np.ndarray]:
-    """Expected counts at the mean mortality. A missing age is taken to be like any known one."""
-    candidates, years = data.candidates, data.cohorts.years
-    counted = candidates.cohorts.counted.sum(axis=2)[candidates.cohort]
-    ageless, bands = candidates.cohort == MISSING, candidates.age_counts.sum(axis=1)
-    counted[ageless] = (bands / bands.sum()) @ candidates.chance_counted(
-        candidates.history.year[ageless]
+def _plain_log_survival(data: RegisterData, model: Evaluator) -> np.ndarray:
+    no_draws = xr.Dataset(coords={"chain": [0], "draw": [0]})
+    return mean_log_survival(data, model, no_draws)
+
+
+def _expected(
+    data: RegisterData, log_survival: np.ndarray, share_of_unknown: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """(year, subgroup): the registered and the living. A missing value is like any known one."""
+    candidates, cells, options, paths = (
+        data.candidates,
+        data.cells,
+        data.candidates.options,
+        data.candidates.paths,
     )
-    injectors = candidates.count * np.where(candidates.route_unknown, share_of_unknown, 1)
-    return {
-        "registered": injectors @ (counted * (years >= candidates.history.year[:, None])),
-        "benchmark": injectors
-        @ (counted * chance_alive(candidates.history, years, data.mortality.point.item())),
-    }
+    weight = options.share.copy()
+    names = ("age", *data.classes.levels)
+    for name, imputed in zip(names, candidates.imputations.values.T, strict=True):
+        if (imputed != MISSING).any():
+            frequency = np.where(
+                imputed == MISSING, 1, cells.totals(cells.covariates[name])[imputed]
+            )
+            weight *= np.append(frequency, 1)[options.imputation]
+    cases = candidates.count * np.where(candidates.route_unknown, share_of_unknown, 1)
+    weight *= (cases / np.bincount(options.candidate, weight))[options.candidate]
+    injectors = np.bincount(options.path, weight, len(paths))
+
+    def counted(spells: Spells) -> np.ndarray:
+        people = injectors[spells.path] * spells.chance(log_survival)
+        length = len(data.years) * prod(data.classes.subgroup_shape)
+        return np.bincount(spells.place, people, length).reshape(len(data.years), -1)
+
+    forever = paths.history._replace(last_sure=np.full(len(paths), data.years[-1]))
+    return counted(replace(paths, history=forever).spells(data.years)), counted(
+        paths.spells(data.years)
+    )
+
+
+def _totals(
+    data: RegisterData, estimator: str, quantity: str, values: np.ndarray
+) -> list[Classical]:
+    return [
+        Classical(estimator=estimator, quantity=quantity, year=year, estimate=value)
+        for year, value in zip(data.years, values, strict=True)
+    ]
+
+
+def _with_limits(
+    data: RegisterData,
+    estimator: str,
+    quantity: str,
+    estimates: np.ndarray,
+    draws: np.ndarray,
+    kind: str,
+) -> list[Classical]:
+    """`draws` is (draw, year)."""
+    level = data.spec.interval
+    limits = median_and_limits(draws, level, axis=0)[1:].T
+    return [
+        replace(row, lower=lower, upper=upper, interval=named_interval(level, kind))
+        for row, (lower, upper) in zip(
+            _totals(data, estimator, quantity, estimates), limits, strict=True
+        )
+    ]
 
 
 def _plugged_in(
-    data: RegisterData, fitted: Fitted, estimator: str, counts: dict[str, np.ndarray]
+    data: RegisterData, fitted: Fitted, estimator: str, living: np.ndarray
 ) -> list[Classical]:
-    """The counts, and the benchmark over the observed prevalence."""
-    years, prevalence, tail = data.grid.years, data.prevalence, (1 - data.spec.interval) / 2
-    rows = [
-        Classical(estimator=estimator, quantity=quantity, year=year, estimate=value)
-        for quantity, values in counts.items()
-        for year, value in zip(years, values, strict=True)
-    ]
-    p = prevalence.level.point.ravel()
+    """The corrected benchmark, and that over the observed prevalence."""
+    prevalence = data.prevalence
+    benchmark = corrected(living, {name: q.point for name, q in data.corrections.items()})
+    rows = _totals(data, estimator, "benchmark", benchmark.sum(axis=1))
+    p = prevalence.level.point
     if prevalence.drifts:
-        p = prevalence.at_years(p, prevalence.drift.point.item(), np.array(years))
+        p = prevalence.at_years(p, prevalence.drift.point.item(), np.array(data.years)[:, None])
     if not (p.all() and prevalence.has_plug_in):
         return rows
-    spread = np.quantile(1 / data.prevalence_draws(fitted.posterior), [tail, 1 - tail], axis=0)
-    sizes = zip(years, counts["benchmark"] / p, *(counts["benchmark"] * spread), strict=True)
-    kind = named_interval(data.spec.interval, "from the prevalence alone")
-    return rows + [
-        Classical(
-            estimator=estimator, year=year, estimate=size, lower=lower, upper=upper, interval=kind
-        )
-        for year, size, lower, upper in sizes
-    ]
-
-
-def _monte_carlo(data: RegisterData, fitted: Fitted) -> list[Classical]:
-    """The paper's Table 1. Its mortality and prevalence have the same distributions as ours."""
-    model, cohorts, rng = data.spec.model, data.cohorts, fitted.rng
-    prevalence = data.prevalence_draws(fitted.posterior)
-    chosen = rng.integers(len(prevalence), size=model.ice_runs)
-    mortality = flat(draws_of(data.mortality, fitted.posterior))[chosen]
-    runs = []
-    with threadpool_limits(1):
-        for run, cases in enumerate(
-            imputations(data.cases, ["sex", "nationality", *data.further], model.ice_runs, rng)
-        ):
-            idu = cases[cases["route"] == 1]
-            cohort = cohorts.of((idu["year"] - idu["age"].fillna(0)).to_numpy(int))
-            history, zeros = (
-                histories(idu, model.follow_up, cohorts.years[-1]),
-                np.zeros(len(idu), int),
-            )
-            people = People(zeros, idu["count"].to_numpy(), history, cohort, zeros)
-            runs.append(follow(people, mortality[[run]], cohorts, 1, rng))
-    draws = {
-        q: np.vstack([run[q].sum(axis=(2, 3)) for run in runs]) for q in ("registered", "benchmark")
-    }
-    correction = "printed" if model.correction == "none" else model.correction
-    n = data.prevalence.sample_size.ravel()
-    draws["size"] = draws["benchmark"] * multiplier(prevalence[chosen], n, correction)
-    tail, kind = (
-        (1 - data.spec.interval) / 2,
-        named_interval(data.spec.interval, "Monte Carlo percentile"),
+    diagnosed = data.diagnosed_share.point if data.diagnosed_share else 1
+    positives = by_surveyed_group(data, benchmark / diagnosed)
+    sizes = (positives / prevalence_draws(data, fitted.posterior)).sum(axis=-1)
+    estimates = (positives / p).sum(axis=-1)
+    return rows + _with_limits(
+        data, estimator, "size", estimates, sizes, "from the prevalence alone"
     )
+
+
+def _monte_carlo(data: RegisterData, model: Evaluator, fitted: Fitted) -> list[Classical]:
+    """The paper's Table 1. Its mortality and prevalence have the same distributions as ours."""
+    keys, posterior, rng = data.spec.model, fitted.posterior, fitted.rng
+    chosen = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=keys.ice_runs)
+    given = {name: values[chosen] for name, values in stacked(posterior).items()}
+    log_survival = model.value("log_survival", given, keys.ice_runs)
+    registered, living = [], []
+    with threadpool_limits(1):
+        for run, cases in enumerate(imputations(data.cases, categorical(keys), keys.ice_runs, rng)):
+            followed = _follow_imputed(data, cases, log_survival[[run]], rng)
+            registered.append(followed.registered[0].sum(axis=1))
+            living.append(by_surveyed_group(data, followed.living[0]))
+    factors = {n: on_grid(q, posterior)[chosen] for n, q in data.corrections.items()}
+    benchmark = corrected(np.array(living), factors)
+    diagnosed = on_grid(data.diagnosed_share, posterior)[chosen] if data.diagnosed_share else 1
+    correction = "printed" if keys.correction == "none" else keys.correction
+    p, n = prevalence_draws(data, posterior)[chosen], data.prevalence.sample_size
+    draws = {
+        "registered": np.array(registered),
+        "benchmark": benchmark.sum(axis=-1),
+        "size": (benchmark / diagnosed * multiplier(p, n, correction)).sum(axis=-1),
+    }
+    if data.prevalence.size_drift is not None:
+        del draws["size"]  # the paper has no size over time
+    kind = "Monte Carlo percentile"
     return [
-        Classical(
-            estimator="chained_equations",
-            quantity=quantity,
-            year=year,
-            estimate=mean,
-            lower=lower,
-            upper=upper,
-            interval=kind,
-        )
+        row
         for quantity, values in draws.items()
-        for year, mean, lower, upper in zip(
-            data.grid.years,
-            values.mean(axis=0),
-            *np.quantile(values, [tail, 1 - tail], axis=0),
-            strict=True,
+        for row in _with_limits(
+            data, "chained_equations", quantity, values.mean(axis=0), values, kind
         )
     ]
+
+
+def _follow_imputed(
+    data: RegisterData, cases: pd.DataFrame, log_survival: np.ndarray, rng: np.random.Generator
+) -> Followed:
+    """A level that step 2 needs and a case lacks is drawn from the known ones."""
+    classes, cohorts = data.classes, data.classes.cohorts
+    idu = cases[(cases["route"] == 1) & (cases["year"] <= data.years[-1])]
+    levels = np.empty((len(idu), len(classes.levels)), dtype=int)
+    for column, name in enumerate(classes.levels):
+        totals, codes = data.cells.totals(data.cells.covariates[name]), idu[name].cat.codes
+        drawn = rng.choice(len(totals), len(idu), p=totals / totals.sum())
+        levels[:, column] = np.where(codes == MISSING, drawn, codes)
+    cohort = cohorts.of((idu["year"] - idu["age"].fillna(0)).to_numpy(int))
+    history = histories(idu, data.spec.model.follow_up, data.years[-1])
+    paths, path = Paths.gather(classes, history, cohort, levels)
+    people = People(np.zeros_like(path), path, idu["count"].to_numpy())
+    return follow(people, paths, log_survival, rng)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import Self
 
 import numpy as np
@@ -14,105 +15,162 @@ from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.register.reading import read_register
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.cells import Cells
-from bayes_idu.methods.register.chances import RouteModel
-from bayes_idu.methods.register.keys import MOST_YEARS, Model, RegisterStudy
-from bayes_idu.methods.register.latent import Latent
-from bayes_idu.methods.register.survival import Cohorts
-from bayes_idu.modelling.draws import draws_of, flat
+from bayes_idu.methods.register.covariates import BUILT_IN
+from bayes_idu.methods.register.design import RouteDesign
+from bayes_idu.methods.register.effects import effects_on_route
+from bayes_idu.methods.register.groups import by_levels
+from bayes_idu.methods.register.keys import MOST_YEARS, Model, Priors, RegisterStudy
+from bayes_idu.methods.register.life_table import LifeTable, read_mortality
+from bayes_idu.methods.register.multinomial import Multinomials
+from bayes_idu.methods.register.survival import Classes, Cohorts
+from bayes_idu.modelling.draws import flat, on_grid
+from bayes_idu.modelling.factors import Factors, read_corrections
 from bayes_idu.modelling.proportion import Proportion
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
-from bayes_idu.study.roles import POSITIVE, REAL, RISK, SHARE
+from bayes_idu.study.roles import COUNT, POSITIVE, PROPORTION, REAL, RISK, SHARE, Role
 from bayes_idu.study.schema import MARKOV_DRAWS
 
 MOST_NUMBERS = 50_000_000
-_BUILT_IN = ("year", "age", "sex", "nationality")
+MOST_GROUPS = 1_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RegisterData:
     spec: RegisterStudy
     cases: pd.DataFrame
-    candidates: Candidates
-    grid: Grid
-    prevalence: Proportion
-    mortality: Quantity
+    cells: Cells
+    classes: Classes
+    # Step 1
     shift: Quantity
+    # Step 2
+    mortality: Quantity | LifeTable
+    mortality_ratio: Quantity | None
+    emigration: Quantity | None
+    # Step 3
+    corrections: Factors
+    diagnosed_share: Quantity | None
+    prevalence: Proportion
     current_share: Quantity | None
     inhabitants: Quantity | None
 
     @property
-    def cells(self) -> Cells:
-        return self.candidates.cells
-
-    @property
-    def cohorts(self) -> Cohorts:
-        return self.candidates.cohorts
-
-    @property
-    def further(self) -> list[str]:
-        return further_covariates(self.spec.model)
+    def years(self) -> tuple[int, ...]:
+        return self.prevalence.grid.years
 
     @cached_property
-    def routes(self) -> RouteModel:
-        return RouteModel(self.cells, self.spec.priors.route_spread)
+    def candidates(self) -> Candidates:
+        return Candidates.gather(self.cases, self.cells, self.classes, self.spec.model.follow_up)
+
+    @cached_property
+    def multinomials(self) -> Multinomials:
+        return Multinomials.of(self.cells)
+
+    @cached_property
+    def route_design(self) -> RouteDesign:
+        as_in_paper = self.spec.model.route_model == "paper"
+        spread = self.spec.priors.route_spread
+        return RouteDesign.of(self.cells, effects_on_route(self.cells, spread, as_in_paper))
 
     def with_cases(self, cases: pd.DataFrame) -> Self:
-        return replace(self, cases=cases, candidates=_gather(cases, self.cohorts, self.spec.model))
-
-    def counts(
-        self, draws: xr.Dataset, rng: np.random.Generator, shift: float | None = None
-    ) -> xr.Dataset:
-        """Steps 1 and 2 for each draw, at the study's route shift unless another is given."""
-        mortality = flat(draws_of(self.mortality, draws))
-        shifts = (
-            flat(draws_of(self.shift, draws)) if shift is None else np.full(len(mortality), shift)
-        )
-        return Latent(self.routes, self.candidates).counts(draws, mortality, shifts, rng)
-
-    def prevalence_draws(self, draws: xr.Dataset) -> np.ndarray:
-        """(draw, year), or (draw, 1) where the prevalence is the same in all years."""
-        drifted = draws.get("hiv_prevalence_by_year")
-        values = flat(draws_of(self.prevalence.level, draws) if drifted is None else drifted)
-        return values.reshape(len(values), -1)
+        """The same study of other cases, whose covariates have the same levels."""
+        return replace(self, cases=cases, cells=Cells.gather(cases, categorical(self.spec.model)))
 
 
 def read_data(inputs: Inputs) -> tuple[RegisterData, Record]:
     spec = inputs.spec
     assert isinstance(spec, RegisterStudy)
-    keys = spec.data
+    keys, model = spec.data, spec.model
     options = RegisterOptions(
-        keys.columns, keys.routes, keys.groups, further_covariates(spec.model), keys.invalid_rows
+        keys.columns, keys.routes, keys.groups, categorical(model)[2:], keys.invalid_rows
     )
     register = read_register(inputs.source("data.cases"), options)
     inputs.checksums["data.cases"] = register.checksum
-    counted = cohorts(register.cases, spec.model)
-    grid = Grid(tuple(counted.years.tolist()))
+    cases = register.cases
+    cohorts = _cohorts(cases, model)
+    cells, grid = Cells.gather(cases, categorical(model)), Grid(tuple(cohorts.years.tolist()))
+    by = _grouping(model, cells)
+    levels = {name: cells.covariates[name].levels for name in by}
+    groups = Classes(cohorts, levels, by, ()).groups
+
+    prevalence = _read_prevalence(inputs, grid, groups)
+    mortality = read_mortality(inputs, cases)
+    emigration = _read_emigration(inputs, cells)
+    risks_by: tuple[str, ...] = ("nationality",) if emigration and emigration.grid.groups else ()
+    if isinstance(mortality, LifeTable):
+        cohorts = replace(cohorts, risk_cuts=tuple(mortality.ages[1:]))
+        risks_by += ("sex",) if mortality.sexes else ()
+    levels |= {name: cells.covariates[name].levels for name in risks_by}
     data = RegisterData(
         spec,
-        register.cases,
-        _gather(register.cases, counted, spec.model),
-        grid,
-        Proportion.read(inputs, "data.hiv_prevalence", grid),
-        inputs.quantity("priors.mortality", RISK, grid=Grid()),
-        inputs.quantity("priors.route_shift", REAL, grid=Grid()),
-        inputs.optional("priors.current_share", SHARE, grid=grid),
-        inputs.optional("data.inhabitants", POSITIVE, grid=grid),
+        cases,
+        cells,
+        Classes(cohorts, levels, by, risks_by),
+        shift=inputs.quantity("priors.route_shift", REAL, grid=Grid()),
+        mortality=mortality,
+        mortality_ratio=_unless_default(inputs, "mortality_ratio", COUNT, Grid()),
+        emigration=emigration,
+        corrections=read_corrections(inputs, grid),
+        diagnosed_share=_unless_default(inputs, "diagnosed_share", PROPORTION, grid),
+        prevalence=prevalence,
+        current_share=inputs.optional("priors.current_share", SHARE, grid=grid),
+        inhabitants=_read_inhabitants(inputs, grid, groups),
     )
-    limit_draws(data)
+    _limit_draws(data)
     return data, register.record
 
 
-def _gather(cases: pd.DataFrame, cohorts: Cohorts, model: Model) -> Candidates:
-    cells = Cells.gather(cases, ["sex", "nationality", *further_covariates(model)])
-    return Candidates.gather(cases, cells, cohorts, grouping(model, cells), model.follow_up)
+def categorical(model: Model) -> list[str]:
+    """Sex, nationality, and the further covariates."""
+    named = dict.fromkeys(model.covariates + model.by)
+    return ["sex", "nationality", *(name for name in named if name not in BUILT_IN)]
 
 
-def further_covariates(model: Model) -> list[str]:
-    return [name for name in dict.fromkeys(model.covariates + model.by) if name not in _BUILT_IN]
+def _unless_default(inputs: Inputs, name: str, role: Role, grid: Grid) -> Quantity | None:
+    """A factor that is left at its default changes nothing, and is left out of the model."""
+    return inputs.quantity(f"priors.{name}", role, grid=grid) if _is_set(inputs, name) else None
 
 
-def cohorts(cases: pd.DataFrame, model: Model) -> Cohorts:
+def _is_set(inputs: Inputs, name: str) -> bool:
+    written = inputs.value(f"priors.{name}")
+    return not isinstance(written, int | float) or written != Priors.model_fields[name].default
+
+
+def _read_prevalence(inputs: Inputs, grid: Grid, groups: dict[str, list[str]]) -> Proportion:
+    def by_level(quantity: Quantity) -> Quantity:
+        return by_levels(inputs, quantity, grid.years, groups, "surveyed_group")
+
+    return Proportion.read(inputs, "data.hiv_prevalence", grid, by_level)
+
+
+def _read_emigration(inputs: Inputs, cells: Cells) -> Quantity | None:
+    if not _is_set(inputs, "emigration"):
+        return None
+    quantity = inputs.written("priors.emigration").read(RISK)
+    if quantity.grid.years:
+        raise InputError(
+            "priors.emigration is the same in all years. Give it once, or by nationality."
+        )
+    levels = cells.covariates["nationality"].levels if "nationality" in cells.covariates else ()
+    groups = {"nationality": [f"nationality: {level}" for level in levels]}
+    remedy = "Give it once, or for each nationality of the register."
+    return by_levels(inputs, quantity, (), groups, "emigrating_group", remedy)
+
+
+def _read_inhabitants(inputs: Inputs, grid: Grid, groups: dict[str, list[str]]) -> Quantity | None:
+    if inputs.value("data.inhabitants") is None:
+        return None
+    written = inputs.written("data.inhabitants").read(POSITIVE)
+    kept = by_levels(inputs, written, grid.years, groups, "inhabited_group")
+    if len(kept.grid.groups) < len(written.grid.groups):
+        raise InputError(
+            "data.inhabitants has groups that the estimate has not, so their total is in doubt. "
+            f"Give exactly these: {', '.join(kept.grid.groups)}."
+        )
+    return kept
+
+
+def _cohorts(cases: pd.DataFrame, model: Model) -> Cohorts:
     """The years and ages to estimate, if the register can speak of them."""
     if not (cases["route"] == 1).any():
         raise InputError(
@@ -140,24 +198,44 @@ def cohorts(cases: pd.DataFrame, model: Model) -> Cohorts:
     )
     if "age" in model.by and not cuts:
         raise InputError("model.age_bands does not divide model.ages. Give ages within that range.")
-    return Cohorts(np.arange(first, last + 1), ages, tuple(cuts))
+    calendar = np.arange(min(first, cases["year"].min()), last + 1)
+    return Cohorts(np.arange(first, last + 1), calendar, ages, tuple(cuts))
 
 
-def grouping(model: Model, cells: Cells) -> tuple[str, ...]:
+def _grouping(model: Model, cells: Cells) -> tuple[str, ...]:
     for name in model.by:
         if name not in cells.covariates:
             raise InputError(
                 f"model.by names '{name}', which no case has. Name its column under "
                 "[data.columns], or remove it."
             )
-    return tuple(name for name in dict.fromkeys(model.by) if name not in ("age", "year"))
+    by = tuple(name for name in dict.fromkeys(model.by) if name not in ("age", "year"))
+    if (groups := prod(len(cells.covariates[name].levels) for name in by)) > MOST_GROUPS:
+        raise InputError(
+            f"model.by makes {groups:,} combinations, over the limit of {MOST_GROUPS:,}. "
+            "Name fewer columns, or group their levels under [data.groups]."
+        )
+    return by
 
 
-def limit_draws(data: RegisterData) -> None:
-    sampler, candidates = data.spec.sampler, data.candidates
-    rows = len(data.grid.years) * (1 + sum(candidates.group_shape) + len(data.cohorts.cuts))
+def _limit_draws(data: RegisterData) -> None:
+    sampler, rows = data.spec.sampler, len(data.years) * (1 + len(data.classes.group_labels))
     if (numbers := sampler.chains * (sampler.draws or MARKOV_DRAWS) * rows) > MOST_NUMBERS:
         raise InputError(
             f"Each quantity would have {numbers:,} draws over all years and groups; at most "
             f"{MOST_NUMBERS:,} fit in memory. Lower sampler.draws, or ask for fewer of those."
         )
+
+
+def prevalence_draws(data: RegisterData, draws: xr.Dataset) -> np.ndarray:
+    """(draw, year, surveyed group), with length 1 where the prevalence does not differ."""
+    if "hiv_prevalence_by_year" in draws:
+        return flat(draws["hiv_prevalence_by_year"])[..., None]
+    return on_grid(data.prevalence.level, draws)
+
+
+def by_surveyed_group(data: RegisterData, by_subgroup: np.ndarray) -> np.ndarray:
+    """Sum the last axis into the groups that have a prevalence of their own, or into one."""
+    if surveyed := data.prevalence.level.grid.groups:
+        return by_subgroup @ data.classes.membership(surveyed)
+    return by_subgroup.sum(axis=-1, keepdims=True)

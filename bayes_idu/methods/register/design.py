@@ -1,187 +1,184 @@
-"""The design matrices of step 1: route given the covariates, and the covariates that may lack.
+"""The effects on route as arrays. They are data to the model, so one graph serves every register.
 
-All of it is data to the PyMC model, so that one compiled graph serves every register.
+Effects on the same covariates add up in a small table of their levels. A case's log odds are then
+a sum of one entry from each table, and no matrix has a row for each cell.
 """
 
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag, helmert
+import scipy
 
-from bayes_idu.methods.register.cells import IDU, MISSING, UNKNOWN, Cells, Covariate
+from bayes_idu.methods.register.bases import MOST_INTERACTING
+from bayes_idu.methods.register.cells import IDU, OTHER, Cells, Completed
+from bayes_idu.methods.register.covariates import Covariate
+from bayes_idu.methods.register.effects import (
+    FIXED,
+    YEAR_SCALE,
+    Effect,
+    RouteEffects,
+    Spread,
+)
 
-FIXED = ("intercept", "year", "age")
-FIXED_MEAN = np.array([-2.0, 0.0, 0.0])
-FIXED_SD = np.array([2.0, 1.0, 1.0])
-SPREAD_SIGMA = 0.5
-YEARS_A_UNIT = 10
-MIX_MAIN_SD, MIX_INTERACTION_SD = 2.0, 0.7
-_MOST_CURVES = 10
-_MOST_INTERACTING = 6
+Covariates = tuple[Covariate, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RouteDesign:
-    """log odds = context @ coefficients + completion @ coefficients.
+    """The coefficients are the three of FIXED, then the pooled ones, then the years' own."""
 
-    The coefficients are the three of FIXED, then the pooled ones, each in one of `blocks`.
-    """
-
-    context: np.ndarray
-    completion: np.ndarray
-    blocks: tuple[str, ...]
+    cells: Cells
+    tables: dict[Covariates, np.ndarray]
+    """For each table, the (level, ...) array of the entries that its levels have."""
+    entries: np.ndarray
+    """(entry, coefficient). Entry 0 is all zeros."""
+    spreads: tuple[Spread, ...]
     block: np.ndarray
-    centring: np.ndarray
-    """For each pooled coefficient, from 0 (not centred) to 1 (centred)."""
-    effects: np.ndarray
-    """(level, coefficient): what each level of each covariate adds to the log odds."""
-    effect_names: tuple[str, ...]
+    """(pooled coefficient): its place in `spreads`."""
+    information: np.ndarray
+    """(pooled coefficient): roughly, the precision that the known routes give it."""
+    main_effects: np.ndarray
+    """(level of each covariate in turn, coefficient): what that level alone adds."""
+    own_years: tuple[str, ...]
 
     @classmethod
-    def of(cls, cells: Cells, spread: float) -> Self:
-        covariates = list(cells.covariates.values())
-        pooled = [_pooled_basis(c, _information(cells, c)) for c in covariates]
-        slopes = [
-            np.column_stack([_slope(c, cells) * (c.name == n) for n in FIXED]) for c in covariates
-        ]
-        effects = np.hstack([np.vstack(slopes), block_diag(*(basis for basis, _ in pooled))])
-        starts = np.cumsum([0, *(len(c.levels) for c in covariates)])
-        split = len(cells.complete)
-        context = effects[cells.contexts + starts[:split]].sum(axis=1)
-        context[:, 0] = 1
-        # NUTS does best with a coefficient centred where the data outweigh its prior, and not
-        # centred where they do not. This changes the parametrisation, and not the model. Too little
-        # centring diverges when the spread is large, so it is judged at the top of its prior.
-        weight = (
-            np.concatenate([information for _, information in pooled])
-            * (spread * np.exp(2.33 * SPREAD_SIGMA)) ** 2
+    def of(cls, cells: Cells, effects: RouteEffects) -> Self:
+        every = [*effects.fixed, *effects.pooled, effects.yearly]
+        tables, entries = _tabulate(every)
+        blocks = {effect.spread: None for effect in effects.pooled if effect.spread}
+        spreads = tuple(blocks)
+        block = np.concatenate(
+            [np.full(e.basis.shape[-1], spreads.index(e.spread)) for e in effects.pooled]
         )
-        widths = {
-            c.name: b.shape[1] for c, (b, _) in zip(covariates, pooled, strict=True) if b.size
-        }
-        return cls(
-            context,
-            effects[cells.completions + starts[split:-1]].sum(axis=1),
-            tuple(widths),
-            np.repeat(np.arange(len(widths)), list(widths.values())),
-            weight / (1 + weight),
-            effects,
-            tuple(f"{c.name}: {level}" for c in covariates for level in c.levels),
+        years = cells.year.levels if effects.yearly.basis.any() else ("none",)
+        main_effects = _main_effects(cells, every)
+        plain = cls(cells, tables, entries, spreads, block, block * 0, main_effects, years)
+        return plain._rotated()
+
+    @property
+    def level_names(self) -> list[str]:
+        return [f"{c.name}: {level}" for c in self.cells.covariates.values() for level in c.levels]
+
+    @property
+    def by_state(self) -> np.ndarray:
+        """(table, state): the entries of the tables that hold no outcome."""
+        return self._entries_of(self._kinds[0], self.cells.by_state, self.cells.states)
+
+    @property
+    def by_course(self) -> np.ndarray:
+        """(table, course): those of the tables of outcomes, alone or with the year."""
+        return self._entries_of(self._kinds[1], self.cells.by_course, len(self.cells.courses))
+
+    @property
+    def by_crossing(self) -> np.ndarray:
+        """(table, crossing): those of the tables that cross an outcome with a covariate."""
+        levels = np.indices([len(covariate.levels) for covariate in self._crossed])
+        codes = dict(zip(self._crossed, (level.ravel() for level in levels), strict=True))
+        return self._entries_of(self._kinds[2], codes.__getitem__, 1)
+
+    def crossing(self, pairs: Completed) -> np.ndarray:
+        """(pair): its combination of the levels in those tables."""
+        place = np.zeros(len(pairs.owner), dtype=int)
+        for covariate in self._crossed:
+            place = place * len(covariate.levels) + self.cells.by_pair(covariate, pairs)
+        return place
+
+    @property
+    def _crossed(self) -> list[Covariate]:
+        return list(dict.fromkeys(covariate for table in self._kinds[2] for covariate in table))
+
+    @cached_property
+    def _kinds(self) -> tuple[list[Covariates], ...]:
+        outcomes, year = set(self.cells.outcomes), self.cells.year
+        of_state = [table for table in self.tables if outcomes.isdisjoint(table)]
+        rest = [table for table in self.tables if table not in of_state]
+        of_course = [table for table in rest if set(table) <= {*outcomes, year}]
+        return of_state, of_course, [table for table in rest if table not in of_course]
+
+    def _entries_of(
+        self, tables: list[Covariates], codes: Callable[[Covariate], np.ndarray], length: int
+    ) -> np.ndarray:
+        found = [self.tables[table][tuple(map(codes, table))] for table in tables]
+        return np.array(found or [np.zeros(length, dtype=int)])
+
+    def _rotated(self) -> Self:
+        """Independent normals stay so when rotated. Take the rotation that the data keep apart.
+
+        That changes the parametrisation and not the model, and gives each coefficient an
+        information of its own, by which the model scales it for NUTS.
+        """
+        medians = np.array([spread.median for spread in self.spreads])[self.block]
+        prior_sd = np.concatenate([medians, np.full(len(self.own_years), YEAR_SCALE)])
+        # Given the intercept and the slopes: a spread that rescaled what the data tie to those
+        # would bend the posterior, and NUTS would diverge.
+        fixed = len(FIXED)
+        precision = self._rough_information()[fixed:, fixed:] + np.diag(prior_sd**-2)
+        covariance = np.linalg.inv(precision)
+        rotation, information = np.eye(fixed + len(prior_sd)), np.zeros(len(self.block))
+        for number, spread in enumerate(self.spreads):
+            own = np.flatnonzero(self.block == number)
+            variances, vectors = np.linalg.eigh(covariance[np.ix_(own, own)])
+            rotation[np.ix_(fixed + own, fixed + own)] = vectors
+            information[own] = np.maximum(1 / variances - spread.median**-2, 0)
+        return replace(
+            self,
+            entries=self.entries @ rotation,
+            main_effects=self.main_effects @ rotation,
+            information=information,
         )
 
-
-def _totals(cells: Cells, covariate: Covariate, chosen: np.ndarray) -> np.ndarray:
-    codes = cells.codes(covariate.name)
-    keep = chosen & (codes != MISSING)
-    return np.bincount(codes[keep], cells.count[keep], len(covariate.levels))
-
-
-def _information(cells: Cells, covariate: Covariate) -> np.ndarray:
-    """Roughly, the precision with which the known routes give each level's log odds."""
-    known, idu = (
-        _totals(cells, covariate, c) for c in (cells.route != UNKNOWN, cells.route == IDU)
-    )
-    share = (idu + 0.5) / (known + 1)
-    return known * share * (1 - share) + 1e-6
-
-
-def _slope(covariate: Covariate, cells: Cells) -> np.ndarray:
-    if covariate.positions is None:
-        return np.zeros(len(covariate.levels))
-    mean = np.average(covariate.positions, weights=_totals(cells, covariate, cells.count > 0))
-    return (covariate.positions - mean) / YEARS_A_UNIT
+    def _rough_information(self) -> np.ndarray:
+        """(coefficient, coefficient). A logit learns about as much as its rarer class has cases."""
+        cells = self.cells
+        other, idu = np.bincount(cells.route, cells.count, 2)[:2]
+        rarer = np.flatnonzero(cells.route == (OTHER if other < idu else IDU))
+        pairs = cells.completed(rarer)
+        weight = (cells.count[rarer] / np.bincount(pairs.owner))[pairs.owner]
+        used = self._entries_of(list(self.tables), partial(cells.by_pair, pairs=pairs), 0)
+        pair = np.tile(np.arange(len(weight)), len(used))
+        shape = len(weight), len(self.entries)
+        rows = scipy.sparse.csr_array((np.sqrt(weight)[pair], (pair, used.ravel())), shape)
+        share_of_commoner = max(other, idu) / (other + idu)
+        return share_of_commoner * self.entries.T @ ((rows.T @ rows) @ self.entries)
 
 
-def _pooled_basis(covariate: Covariate, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A (level, coefficient) basis for independent normal coefficients, and their information."""
-    if covariate.positions is None:
-        basis = helmert(len(covariate.levels)).T
-    else:
-        basis = _curves(covariate.positions)
-    if covariate.name == "year" and not basis.size:
-        basis = np.zeros((len(covariate.levels), 1))  # the graph needs one pooled coefficient
-    # Independent normals stay so when rotated. Take the rotation that the data also keep apart,
-    # once the intercept and any slope have taken their part.
-    line = (
-        np.vander(_standard(covariate.positions), 2)
-        if covariate.positions is not None
-        else np.ones((len(basis), 1))
-    )
-    root = np.sqrt(information)[:, None]
-    residual = root * basis - (root * line) @ np.linalg.lstsq(root * line, root * basis)[0]
-    values, vectors = np.linalg.eigh(residual.T @ residual)
-    return basis @ vectors, np.maximum(values, 0)
-
-
-def _curves(positions: np.ndarray) -> np.ndarray:
-    """The main shapes of a cubic smoothing spline, free of any line, with mean variance 1."""
-    count = min(len(positions) - 2, _MOST_CURVES)
-    if count < 1:
-        return np.zeros((len(positions), 0))
-    x = _standard(positions)
-    line = np.vander(x, 2)
-    off_line = np.eye(len(x)) - line @ np.linalg.pinv(line)
-    values, vectors = np.linalg.eigh(off_line @ np.abs(x[:, None] - x) ** 3 @ off_line)
-    basis = vectors[:, -count:] * np.sqrt(np.maximum(values[-count:], 0))
-    return basis / np.sqrt((basis**2).sum(axis=1).mean())
-
-
-def _standard(positions: np.ndarray) -> np.ndarray:
-    return (positions - positions.mean()) / (positions.std() or 1)
-
-
-@dataclass(frozen=True)
-class MixDesign:
-    """A log-linear model of the completion, given the context.
-
-    log weight = alone @ c[:k] + context @ c[pairing] @ completion.T, with k the width of `alone`.
-    """
-
-    alone: np.ndarray
-    context: np.ndarray
-    completion: np.ndarray
-    pairing: np.ndarray
-    sd: np.ndarray
-
-    @classmethod
-    def of(cls, cells: Cells) -> Self:
-        def features(covariates: tuple[Covariate, ...], codes: np.ndarray) -> list[np.ndarray]:
-            return [_features(c, cells)[codes[:, i]] for i, c in enumerate(covariates)]
-
-        def joined(blocks: list[np.ndarray], rows: int) -> np.ndarray:
-            matrix = np.hstack([np.zeros((rows, 0)), *blocks])
-            return matrix if matrix.size else np.zeros((rows, 1))  # keeps the graph the same
-
-        width = len(cells.completions)
-        incomplete = features(cells.incomplete, cells.completions)
-        mains = [
-            helmert(len(c.levels)).T[cells.completions[:, i]]
-            for i, c in enumerate(cells.incomplete)
+def _tabulate(effects: list[Effect]) -> tuple[dict[Covariates, np.ndarray], np.ndarray]:
+    """Put each effect in the first table that has its covariates; merge entries that are alike."""
+    homes: dict[Covariates, list[int]] = {}
+    for number in sorted(range(len(effects)), key=lambda i: -len(effects[i].covariates)):
+        own = effects[number].covariates
+        shared = [t for t in homes if set(own) <= set(t) and _is_small(t)]
+        homes.setdefault(shared[0] if shared else own, []).append(number)
+    ends = np.cumsum([effect.basis.shape[-1] for effect in effects])
+    tables, blocks = {}, [np.zeros((1, ends[-1]))]
+    for table, members in homes.items():
+        levels = dict(zip(table, np.indices([len(c.levels) for c in table]), strict=True))
+        values = [
+            effects[i].basis[tuple(levels[c] for c in effects[i].covariates)] for i in members
         ]
-        products = [
-            (a[:, :, None] * b[:, None]).reshape(width, -1) for a, b in combinations(incomplete, 2)
-        ]
-        alone, completion = joined(mains + products, width), joined(incomplete, width)
-        context = joined(
-            features(cells.complete, cells.contexts) if width > 1 else [], len(cells.contexts)
-        )
-        pairing = alone.shape[1] + np.arange(context.shape[1] * completion.shape[1])
-        sd = np.full(pairing[-1] + 1, MIX_INTERACTION_SD)
-        sd[: sum(main.shape[1] for main in mains)] = MIX_MAIN_SD
-        return cls(alone, context, completion, pairing.reshape(context.shape[1], -1), sd)
+        joined = np.concatenate(values, axis=-1)
+        rows, entry = np.unique(joined.reshape(-1, joined.shape[-1]), axis=0, return_inverse=True)
+        tables[table] = sum(map(len, blocks)) + entry.reshape(joined.shape[:-1])
+        columns = [np.arange(ends[i] - effects[i].basis.shape[-1], ends[i]) for i in members]
+        blocks.append(np.zeros((len(rows), ends[-1])))
+        blocks[-1][:, np.concatenate(columns)] = rows
+    return tables, np.vstack(blocks)
 
 
-def _features(covariate: Covariate, cells: Cells) -> np.ndarray:
-    """The (level, feature) terms through which a covariate goes with the others."""
-    totals = _totals(cells, covariate, cells.count > 0)
-    if covariate.positions is not None:
-        degree = min(len(totals) - 1, 3 if covariate.name == "year" else 2)
-        powers = np.vander(_standard(covariate.positions), degree + 1, increasing=True)
-        q, r = np.linalg.qr(powers)
-        features = (q * np.sign(np.diag(r)))[:, 1:] * np.sqrt(len(totals))
-    else:
-        commonest = np.argsort(-totals, kind="stable")[: min(len(totals) - 1, _MOST_INTERACTING)]
-        features = np.eye(len(totals))[:, commonest]
-    return features - np.average(features, axis=0, weights=totals)
+def _is_small(table: Covariates) -> bool:
+    """A main effect of many levels would keep those of its interaction from being merged."""
+    return all(c.positions is not None or len(c.levels) <= MOST_INTERACTING + 1 for c in table)
+
+
+def _main_effects(cells: Cells, effects: list[Effect]) -> np.ndarray:
+    """The intercept, which is the first effect, belongs to no level."""
+
+    def of(covariate: Covariate, effect: Effect) -> np.ndarray:
+        if effect.covariates == (covariate,) and effect is not effects[0]:
+            return effect.basis
+        return np.zeros((len(covariate.levels), effect.basis.shape[-1]))
+
+    return np.block([[of(c, effect) for effect in effects] for c in cells.covariates.values()])

@@ -1,15 +1,26 @@
 """The keys of a register study."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bayes_idu.modelling.proportion import ProportionModel, ProportionPriors
 from bayes_idu.study.schema import ONE_OR_MORE, Section, StudyFile, Written
 
 MOST_YEARS = 100
+PAPERS_SPREAD = 0.6
 FollowUp = Literal["aids", "events", "all"]
 Missing = Literal["none", "completely_at_random", "at_random", "not_at_random"]
+Feature = Literal[
+    "deaths",
+    "faster_aids",
+    "outbreak",
+    "migrants",
+    "early_gap",
+    "ageing_mortality",
+    "older_injectors",
+    "prevalence",
+]
 
 
 def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
@@ -27,6 +38,9 @@ class Data(Section):
     cases: Written = Field(description="Table: the register")
     hiv_prevalence: Written = Field(
         description="Quantity, or list of surveys: the share of ever-injectors who have HIV"
+    )
+    corrections: list[Written] = Field(
+        [], description="List of quantities that multiply the benchmark"
     )
     inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
     columns: dict[str, Text] = Field({}, description="The file's header for each of our columns")
@@ -50,8 +64,11 @@ class Model(ProportionModel):
     covariates: Values = Field([], description="Further categorical columns that predict route")
     by: Values = Field([], description='Estimate also by these: "age", "sex" or any covariate')
     age_bands: list[int] = Field([25, 35, 45, 55], description='Where the bands of "age" start')
+    route_model: Literal["full", "paper"] = Field(
+        "full", description='"paper" has main effects only: no outcomes, outbreaks or interactions'
+    )
     latent: Literal["summed_out", "explicit"] = Field(
-        "summed_out", description='"explicit" samples each unknown route by Gibbs steps'
+        "summed_out", description='"explicit" has a Bernoulli node for each unknown route'
     )
     held_out: float = Field(
         0, ge=0, le=0.5, description="Share of known routes to hide and predict, in a second fit"
@@ -64,14 +81,24 @@ class Model(ProportionModel):
 class Priors(ProportionPriors):
     mortality: Written = Field(
         {"dist": "PERT", "min": 0.0058, "mode": 0.0108, "max": 0.0158},
-        description="Quantity: yearly risk of a death that the register does not record",
+        description="Quantity, or table by age, year, sex: yearly risk of an unrecorded death",
+    )
+    mortality_ratio: Written = Field(1, description="Quantity: multiplies that risk")
+    emigration: Written = Field(
+        0, description="Quantity, for all or by nationality: yearly chance of leaving unrecorded"
+    )
+    diagnosed_share: Written = Field(
+        1, description="Quantity: the share of HIV-positive injectors who are in the benchmark"
     )
     current_share: Written = Field(None, description="Quantity: ever-injectors who inject now")
     route_shift: Written = Field(
         0, description="Quantity: added to the log odds of injecting where the route is unknown"
     )
     route_spread: float = Field(
-        0.6, gt=0, le=5, description="Prior median of the spread of each pooled effect on route"
+        1.5,
+        gt=0,
+        le=5,
+        description="Prior median spread of each main effect on route; the paper's model has 0.6",
     )
 
 
@@ -83,6 +110,12 @@ class SimulationKeys(Section):
     cases: int | None = Field(
         None, ge=100, le=1_000_000, description="Cases to simulate; by default, as in the register"
     )
+    features: Annotated[list[Feature], ONE_OR_MORE] = Field(
+        [], description="What makes the simulated registers awkward, as in `simulate_register`"
+    )
+    routes: Literal["simulator", "prior"] = Field(
+        "simulator", description='"prior" draws the true routes from the model\'s own prior'
+    )
 
 
 class RegisterStudy(StudyFile):
@@ -90,3 +123,15 @@ class RegisterStudy(StudyFile):
     model: Model = Model()
     priors: Priors = Priors()
     simulation: SimulationKeys = SimulationKeys()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _papers_prior(cls, written: dict[str, Any]) -> dict[str, Any]:
+        model, priors = written.get("model", {}), written.get("priors", {})
+        if (
+            isinstance(model, dict)
+            and isinstance(priors, dict)
+            and model.get("route_model") == "paper"
+        ):
+            return written | {"priors": {"route_spread": PAPERS_SPREAD} | priors}
+        return written

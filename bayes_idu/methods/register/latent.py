@@ -1,198 +1,186 @@
-"""Drawing the summed-out variables from their exact distribution, for every posterior draw."""
+"""Drawing what the model sums out, from the chances that it gives, for every draw."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from math import prod
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
-from scipy.special import expit
 
 from bayes_idu.methods.register.candidates import Candidates
-from bayes_idu.methods.register.cells import MISSING, UNKNOWN, distinct
-from bayes_idu.methods.register.chances import RouteModel, in_batches
-from bayes_idu.methods.register.survival import People, chance_alive, follow
-from bayes_idu.modelling.draws import BY_GROUP, flat
+from bayes_idu.methods.register.cells import IDU, expand
+from bayes_idu.methods.register.data import RegisterData
+from bayes_idu.methods.register.multinomial import pick
+from bayes_idu.methods.register.survival import Followed, People, follow
+from bayes_idu.modelling.draws import (
+    BY_GROUP,
+    YEAR_REGISTERED,
+    Draws,
+    Evaluator,
+    draws_of,
+    in_batches,
+    stacked,
+)
+from bayes_idu.study.quantities import Grid, Quantity
 
-AT_MEAN_MORTALITY = "benchmark_given_routes"
+EXPECTED = "expected_"
+"""The model's `expected_size` is the fit's `size`, once step 3 is given the drawn injectors."""
+_OF_PEOPLE = ("benchmark", "size", "per_1000", "current_size", "current_per_1000")
+STEP_3 = (
+    *(EXPECTED + name + part for name in _OF_PEOPLE for part in ("", BY_GROUP)),
+    "multiplier",
+    "hiv_prevalence_by_year",
+    "surveyed_share",
+)
+BY_CASE = ("route", "imputed")
+"""Explicit routes. They would be rows of the register, so they are never kept."""
 
 
-@dataclass(frozen=True)
-class Latent:
-    """Route, then any missing age and group given the route, then survival."""
+def with_counts(
+    data: RegisterData, model: Evaluator, draws: xr.Dataset, rng: np.random.Generator
+) -> xr.Dataset:
+    """Add the counts of steps 1 and 2, and all that step 3 makes of them."""
+    parameters = draws.drop_vars(STEP_3, errors="ignore")
+    reported = [name for name in STEP_3 if name in model]
+    paths, labels = data.candidates.paths, data.classes.group_labels
+    surviving = _last_years_survival(data, model, parameters)
+    diagnosed_in = np.searchsorted(_years_registered(data), paths.history.year)
 
-    routes: RouteModel
-    candidates: Candidates
-
-    def counts(
-        self, draws: xr.Dataset, mortality: np.ndarray, shift: np.ndarray, rng: np.random.Generator
-    ) -> xr.Dataset:
-        """`registered` and `benchmark` by year, and by group if that was asked for."""
-        candidates, cohorts = self.candidates, self.candidates.cohorts
-        groups = prod(candidates.group_shape)
-        width = (
-            2 * candidates.cells.states
-            + len(candidates.count)
-            + cohorts.counted[..., 0].size * groups
-        )
-        alive_at_end = cohorts.counted[:, -1].sum(axis=1)
-
-        def batch(at: slice, rng: np.random.Generator) -> dict[str, np.ndarray]:
-            people = self._injectors(draws, at, shift[at], rng)
-            counts = follow(people, mortality[at], cohorts, groups, rng)
-            alive = chance_alive(people.history, cohorts.years[-1:], mortality.mean())[:, 0]
-            weights = people.count * alive * alive_at_end[people.cohort]
-            expected = np.bincount(people.draw, weights, at.stop - at.start)
-            return self._margins(counts) | {AT_MEAN_MORTALITY: expected}
-
-        parts = in_batches(draws, width + self._completing[0].shape[0], batch, rng)
-        return self._labelled(
-            draws, {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
-        )
-
-    def _injectors(
-        self, draws: xr.Dataset, at: slice, shift: np.ndarray, rng: np.random.Generator
-    ) -> People:
-        candidates = self.candidates
-        injectors = np.tile(candidates.count, (len(shift), 1))
-        if candidates.need_route_model:
-            weight, log_odds = self.routes.states(draws, at)
-            shifted = weight * expit(log_odds + shift)
-            if "imputed" in draws:
-                injectors[:, candidates.route_unknown] = flat(draws["imputed"])[at]
-            else:
-                sums, index = self._unknown_cells
-                chance = np.minimum((sums @ shifted) / (sums @ weight), 1).T[:, index]
-                injectors[:, candidates.route_unknown] = rng.binomial(
-                    candidates.count[candidates.route_unknown], chance
-                )
-        draw, row = np.nonzero(injectors * ~candidates.needs_completing)
-        entries = [draw, row, injectors[draw, row], candidates.cohort[row], candidates.levels[row]]
-        if candidates.needs_completing.any():
-            joint = np.vstack([weight * expit(log_odds), shifted])
-            filled = self._fill_in(injectors * candidates.needs_completing, joint, rng)
-            entries = [np.concatenate(pair) for pair in zip(entries, filled, strict=True)]
-        draw, row, count, cohort, levels = entries
-        group = (
-            np.ravel_multi_index(tuple(levels.T), candidates.group_shape)
-            if candidates.by
-            else np.zeros_like(row)
-        )
-        return People(draw, count, candidates.history.take(row), cohort, np.asarray(group))
-
-    def _fill_in(
-        self, injectors: np.ndarray, joint: np.ndarray, rng: np.random.Generator
-    ) -> list[np.ndarray]:
-        """Share out injectors over the ages and groups that their known covariates allow."""
-        candidates, (sums, index, outcomes) = self.candidates, self._completing
-        draw, row = np.nonzero(injectors)
-        weights = (sums @ joint).reshape(-1, len(outcomes), joint.shape[1])[index[row], :, draw]
-        entry, outcome, count = _split(injectors[draw, row], weights, rng)
-        draw, row, band, drawn = (
-            draw[entry],
-            row[entry],
-            outcomes[outcome, 0],
-            outcomes[outcome, 1:],
-        )
-        levels = np.where(candidates.levels[row] == MISSING, drawn, candidates.levels[row])
-        ageless = np.flatnonzero(candidates.cohort[row] == MISSING)
-        ages, weights = self._ages_in_band
-        entry, choice, parts = _split(count[ageless], weights[band[ageless]], rng)
-        split = ageless[entry]
-        born = candidates.history.year[row[split]] - ages[band[split], choice]
-        whole = np.flatnonzero(candidates.cohort[row] != MISSING)
-        order = np.concatenate([whole, split])
-        cohort = np.concatenate([candidates.cohort[row[whole]], candidates.cohorts.of(born)])
-        return [
-            draw[order],
-            row[order],
-            np.concatenate([count[whole], parts]),
-            cohort,
-            levels[order],
-        ]
-
-    @cached_property
-    def _unknown_cells(self) -> tuple[sparse.csr_array, np.ndarray]:
-        cells, index = np.unique(
-            self.candidates.cell[self.candidates.route_unknown], return_inverse=True
-        )
-        return self.routes.completing[cells], index
-
-    @cached_property
-    def _completing(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-        """A matrix that sums states into (cell, outcome), each candidate's cell, and the outcomes.
-
-        An outcome is an age band and a level of each of `by`. The states come twice: for a known
-        route, and with the shift for an unknown one.
-        """
-        candidates, cells = self.candidates, self.candidates.cells
-        width = len(cells.completions)
-        bands = (
-            cells.completed("age") if (candidates.cohort == MISSING).any() else np.zeros(width, int)
-        )
-        outcomes, outcome = distinct([bands, *map(cells.completed, candidates.by)], width)
-        needed = np.unique(candidates.cell[candidates.needs_completing])
-        cell, state = self.routes.completing[needed].nonzero()
-        place = cell * len(outcomes) + outcome[state % width]
-        state = state + cells.states * (cells.route[needed][cell] == UNKNOWN)
-        shape = len(needed) * len(outcomes), 2 * cells.states
-        return (
-            sparse.csr_array((np.ones(len(cell)), (place, state)), shape),
-            np.searchsorted(needed, candidates.cell),
-            outcomes,
-        )
-
-    @cached_property
-    def _ages_in_band(self) -> tuple[np.ndarray, np.ndarray]:
-        """(band, choice): the ages that occur in each band, commonest first, and their counts."""
-        counts = self.candidates.age_counts
-        ages = np.argsort(-counts, axis=1, kind="stable")[:, : (counts > 0).sum(axis=1).max()]
-        return ages, np.take_along_axis(counts, ages, axis=1)
-
-    def _margins(self, counts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        candidates = self.candidates
-        margins = {name: count.sum(axis=(2, 3)) for name, count in counts.items()}
-        for name in ("registered", "benchmark") if self.group_labels else ():
-            table = counts[name].reshape(*counts[name].shape[:3], *candidates.group_shape)
-            axes = range(2 if candidates.cohorts.cuts else 3, table.ndim)
-            parts = [table.sum(axis=tuple(set(range(2, table.ndim)) - {axis})) for axis in axes]
-            margins[name + BY_GROUP] = np.concatenate(parts, axis=2)
-        return margins
-
-    @cached_property
-    def group_labels(self) -> list[str]:
-        candidates = self.candidates
-        bands = (
-            [f"age: {band}" for band in candidates.cohorts.labels]
-            if candidates.cohorts.cuts
-            else []
-        )
-        return bands + [
-            f"{n}: {level}"
-            for n in candidates.by
-            for level in candidates.cells.covariates[n].levels
-        ]
-
-    def _labelled(self, draws: xr.Dataset, counts: dict[str, np.ndarray]) -> xr.Dataset:
-        lead, dims = (draws.sizes["chain"], draws.sizes["draw"]), ("chain", "draw", "year", "group")
-        arrays = {
-            n: (dims[: x.ndim + 1], x.reshape(*lead, *x.shape[1:])) for n, x in counts.items()
+    def batch(given: Draws, count: int, rng: np.random.Generator) -> Draws:
+        people, followed = _injectors_followed(data, model, given, count, rng)
+        found = model.values(reported, given | {"living": followed.living}, count)
+        shape = count, len(_years_registered(data))
+        at = np.ravel_multi_index((people.draw, diagnosed_in[people.path]), shape)
+        expected = people.number * surviving[people.path]
+        found |= {
+            "registered": followed.registered.sum(axis=2),
+            "recorded_benchmark": followed.living.sum(axis=2),
+            "benchmark_without_mortality": followed.not_known_to_have_left.sum(axis=2),
+            "benchmark_given_routes": np.bincount(people.draw, expected, count),
+            "new_diagnoses": np.bincount(at, people.number, prod(shape)).reshape(shape),
         }
-        coords = {
-            "chain": draws["chain"],
-            "draw": draws["draw"],
-            "year": self.candidates.cohorts.years,
-        }
-        return xr.Dataset(
-            arrays, coords | ({"group": self.group_labels} if self.group_labels else {})
-        )
+        if labels:
+            found["registered" + BY_GROUP] = followed.registered @ data.classes.membership(labels)
+        return found
+
+    found = in_batches(_as_draws(parameters), _numbers_a_draw(data), batch, rng)
+    counts = _labelled(data, model, found, parameters)
+    return parameters.drop_vars(BY_CASE, errors="ignore").merge(counts, compat="no_conflicts")
 
 
-def _split(
-    counts: np.ndarray, weights: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One multinomial draw for each row, as the row, the choice and the count of each part."""
-    parts = rng.multinomial(counts, weights / weights.sum(axis=1, keepdims=True))
-    row, choice = np.nonzero(parts)
-    return row, choice, parts[row, choice]
+def draw_living(
+    data: RegisterData, model: Evaluator, draws: Draws, rng: np.random.Generator
+) -> np.ndarray:
+    """(draw, year, subgroup): steps 1 and 2 alone."""
+
+    def batch(given: Draws, count: int, rng: np.random.Generator) -> Draws:
+        return {"living": _injectors_followed(data, model, given, count, rng)[1].living}
+
+    return in_batches(draws, _numbers_a_draw(data), batch, rng)["living"]
+
+
+def mean_log_survival(data: RegisterData, model: Evaluator, draws: xr.Dataset) -> np.ndarray:
+    """(risk class, calendar year), at the risks' values as a classical estimator takes them."""
+    risks = (data.mortality, data.mortality_ratio, data.emigration)
+    means = {
+        risk.name: draws_of(risk, draws).mean(["chain", "draw"]).values[None]
+        for risk in risks
+        if isinstance(risk, Quantity)
+    }
+    return model.value("log_survival", means, 1)[0]
+
+
+def _injectors_followed(
+    data: RegisterData, model: Evaluator, given: Draws, count: int, rng: np.random.Generator
+) -> tuple[People, Followed]:
+    people = _draw_injectors(data, model, given, count, rng)
+    log_survival = model.value("log_survival", given, count)
+    return people, follow(people, data.candidates.paths, log_survival, rng)
+
+
+def _draw_injectors(
+    data: RegisterData, model: Evaluator, given: Draws, count: int, rng: np.random.Generator
+) -> People:
+    """Each candidate's injectors, and then their paths where an age or a level is missing."""
+    candidates, options = data.candidates, data.candidates.options
+    injectors, chance = np.tile(candidates.count, (count, 1)), np.ones((count, 1))
+    if candidates.need_route_model:
+        imputed = model.value("imputation_chance", given, count)
+        chance = np.hstack([imputed, chance])
+        given = given | {"imputation_chance": imputed}
+    if (unknown := candidates.route_unknown).any():
+        injectors[:, unknown] = _draw_routes(candidates, model, given, count, rng)
+    draw, candidate = np.nonzero(injectors)
+    number = injectors[draw, candidate]
+    first_option = np.searchsorted(options.candidate, np.arange(len(candidates.count)))
+    settled = (np.bincount(options.candidate) == 1)[candidate]
+    entry, option = expand(options.candidate, candidate[~settled])
+    of_draw = draw[~settled][entry]
+    weights = chance[of_draw, options.imputation[option]] * options.share[option]
+    picked = pick(entry, weights, number[~settled], rng)
+    return People(
+        np.concatenate([draw[settled], of_draw[picked]]),
+        options.path[np.concatenate([first_option[candidate[settled]], option[picked]])],
+        np.concatenate([number[settled], np.ones_like(picked)]),
+    )
+
+
+def _draw_routes(
+    candidates: Candidates, model: Evaluator, given: Draws, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(draw, candidate whose route is unknown): how many of its cases injected."""
+    if "route" in model:
+        if not any(name in given for name in BY_CASE):
+            given = given | {"route": model.draw("route", given, count, rng)}
+        return model.value("imputed", given, count)
+    unknown = candidates.route_unknown
+    starts = np.unique(candidates.imputations.owner, return_index=True)[1]
+    by_cell = np.add.reduceat(given["imputation_chance"], starts, axis=1)
+    chance = np.minimum(by_cell[:, candidates.cell[unknown]], 1)
+    return rng.binomial(candidates.count[unknown], chance)
+
+
+def _last_years_survival(data: RegisterData, model: Evaluator, draws: xr.Dataset) -> np.ndarray:
+    """(path): the chance of being counted in the last year, at the mean risks."""
+    spells = data.candidates.paths.spells(data.years[-1:])
+    chance = spells.chance(mean_log_survival(data, model, draws))
+    return np.bincount(spells.path, chance, len(data.candidates.paths))
+
+
+def _years_registered(data: RegisterData) -> np.ndarray:
+    years = np.array(data.cells.year.levels, dtype=int)
+    return years[years <= data.years[-1]]
+
+
+def _as_draws(draws: xr.Dataset) -> Draws:
+    """A study with nothing uncertain has no variable, yet its draws must be counted."""
+    return stacked(draws) or {"": np.empty(draws.sizes["chain"] * draws.sizes["draw"])}
+
+
+def _numbers_a_draw(data: RegisterData) -> int:
+    candidates, classes = data.candidates, data.classes
+    step_1 = data.cells.states + len(candidates.imputations.of_pair)
+    if data.spec.model.latent == "explicit":
+        step_1 += candidates.count.sum()
+    by_year = (
+        len(candidates.paths.risk_class) + prod(classes.subgroup_shape) + prod(classes.risk_shape)
+    )
+    return int(step_1 + len(candidates.count) + by_year * len(classes.cohorts.calendar))
+
+
+def _labelled(data: RegisterData, model: Evaluator, found: Draws, like: xr.Dataset) -> xr.Dataset:
+    years = _years_registered(data)
+    recorded = data.cells.totals(data.cells.year, IDU)[: len(years)]
+    found["new_diagnoses_imputed"] = found["new_diagnoses"] - recorded
+    found["new_diagnoses_recorded"] = np.broadcast_to(recorded, found["new_diagnoses"].shape)
+    whole: tuple[str, ...] = ("registered", "new_diagnoses")
+    if not data.corrections:
+        del found["recorded_benchmark"]
+        whole += (EXPECTED + "benchmark",)
+    arrays = {}
+    for name, values in found.items():
+        own = (YEAR_REGISTERED,) if name.startswith("new_diagnoses") else ("year", "group")
+        dims = model.dims(name) if name in STEP_3 else own[: values.ndim - 1]
+        values = values.round().astype(np.int64) if name.startswith(whole) else values
+        shape = like.sizes["chain"], like.sizes["draw"], *values.shape[1:]
+        arrays[name.removeprefix(EXPECTED)] = ("chain", "draw", *dims), values.reshape(shape)
+    coords = Grid(data.years, tuple(data.classes.group_labels)).coords
+    return xr.Dataset(arrays, coords | {YEAR_REGISTERED: years})

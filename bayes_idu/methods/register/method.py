@@ -1,23 +1,28 @@
 """The register method on the common path."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
 import xarray as xr
 
-from bayes_idu.methods.register.checks import assumptions, notes, register_checks
+from bayes_idu.methods.register.assumptions import assumptions, notes
+from bayes_idu.methods.register.checks import gaps_check, prevalence_checks, register_checks
 from bayes_idu.methods.register.classical import classical_estimates
 from bayes_idu.methods.register.data import RegisterData, read_data
-from bayes_idu.methods.register.findings import (
-    held_out,
+from bayes_idu.methods.register.findings import held_out, new_diagnoses, shift_curve
+from bayes_idu.methods.register.keys import RegisterStudy
+from bayes_idu.methods.register.latent import BY_CASE, STEP_3, with_counts
+from bayes_idu.methods.register.predictions import (
+    cases_to_leave_out,
     known_injectors,
+    log_likelihood_by_case,
     log_likelihood_by_year,
     predicted_injectors,
-    shift_curve,
 )
-from bayes_idu.methods.register.keys import RegisterStudy
-from bayes_idu.methods.register.simulate import simulate_study
+from bayes_idu.methods.register.replicates import replicate_study
+from bayes_idu.methods.register.residuals import route_fit_check
 from bayes_idu.modelling.contract import (
     ConfidentialLikelihood,
     Fitted,
@@ -28,12 +33,16 @@ from bayes_idu.modelling.contract import (
     Reported,
     Tails,
 )
-from bayes_idu.modelling.draws import BY_GROUP, draws_of
+from bayes_idu.modelling.deferred import Deferred
+from bayes_idu.modelling.draws import Evaluator, thinned
+from bayes_idu.modelling.factors import product_tail_order
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.study.inputs import Inputs
 
+_PREDICTIONS = 1_000
 _COUNTS = ("registered", "benchmark")
 _SIZES = ("size", "per_1000", "current_size", "current_per_1000")
+_DIAGNOSES = ("new_diagnoses", "new_diagnoses_recorded", "new_diagnoses_imputed")
 
 
 class RegisterMethod(
@@ -41,65 +50,90 @@ class RegisterMethod(
 ):
     schema = RegisterStudy
     data: RegisterData
-    withheld = ("expected_benchmark", "expected_size")
+    near_normal = True
+    withheld = (*STEP_3, *BY_CASE)
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
         self.data, record = read_data(inputs)
         prevalence = self.data.prevalence
-        self.reported = Reported((*_COUNTS, *_SIZES), _COUNTS, prevalence.trend_rests_on)
-        advice = "A survey with more HIV-positive injectors, or a prior for it, would mend that."
-        self.tails = Tails(inf, _SIZES, advice, prevalence.level)
+        following = () if prevalence.size_drift is None else ("hiv_prevalence_by_year",)
+        self.reported = Reported(
+            (*_COUNTS, *_SIZES, *following, *_DIAGNOSES),
+            (*_COUNTS, *_DIAGNOSES),
+            prevalence.trend_rests_on,
+        )
+        self.tails = _tails(self.data)
         self.assumptions = assumptions(self.data)
         self.record = replace(record, notes=record.notes + notes(self.data) + prevalence.notes)
 
+    @property
+    def _model(self) -> Evaluator:
+        return self.model_code.evaluator(self.data)
+
     def complete(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        # Routes by cell would be rows of the register, so they go no further.
-        done = draws.drop_vars(["route", "imputed"], errors="ignore").merge(
-            self.data.counts(draws, rng)
-        )
-        for part in ("", BY_GROUP) if "group" in done.dims else ("",):
-            done[f"size{part}"] = done[f"benchmark{part}"] * done["multiplier"]
-            if self.data.current_share:
-                done[f"current_size{part}"] = done[f"size{part}"] * draws_of(
-                    self.data.current_share, draws
-                )
-        for kind in ("", "current_") if self.data.current_share else ("",):
-            if self.data.inhabitants:
-                done[f"{kind}per_1000"] = (
-                    1000 * done[f"{kind}size"] / draws_of(self.data.inhabitants, draws)
-                )
-        return done
+        return with_counts(self.data, self._model, draws, rng)
 
     def observed(self) -> xr.Dataset | None:
-        return known_injectors(self.data.cells) if self.data.candidates.need_route_model else None
+        return known_injectors(self.data) if self.data.candidates.need_route_model else None
 
     def predict(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        return predicted_injectors(self.data.routes, draws, rng)
+        return predicted_injectors(self.data, self._model, thinned(draws, _PREDICTIONS), rng)
 
     def summed_log_likelihood(self, draws: xr.Dataset) -> xr.Dataset:
-        return (
-            log_likelihood_by_year(self.data.routes, draws)
-            if self.data.candidates.need_route_model
-            else xr.Dataset()
-        )
+        if not self.data.candidates.need_route_model:
+            return xr.Dataset()
+        return log_likelihood_by_year(self.data, self._model, draws)
+
+    def pointwise_log_likelihood(self, draws: xr.Dataset) -> dict[str, Deferred]:
+        if not self.data.candidates.need_route_model:
+            return {}
+        chains, length = draws.sizes["chain"], draws.sizes["draw"]
+        cases = cases_to_leave_out(self.data, chains * length)
+        work = partial(self._log_likelihood_by_case, draws, cases)
+        return {"cases": Deferred(("chain", "draw", "case"), (chains, length, len(cases)), work)}
 
     def classical(self, fitted: Fitted) -> list[Classical]:
-        return classical_estimates(self.data, fitted)
+        return classical_estimates(self.data, self._model, fitted)
 
     def checks(self, fitted: Fitted) -> list[Check]:
-        return register_checks(self.data) + self.data.prevalence.checks(fitted.posterior)
+        data, checks = self.data, register_checks(self.data)
+        if data.candidates.need_route_model:
+            checks += [gaps_check(data), route_fit_check(data, self._model, fitted)]
+        checks += prevalence_checks(data, fitted.posterior)
+        return checks + data.prevalence.checks(fitted.posterior)
 
     def findings(self, fitted: Fitted) -> list[Finding]:
-        found = [shift_curve(self.data, fitted)] if self.data.candidates.route_unknown.any() else []
-        return found + ([held_out(self.data, fitted)] if self.data.spec.model.held_out else [])
+        data, found = self.data, [new_diagnoses(fitted.posterior, self.interval)]
+        if data.candidates.route_unknown.any():
+            found.append(shift_curve(data, self._model, fitted))
+        if data.spec.model.held_out:
+            found.append(held_out(data, self.model_code.evaluator, fitted))
+        return found
 
     def variance_sources(self, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        """The counts of steps 1 and 2 stand for all their parameters."""
         given_routes = posterior["benchmark_given_routes"]
-        survival = posterior["benchmark"].isel(year=-1) / given_routes.where(given_routes > 0, 1)
-        others = super().variance_sources(posterior)
-        of_prevalence = {key: others[key] for key in others if "prevalence" in key}
-        return {"unknown routes": given_routes, "survival": survival} | of_prevalence
+        living = posterior.get("recorded_benchmark", posterior["benchmark"]).isel(year=-1)
+        survival = living / given_routes.where(given_routes > 0, 1)
+        of_step_3 = {
+            key: draws
+            for key, draws in super().variance_sources(posterior).items()
+            if any(word in key for word in ("prevalence", "corrections", "diagnosed_share"))
+        }
+        if self.data.prevalence.size_drift is not None:
+            of_step_3["priors.size_drift"] = posterior["size_step"].rename(year="step")
+        return {"unknown routes": given_routes, "survival": survival} | of_step_3
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
-        return simulate_study(self.data, truth, rng)
+        return replicate_study(self.data, self.model_code.evaluator, truth, rng)
+
+    def _log_likelihood_by_case(self, draws: xr.Dataset, cases: np.ndarray) -> np.ndarray:
+        return log_likelihood_by_case(self.data, self._model, draws, cases)
+
+
+def _tails(data: RegisterData) -> Tails:
+    factors = data.corrections | ({"share": data.diagnosed_share} if data.diagnosed_share else {})
+    order = product_tail_order(factors, ["share"]) if factors else inf
+    advice = "A survey with more HIV-positive injectors, or a prior for it, would mend that."
+    return Tails(order, _SIZES, advice, data.prevalence.level)

@@ -1,142 +1,166 @@
-"""The paper's three steps as one PyMC model."""
+"""The paper's three steps as one PyMC model.
+
+The discrete variables are summed out, so the model ends in expected numbers. A fit draws the
+numbers themselves from the chances that are named here, and hands them back to step 3.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import prod
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_idu.methods.register.candidates import Candidates
-from bayes_idu.methods.register.cells import MISSING
-from bayes_idu.methods.register.chances import RouteModel
 from bayes_idu.methods.register.data import RegisterData
-from bayes_idu.methods.register.design import FIXED, FIXED_MEAN, FIXED_SD, SPREAD_SIGMA, MixDesign
-from bayes_idu.methods.register.survival import chance_alive
-from bayes_idu.modelling.proportion_model import add_multiplier
-from bayes_idu.modelling.variables import Tensor, add_quantity
+from bayes_idu.methods.register.latent import EXPECTED
+from bayes_idu.methods.register.life_table import LifeTable
+from bayes_idu.methods.register.route_model import add_explicit_routes, add_routes
+from bayes_idu.modelling.draws import BY_GROUP, Evaluator
+from bayes_idu.modelling.factors import corrected
+from bayes_idu.modelling.graph import ModelEvaluator
+from bayes_idu.modelling.proportion_model import add_multiplier, add_size_over_time
+from bayes_idu.modelling.variables import Tensor, add_quantity, named, sum_by
+from bayes_idu.study.quantities import Grid, Quantity
+
+_LAST_CHANCE = 1e-12
+"""Of surviving a year, so that its logarithm is finite."""
 
 
 def build_model(data: RegisterData) -> pm.Model:
-    """With the discrete variables summed out, steps 2 and 3 give expected numbers.
+    with pm.Model(coords=_coords(data)) as model:
+        # Step 1. Who injected: the route of each case, and its covariates where they are missing.
+        chance = add_routes(data) if data.candidates.need_route_model else pt.zeros(0)
+        injectors, summed_out = _injectors(data, chance)
 
-    `latent.py` then draws the numbers themselves, for every draw of this model.
-    """
-    candidates, routes = data.candidates, data.routes
-    explicit = data.spec.model.latent == "explicit" and candidates.route_unknown.any()
-    with pm.Model(coords={"year": data.grid.years}) as model:
-        # Step 1. The route of each case, and its sex, nationality and age where they are missing.
-        injectors, completed = pt.as_tensor(candidates.count.astype(float)), None
-        if candidates.need_route_model:
-            mix = _case_mix(routes.mix)
-            log_odds = _route_log_odds(routes)
-            _observe_cells(routes, mix, pt.sigmoid(log_odds))
-            chance, completed = _given_what_is_known(
-                candidates, mix, log_odds, add_quantity(data.shift)
-            )
-            injectors = _add_routes(candidates, chance) if explicit else injectors * chance
+        # Step 2. Those of them who are alive, still there, and of an age to be counted.
+        log_survival = named("log_survival", _log_survival(data))
+        living = named("living", _living(data, injectors, log_survival, data.years, "living"))
+        factors = {name: add_quantity(factor) for name, factor in data.corrections.items()}
+        benchmark = corrected(living, factors)
 
-        # Step 2. Those of them who are alive, and of an age to be counted.
-        alive = _chance_alive(candidates, add_quantity(data.mortality)) * _chance_counted(
-            candidates, completed
-        )
-        benchmark = pm.Deterministic("expected_benchmark", injectors @ alive, dims="year")
-
-        # Step 3. The benchmark over the HIV prevalence among injectors.
-        multiplier = pt.flatten(add_multiplier(data.prevalence)[..., None])
-        pm.Deterministic("expected_size", benchmark * multiplier, dims="year")
-        for quantity in filter(None, (data.current_share, data.inhabitants)):
-            add_quantity(quantity)
+        # Step 3. The HIV-positive, diagnosed or not, over their share of all who ever injected.
+        diagnosed = add_quantity(data.diagnosed_share) if data.diagnosed_share else 1
+        if data.prevalence.size_drift is None:
+            size = benchmark / diagnosed * _multiplier(data)
+        else:
+            scale = corrected(1, factors) / diagnosed
+            size = _size_over_time(data, summed_out, log_survival, living, scale)
+        _report(data, benchmark, size)
     return model
 
 
-def _route_log_odds(routes: RouteModel) -> Tensor:
-    """(context, completion): a line and a curve in year and in age, and pooled level effects."""
-    design = routes.route
-    coords = {"route_term": FIXED, "route_block": design.blocks, "level": design.effect_names}
-    pm.modelcontext(None).add_coords(coords)
-    fixed = pm.Normal("route_fixed", FIXED_MEAN, FIXED_SD, dims="route_term")
-    median = pm.Data("route_spread_log_median", np.log(routes.spread))
-    spread = pm.LogNormal("route_spread", median, SPREAD_SIGMA, dims="route_block")
-    # Each pooled coefficient is Normal(0, spread); `centring` only splits that scale in two.
-    log_spread = pt.log(spread)[pm.Data("route_block_of", design.block)]
-    centring = pm.Data("route_centring", design.centring)
-    pooled = pm.Normal("route_pooled", 0, pt.exp(centring * log_spread), shape=centring.shape)
-    scaled = pooled * pt.exp((1 - centring) * log_spread)
-    coefficients = pm.Deterministic("route_coefficients", pt.concatenate([fixed, scaled]))
-    pm.Deterministic("route_effect", design.effects @ coefficients, dims="level")
-    of_context = pm.Data("route_context", design.context) @ coefficients
-    return (
-        of_context[:, None] + (pm.Data("route_completion", design.completion) @ coefficients)[None]
+@lru_cache(maxsize=1)
+def evaluator(data: RegisterData) -> Evaluator:
+    return ModelEvaluator(build_model(data))
+
+
+def _coords(data: RegisterData) -> dict[str, list[Any]]:
+    coords = Grid(data.years, tuple(data.classes.group_labels)).coords
+    for quantity in filter(None, (data.prevalence.level, data.emigration, data.inhabitants)):
+        coords |= quantity.grid.coords
+    return coords
+
+
+def _injectors(data: RegisterData, chance: Tensor) -> tuple[Tensor, Tensor]:
+    """(path): the injectors given any explicit routes, and with every route summed out.
+
+    `chance` is by (imputation). A survey is held against the second, which NUTS can follow.
+    """
+    candidates, options = data.candidates, data.candidates.options
+    weight = pm.Data("option_cases", candidates.count[options.candidate] * options.share)
+    weight *= pt.concatenate([chance, [1.0]])[pm.Data("option_imputation", options.imputation)]
+    expected = sum_by("option_path", options.path, weight, len(candidates.paths))
+    if data.spec.model.latent == "summed_out" or not candidates.route_unknown.any():
+        return expected, expected
+    given_routes = weight * add_explicit_routes(candidates, weight)
+    return sum_by("explicit_path", options.path, given_routes, len(candidates.paths)), expected
+
+
+def _log_survival(data: RegisterData) -> Tensor:
+    """(risk class, calendar year): the log chance of no unrecorded exit since the first year."""
+    classes = data.classes
+    if isinstance(data.mortality, LifeTable):
+        risk = pm.Data("life_table", data.mortality.by_cohort(classes.cohorts))
+    else:
+        years = pm.Data("calendar", np.ones((1, 1, len(classes.cohorts.calendar))))
+        risk = add_quantity(data.mortality) * years
+    if data.mortality_ratio:
+        risk *= add_quantity(data.mortality_ratio)
+    if data.spec.model.follow_up == "all":
+        risk *= 0
+    leaving = (
+        pt.flatten(add_quantity(data.emigration)[..., None]) if data.emigration else pt.zeros(1)
     )
+    # (cohort, sex, nationality, calendar year): the risks in a year decide who sees the next.
+    yearly = _log_escape(risk)[:, :, None, :] + _log_escape(leaving)[None, None, :, None]
+    return (yearly.cumsum(axis=-1) - yearly).reshape((-1, risk.shape[-1]))
 
 
-def _case_mix(design: MixDesign) -> Tensor:
-    """(context, completion): the chance of the covariates that can be missing, given the rest."""
-    sd = pm.Data("mix_sd", design.sd)
-    terms = pm.Normal("case_mix", 0, sd, shape=sd.shape)
-    alone = pm.Data("mix_alone", design.alone)
-    paired = pm.Data("mix_context", design.context) @ terms[pm.Data("mix_pairing", design.pairing)]
-    log_weight = paired @ pm.Data("mix_completion", design.completion.T)
-    return pt.special.softmax(log_weight + (alone @ terms[: alone.shape[1]])[None], axis=1)
+def _log_escape(risk: Tensor) -> Tensor:
+    return pt.log1p(-pt.minimum(risk, 1 - _LAST_CHANCE))
 
 
-def _observe_cells(routes: RouteModel, mix: Tensor, injecting: Tensor) -> None:
-    """A cell's chance is the sum over its completions, and over both routes if that is unknown."""
-    cells = routes.cells
-    cell, state = cells.pairs
-    by_route = pt.concatenate(
-        [(mix * (1 - injecting)).ravel(), (mix * injecting).ravel(), mix.ravel()]
+def _living(
+    data: RegisterData, injectors: Tensor, log_survival: Tensor, years: Sequence[int], label: str
+) -> Tensor:
+    """(year, subgroup): the expected injectors who are counted in these years."""
+    plain = data.candidates.paths.spells(years)
+    path, start, end = (
+        pm.Data(f"{label}_{n}", getattr(plain, n)) for n in ("path", "start", "end")
     )
-    terms = by_route[pm.Data("pair_state", cells.route[cell] * cells.states + state)]
-    count = pm.Data("cell_count", cells.count)
-    chance = pt.zeros(count.shape)[pm.Data("pair_cell", cell)].inc(terms)
-    # All n cases of a cell fell in it: Binomial(n, chance) at n, without its costly constant.
-    pm.CustomDist("cases", count, chance, dist=_binomial, logp=_all_of, observed=count)
+    chance = plain._replace(start=start, end=end).chance(log_survival)
+    subgroups = prod(data.classes.subgroup_shape)
+    sums = sum_by(f"{label}_place", plain.place, injectors[path] * chance, len(years) * subgroups)
+    return sums.reshape((pm.Data(f"{label}_years", np.array(len(years))), -1))
 
 
-def _binomial(count: Tensor, chance: Tensor, size: Tensor) -> Tensor:
-    return pm.Binomial.dist(count, pt.minimum(chance, 1), size=size)
+def _multiplier(data: RegisterData) -> Tensor:
+    """One over the prevalence, shaped to broadcast against (year, subgroup)."""
+    multiplier, surveyed = add_multiplier(data.prevalence), data.prevalence.level.grid.groups
+    if not surveyed:
+        return multiplier
+    return multiplier[:, data.classes.membership(surveyed).argmax(axis=1)]
 
 
-def _all_of(value: Tensor, count: Tensor, chance: Tensor) -> Tensor:
-    return value * pt.log(chance)
+def _size_over_time(
+    data: RegisterData, injectors: Tensor, log_survival: Tensor, living: Tensor, scale: Tensor
+) -> Tensor:
+    """(year, subgroup): the size walks, and is shared out as the benchmark is."""
+    years = [survey.year for survey in data.prevalence.surveys if survey.year]
+    scale = (scale * pt.ones((len(data.years), 1)))[:, 0]
+    surveyed = _living(data, injectors, log_survival, years, "surveyed").sum(axis=1)
+    surveyed *= scale[[data.years.index(year) for year in years]]
+    total = living.sum(axis=1, keepdims=True)
+    size = add_size_over_time(data.prevalence, total[:, 0] * scale, surveyed)
+    return size[:, None] * pt.switch(total > 0, living / total, 1 / living.shape[1])
 
 
-def _given_what_is_known(
-    candidates: Candidates, mix: Tensor, log_odds: Tensor, shift: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Each candidate's chance of having injected, and of each completion if so."""
-    cells = candidates.cells
-    context, unknown = cells.context[candidates.cell], candidates.route_unknown[:, None]
-    possible = mix[context] * pt.as_tensor(cells.allowed)[cells.pattern[candidates.cell]]
-    injected = possible * pt.sigmoid(log_odds[context] + shift * unknown)
-    chance = pt.switch(unknown[:, 0], injected.sum(axis=1) / possible.sum(axis=1), 1)
-    return chance, injected / injected.sum(axis=1, keepdims=True)
+def _report(data: RegisterData, benchmark: Tensor, size: Tensor) -> None:
+    """Add the totals and the groups of these (year, subgroup) numbers, and of what follows."""
+    people = {"benchmark": benchmark, "size": size}
+    if data.current_share:
+        people["current_size"] = size * add_quantity(data.current_share)
+    labels, inhabitants = data.classes.group_labels, data.inhabitants
+    whole, by_group = _inhabitants(inhabitants, labels) if inhabitants else (None, None)
+    for name, number in people.items():
+        total = pm.Deterministic(EXPECTED + name, number.sum(axis=1), dims="year")
+        rate = EXPECTED + name.replace("size", "per_1000")
+        if whole is not None and name != "benchmark":
+            pm.Deterministic(rate, 1000 * total / whole, dims="year")
+        if labels:
+            dims = ("year", "group")
+            parts = number @ data.classes.membership(labels)
+            pm.Deterministic(EXPECTED + name + BY_GROUP, parts, dims=dims)
+            if by_group is not None and name != "benchmark":
+                pm.Deterministic(rate + BY_GROUP, 1000 * parts / by_group, dims=dims)
 
 
-def _add_routes(candidates: Candidates, chance: Tensor) -> Tensor:
-    """Keep one Bernoulli node for each case whose route is unknown."""
-    unknown = np.flatnonzero(candidates.route_unknown)
-    owner = np.repeat(np.arange(len(unknown)), candidates.count[unknown])
-    route = pm.Bernoulli("route", chance[unknown[owner]], shape=len(owner))
-    imputed = pm.Deterministic("imputed", pt.zeros(len(unknown))[owner].inc(route))
-    return pt.as_tensor(candidates.count.astype(float))[unknown].set(imputed)
-
-
-def _chance_alive(candidates: Candidates, mortality: Tensor) -> Tensor:
-    """(candidate, year): 1 or 0 where the register says, else (1 - mortality)^(t - year)."""
-    years = candidates.cohorts.years
-    surely, possibly = (chance_alive(candidates.history, years, risk) for risk in (1, 0))
-    elapsed = np.maximum(years - candidates.history.year[:, None], 0)
-    return surely + (possibly - surely) * (1 - mortality) ** elapsed
-
-
-def _chance_counted(candidates: Candidates, completed: Tensor | None) -> Tensor:
-    """(candidate, year): whether the age is in range, or the chance of it if the age is missing."""
-    counted = pt.as_tensor(candidates.cohorts.counted.sum(axis=2)[candidates.cohort])
-    ageless = np.flatnonzero(candidates.cohort == MISSING)
-    if completed is None or not len(ageless):
-        return counted
-    bands = (
-        completed[ageless] @ np.eye(len(candidates.age_counts))[candidates.cells.completed("age")]
-    )
-    by_band = candidates.chance_counted(candidates.history.year[ageless])
-    return counted[ageless].set((bands[:, :, None] * by_band).sum(axis=1))
+def _inhabitants(inhabitants: Quantity, labels: list[str]) -> tuple[Tensor, Tensor | None]:
+    """In all by (year), and if they are given so by (year, group), with NaN for other groups."""
+    people, given = pt.atleast_2d(add_quantity(inhabitants)), inhabitants.grid.groups
+    if not given:
+        return people[:, 0], None
+    column = [given.index(label) if label in given else 0 for label in labels]
+    return people.sum(axis=1), people[:, column] * np.where(np.isin(labels, given), 1, np.nan)

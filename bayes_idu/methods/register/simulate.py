@@ -4,24 +4,22 @@ The defaults follow rough published figures for Belgium. Nothing here uses the m
 acts on route year by year, not in bands, and each person is followed singly.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from scipy.optimize import brentq
-from scipy.special import expit
+import scipy
+from scipy.special import expit, logit
 
-from bayes_idu.errors import InputError
-from bayes_idu.methods.register.data import RegisterData
-from bayes_idu.methods.register.keys import MOST_YEARS, FollowUp, Missing
-from bayes_idu.modelling.draws import draws_of
-from bayes_idu.modelling.outputs import Estimand, Simulation
+from bayes_idu.errors import InputError, nearest
+from bayes_idu.methods.register.keys import MOST_YEARS, Feature, FollowUp, Missing
 
 NATIONALITIES = np.array(["national", "european", "sub-saharan", "other"])
 TRUE_SHIFT = 0.7
 """Under "not_at_random", what injecting adds to the log odds of having no recorded route."""
+_EARLY = 1 / 6
 _LATE = 0.58
 """Where the late years begin, on the scale from the first year (0) to the last (1): 2000."""
 
@@ -69,6 +67,7 @@ def simulate_register(
     missing_share: float = 0.286,
     mortality: float = 0.0108,
     follow_up: FollowUp = "aids",
+    features: Sequence[Feature] = (),
     seed: int = 1,
 ) -> SimulatedRegister:
     """Simulate a synthetic HIV register whose truth is known.
@@ -86,6 +85,22 @@ def simulate_register(
         The expected share of cases without a route, in the last 42% of the years (2000-10).
     mortality, follow_up
         The yearly risk of an unrecorded death, and the rule of `model.follow_up` that holds.
+    features
+        What makes it awkward, as real registers are. Any of:
+
+        - "deaths": from the middle years on, injectors die at 3.5% a year and others at 0.8%,
+          and both at 3% before. The register records them all only under `follow_up="all"`.
+        - "faster_aids": injectors reach AIDS more often and sooner, and a case with AIDS is more
+          likely to have its route recorded.
+        - "outbreak": in one late year the odds of injecting are 20 times as high, and half the
+          routes are missing.
+        - "prevalence": such an outbreak in each of the last two years.
+        - "migrants": late injectors come from abroad, and most such cases lack a route.
+        - "early_gap": no route is recorded in the first sixth of the years, when injecting was
+          commonest.
+        - "older_injectors": injectors are diagnosed ever older, and the old more often lack
+          a route.
+        - "ageing_mortality": `mortality` holds at age 30, and doubles every 15 years.
     seed
         The same seed gives the same register.
 
@@ -101,19 +116,26 @@ def simulate_register(
         raise InputError("idu_share, missing_share and mortality must be fractions below 1.")
     if cases < 1 or not 0 <= years[1] - years[0] < MOST_YEARS:
         raise InputError(f"Ask for at least one case, over 1 to {MOST_YEARS} years in order.")
+    for feature in features:
+        if feature not in get_args(Feature):
+            raise InputError(
+                f"There is no feature '{feature}'. {nearest(feature, get_args(Feature))}"
+            )
     rng = np.random.default_rng(seed)
-    people, time = _people(cases, years, idu_share, rng)
-    complete = people.assign(
-        **_events(people["year"].to_numpy(), time, years[1], mortality, follow_up, rng)
-    )
+    people, time = _people(cases, years, idu_share, features, rng)
+    complete = people.assign(**_events(people, time, years, mortality, follow_up, features, rng))
     exported = complete.drop(columns="last_year_alive")
     if missing != "none":
-        exported = _hide(exported, time, missing, missing_share, rng)
+        exported = _hide(exported, time, missing, missing_share, features, rng)
     return SimulatedRegister(exported, complete)
 
 
 def _people(
-    cases: int, years: tuple[int, int], idu_share: float, rng: np.random.Generator
+    cases: int,
+    years: tuple[int, int],
+    idu_share: float,
+    features: Sequence[Feature],
+    rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     span = np.linspace(0, 1, years[1] - years[0] + 1) if years[1] > years[0] else np.ones(1)
     diagnoses = np.interp(span, [0, 0.28, 0.48, 0.72, 1], [760, 900, 700, 1032, 1196])
@@ -133,7 +155,15 @@ def _people(
         + np.array([0, 1.1, -2.6, -0.3])[origin]
         - 0.15 * male
     )
-    idu = rng.uniform(size=cases) < _with_mean(log_odds, idu_share, np.ones(cases, bool))
+    if "migrants" in features:
+        log_odds += np.interp(time, [0.55, 0.75], [0, 1]) * np.array([-0.8, 2, 0, 0])[origin]
+    if "early_gap" in features:
+        log_odds += np.interp(time, [0, _EARLY], [1.2, 0])
+    if "older_injectors" in features:
+        log_odds += 1.6 * (time - 0.4) * (np.clip(age, 20, 55) - 32) / 10
+    chance = _with_mean(log_odds, idu_share, np.ones(cases, bool))
+    chance = _raised(chance, np.log(20) * _in_outbreak(index, features))
+    idu = rng.uniform(size=cases) < chance
     people = {
         "year": years[0] + index,
         "age": pd.array(age, "Int64"),
@@ -145,23 +175,27 @@ def _people(
 
 
 def _events(
-    year: np.ndarray,
+    people: pd.DataFrame,
     time: np.ndarray,
-    end: int,
+    years: tuple[int, int],
     mortality: float,
     rule: FollowUp,
+    features: Sequence[Feature],
     rng: np.random.Generator,
 ) -> dict[str, object]:
     """AIDS cases die or are lost on record. Others die unrecorded, unless `rule` is "all"."""
+    year, end = people["year"].to_numpy(), years[1]
     n, never = len(year), end + 10 * MOST_YEARS
-    onset = year + rng.geometric(0.3, n) - 1
-    aids = (rng.uniform(size=n) < np.interp(time, [0, 0.4, 0.5, 1], [0.3, 0.22, 0.13, 0.08])) & (
-        onset <= end
-    )
+    faster = (people["route"] == "idu").to_numpy() & ("faster_aids" in features)
+    onset = year + rng.geometric(np.where(faster, 0.55, 0.3)) - 1
+    ever = np.interp(time, [0, 0.4, 0.5, 1], [0.3, 0.22, 0.13, 0.08]) * np.where(faster, 2.2, 1)
+    aids = (rng.uniform(size=n) < ever) & (onset <= end)
     leaves = onset + rng.geometric(0.4, n) - 1
     left = aids & (leaves <= end) & (rng.uniform(size=n) < np.interp(time, [0.3, 0.5], [0.8, 0.5]))
     died = left & (rng.uniform(size=n) < 0.8)
     natural = year + rng.geometric(mortality, n) - 1 if mortality else np.full(n, never)
+    if {"deaths", "ageing_mortality"} & set(features):
+        natural = _year_by_year(people, years, mortality, features, never, rng)
     after_aids = np.maximum(natural, onset) if rule == "events" else never
     last_alive = np.where(left, leaves, np.where(aids, after_aids, natural))
     recorded = died | ((rule == "all") & ~left & (last_alive <= end))
@@ -175,8 +209,45 @@ def _events(
     }
 
 
+def _year_by_year(
+    people: pd.DataFrame,
+    years: tuple[int, int],
+    mortality: float,
+    features: Sequence[Feature],
+    never: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Each person's last year alive, under a risk that changes with the year or their age."""
+    year, age = people["year"].to_numpy(), people["age"].to_numpy(int)
+    last_alive, treatment = np.full(len(year), never), years[0] + 0.45 * (years[1] - years[0])
+    for t in range(years[0], years[1] + 1):
+        risk = np.full(len(year), mortality)
+        if "deaths" in features:
+            risk[:] = np.where(people["route"] == "idu", 0.035, 0.008) if t > treatment else 0.03
+        if "ageing_mortality" in features:
+            risk *= 2 ** ((age + t - year - 30) / 15)
+        last_alive[(year <= t) & (last_alive == never) & (rng.uniform(size=len(year)) < risk)] = t
+    return last_alive
+
+
+def _in_outbreak(index: np.ndarray, features: Sequence[Feature]) -> np.ndarray:
+    """Whether each case is of an outbreak's year, from its place among the years."""
+    last = index.max()
+    single = (index == round(0.75 * last)) & ("outbreak" in features)
+    return single | ((index >= last - 1) & ("prevalence" in features))
+
+
+def _raised(chance: np.ndarray, log_odds_ratio: np.ndarray) -> np.ndarray:
+    return np.where(log_odds_ratio == 0, chance, expit(logit(chance) + log_odds_ratio))
+
+
 def _hide(
-    cases: pd.DataFrame, time: np.ndarray, missing: Missing, share: float, rng: np.random.Generator
+    cases: pd.DataFrame,
+    time: np.ndarray,
+    missing: Missing,
+    share: float,
+    features: Sequence[Feature],
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Covariates go first; the route then goes by what is left, so that it is missing at random."""
     n, cases = len(cases), cases.copy()
@@ -190,39 +261,25 @@ def _hide(
         )
         young = (cases["age"] < 30).fillna(False).to_numpy(bool)
         log_odds += origin.astype(float).fillna(1.8).to_numpy() + 0.5 * young - 0.4 * time
+    if "faster_aids" in features:
+        log_odds -= 1.5 * cases["aids_year"].notna().to_numpy()
+    if "older_injectors" in features:
+        log_odds += 1.5 * (cases["age"] >= 40).fillna(False).to_numpy(bool) * time
     if missing == "not_at_random":
         log_odds += TRUE_SHIFT * (cases["route"] == "idu").to_numpy()
-    incomplete = _with_mean(log_odds, share, time >= min(_LATE, time.max())) if share else 0
-    return cases.assign(route=cases["route"].mask(rng.uniform(size=n) < incomplete))
+    unknown = _with_mean(log_odds, share, time >= min(_LATE, time.max())) if share else 0
+    unknown = np.where(
+        _in_outbreak((cases["year"] - cases["year"].min()).to_numpy(), features), 0.5, unknown
+    )
+    if "migrants" in features:
+        unknown = np.where((time > 0.65) & (cases["nationality"] == "european"), 0.7, unknown)
+    if "early_gap" in features:
+        unknown = np.where(time <= _EARLY, 1, unknown)
+    return cases.assign(route=cases["route"].mask(rng.uniform(size=n) < unknown))
 
 
 def _with_mean(log_odds: np.ndarray, mean: float, among: np.ndarray) -> np.ndarray:
-    return expit(log_odds + brentq(lambda a: expit(log_odds[among] + a).mean() - mean, -40, 40))
-
-
-def simulate_study(data: RegisterData, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
-    """A register of the study's size, years and shares, and a survey done again."""
-    real, model = data.cases, data.spec.model
-    known = real[real["route"].notna()]
-    one = truth.expand_dims(["chain", "draw"])
-    register = simulate_register(
-        data.spec.simulation.cases or int(real["count"].sum()),
-        years=(real["year"].min(), real["year"].max()),
-        idu_share=min(np.average(known["route"], weights=known["count"]), 0.99),
-        missing=data.spec.simulation.missing,
-        missing_share=1 - known["count"].sum() / real["count"].sum(),
-        mortality=draws_of(data.mortality, one).item(),
-        follow_up=model.follow_up,
-        seed=int(rng.integers(2**31)),
+    return expit(
+        log_odds
+        + scipy.optimize.brentq(lambda a: expit(log_odds[among] + a).mean() - mean, -40, 40)
     )
-    ages: tuple[int, int] | Literal["all"] = data.cohorts.ages or "all"
-    counts = register.truth((data.grid.years[0], data.grid.years[-1]), ages)
-    counts["size"] = counts["benchmark"] / data.prevalence_draws(one)[0]
-    true: dict[Estimand, float] = {
-        (str(name), int(year), None): float(value)
-        for name in counts
-        for year, value in counts[name].items()
-    }
-    unused = ["data.columns", "data.routes", "data.groups", "model.covariates", "model.by"]
-    changes = dict.fromkeys(unused) | {"data.cases": register.cases, "model.ages": ages}
-    return Simulation(changes | data.prevalence.replicate(truth, rng), true)

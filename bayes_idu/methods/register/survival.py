@@ -1,12 +1,18 @@
-"""Step 2: who is alive, and of an age to be counted, in each year estimated."""
+"""Step 2: who is alive, still in the country and of an age to be counted, in each year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from itertools import pairwise
+from math import prod
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import scipy
 
+from bayes_idu.methods.register.cells import distinct
+from bayes_idu.methods.register.covariates import band_labels
 from bayes_idu.methods.register.keys import FollowUp
 
 OLDEST = 130
@@ -15,11 +21,13 @@ _NEVER = 10_000
 
 
 class History(NamedTuple):
-    """Someone is surely alive from `year` to `last_sure`, and then out unless `at_risk`."""
+    """Someone is surely there from `year` to `last_sure`, and then out unless `at_risk`."""
 
     year: np.ndarray
     last_sure: np.ndarray
     at_risk: np.ndarray
+    since: np.ndarray
+    """The year from which an unrecorded exit is reckoned."""
 
     def take(self, index: np.ndarray) -> "History":
         return History(*(column[index] for column in self))
@@ -30,34 +38,52 @@ def histories(cases: pd.DataFrame, follow_up: FollowUp, last_year: int) -> Histo
     year = cases["year"].to_numpy(int)
     left = cases[["death_year", "lost_year"]].min(axis=1).to_numpy()
     aids = cases["aids_year"].to_numpy()
-    followed = {"aids": ~np.isnan(aids), "events": False, "all": True}[follow_up]
-    at_risk = np.isnan(left) & ~np.broadcast_to(followed, len(year))
+    # A link to death records still misses those who leave the country.
+    at_risk = np.isnan(left) & (np.isnan(aids) | (follow_up != "aids"))
     last_sure = np.where(at_risk, np.fmax(aids, year), np.nan_to_num(left, nan=_NEVER))
-    return History(
-        year, np.minimum(last_sure, last_year).astype(int), at_risk & (last_sure < last_year)
-    )
+    last_sure = np.minimum(last_sure, last_year).astype(int)
+    at_risk &= last_sure < last_year
+    # The paper's Table 1 reckons from the diagnosis, even for those seen alive with AIDS.
+    return History(year, last_sure, at_risk, year if follow_up == "events" else last_sure)
 
 
-def chance_alive(history: History, years: np.ndarray, mortality: float) -> np.ndarray:
-    """(case, year): the closed form of step 2."""
-    year, last_sure, at_risk = (column[:, None] for column in history)
-    survival = at_risk * (1 - mortality) ** np.maximum(years - year, 0)
-    return (years >= year) * np.where(years <= last_sure, 1, survival)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cohorts:
-    """Years of birth, merged where they are counted in the same years and bands of age."""
+    """Years of birth, merged where step 2 treats them alike in every year."""
 
     years: np.ndarray
+    """Those estimated."""
+    calendar: np.ndarray
+    """All years through which someone is followed."""
     ages: tuple[int, int] | None
     cuts: tuple[int, ...] = ()
+    """Where the bands of age that are reported start, after the first."""
+    risk_cuts: tuple[float, ...] = ()
+    """The same for the bands of a life table."""
+
+    def __len__(self) -> int:
+        return len(self.band)
 
     @property
     def labels(self) -> list[str]:
-        lowest, highest = self.ages or (0, None)
-        ends = [f"-{cut - 1}" for cut in self.cuts] + ["+" if highest is None else f"-{highest}"]
-        return [f"{start}{end}" for start, end in zip((lowest, *self.cuts), ends, strict=True)]
+        if self.ages is None:
+            return band_labels([0, *self.cuts])
+        starts = (self.ages[0], *self.cuts, self.ages[1] + 1)
+        return [f"{start}-{after - 1}" for start, after in pairwise(starts)]
+
+    @property
+    def band(self) -> np.ndarray:
+        """(cohort, year estimated): the band in which it is counted, or OUTSIDE."""
+        return self._table[2][:, : len(self.years)]
+
+    @property
+    def risk_band(self) -> np.ndarray:
+        """(cohort, calendar year): its band of the life table."""
+        return self._table[2][:, len(self.years) :]
+
+    def of(self, born: np.ndarray) -> np.ndarray:
+        known, cohort, _ = self._table
+        return cohort[np.clip(born - known[0], 0, len(known) - 1)]
 
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -65,57 +91,176 @@ class Cohorts:
         age = self.years - born[:, None]
         lowest, highest = self.ages or (-_NEVER, _NEVER)
         band = np.where((age >= lowest) & (age <= highest), np.digitize(age, self.cuts), OUTSIDE)
-        bands, cohort = np.unique(band, axis=0, return_inverse=True)
+        risk_band = np.digitize(self.calendar - born[:, None], self.risk_cuts)
+        bands, cohort = np.unique(np.hstack([band, risk_band]), axis=0, return_inverse=True)
         return born, cohort, bands
 
-    def of(self, born: np.ndarray) -> np.ndarray:
-        known, cohort, _ = self._table
-        return cohort[np.clip(born - known[0], 0, len(known) - 1)]
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """How steps 2 and 3 tell injectors apart: by the risks they run, and the groups they are in.
+
+    A risk class is a cohort, a sex and a nationality, each only if the risks differ by it. A
+    subgroup is a band of age and a level of each covariate in `by`.
+    """
+
+    cohorts: Cohorts
+    levels: dict[str, tuple[str, ...]]
+    """Of each covariate that matters here."""
+    by: tuple[str, ...]
+    risks_by: tuple[str, ...]
+
+    @property
+    def risk_shape(self) -> tuple[int, ...]:
+        cohorts = len(self.cohorts) if self.cohorts.risk_cuts else 1
+        sizes = [len(self.levels[n]) if n in self.risks_by else 1 for n in ("sex", "nationality")]
+        return cohorts, *sizes
+
+    @property
+    def subgroup_shape(self) -> tuple[int, ...]:
+        return len(self.cohorts.cuts) + 1, *(len(self.levels[name]) for name in self.by)
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The labels of the groups that are reported, by covariate."""
+        levels = {"age": self.cohorts.labels} if self.cohorts.cuts else {}
+        levels |= {name: list(self.levels[name]) for name in self.by}
+        return {name: [f"{name}: {level}" for level in own] for name, own in levels.items()}
+
+    @property
+    def group_labels(self) -> list[str]:
+        return [label for labels in self.groups.values() for label in labels]
+
+    def membership(self, labels: Sequence[str]) -> np.ndarray:
+        """(subgroup, label): 1 where the subgroup is part of that group."""
+        places = np.indices(self.subgroup_shape).reshape(len(self.subgroup_shape), -1)
+        members = {
+            label: codes == code
+            for name, codes in zip(("age", *self.by), places, strict=True)
+            for code, label in enumerate(self.groups.get(name, []))
+        }
+        return np.array([members[label] for label in labels], dtype=float).T
+
+
+class Spells(NamedTuple):
+    """Each path in each year in which it may be counted; arrays, or tensors of them."""
+
+    path: Any
+    place: Any
+    """In the flattened (year, subgroup)."""
+    start: Any
+    end: Any
+    """The time at risk, as places in the flattened (risk class, calendar year)."""
+
+    def chance(self, log_survival: Any) -> Any:
+        """(spell): the chance of still being there."""
+        flat = log_survival.ravel()
+        return np.exp(flat[self.end] - flat[self.start])
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The distinct ways through step 2: a history, in a pool of people who run the same risks."""
+
+    classes: Classes
+    history: History
+    pool: np.ndarray
+    risk_class: np.ndarray
+    """(pool)."""
+    subgroup: np.ndarray
+    """(pool, year estimated), or OUTSIDE."""
+
+    @classmethod
+    def gather(
+        cls, classes: Classes, history: History, cohort: np.ndarray, levels: np.ndarray
+    ) -> tuple[Self, np.ndarray]:
+        """The paths of some people, and the path of each. `levels` is (person, covariate)."""
+        pools, pool = distinct([cohort, *levels.T], len(cohort))
+        keys, path = distinct([*history, pool], len(cohort))
+        cohorts, codes = pools[:, 0], dict(zip(classes.levels, pools[:, 1:].T, strict=True))
+        at_risk_as = [cohorts, codes.get("sex", 0), codes.get("nationality", 0)]
+        risk_class = np.ravel_multi_index(at_risk_as, classes.risk_shape, mode="clip")
+        band = classes.cohorts.band[cohorts]
+        places = [band, *(codes[name][:, None] for name in classes.by)]
+        subgroup = np.ravel_multi_index(places, classes.subgroup_shape, mode="clip")
+        year, last_sure, at_risk, since, pool = keys.T
+        found = cls(
+            classes,
+            History(year, last_sure, at_risk.astype(bool), since),
+            pool,
+            risk_class,
+            np.where(band == OUTSIDE, OUTSIDE, subgroup),
+        )
+        return found, path
+
+    def __len__(self) -> int:
+        return len(self.pool)
+
+    def spells(self, years: Sequence[int]) -> Spells:
+        cohorts, history = self.classes.cohorts, self.history
+        year = np.array(years)
+        subgroup = self.subgroup[self.pool][:, year - cohorts.years[0]]
+        sure = year <= history.last_sure[:, None]
+        possible = (year >= history.year[:, None]) & (sure | history.at_risk[:, None])
+        path, at = np.nonzero(possible & (subgroup != OUTSIDE))
+        row = self.risk_class[self.pool[path]] * len(cohorts.calendar) - cohorts.calendar[0]
+        since = np.where(sure[path, at], year[at], history.since[path])
+        place = at * prod(self.classes.subgroup_shape) + subgroup[path, at]
+        return Spells(path, place, row + since, row + year[at])
 
     @cached_property
-    def counted(self) -> np.ndarray:
-        """(cohort, year, band): 1 where the cohort is counted."""
-        return (self._table[2][:, :, None] == np.arange(len(self.cuts) + 1)).astype(float)
+    def into_subgroups(self) -> Any:
+        """A sparse matrix that sums the flattened (year, pool) into (year, subgroup)."""
+        year, pool = np.nonzero(self.subgroup.T != OUTSIDE)
+        (pools, years), subgroups = self.subgroup.shape, prod(self.classes.subgroup_shape)
+        places = year * pools + pool, year * subgroups + self.subgroup[pool, year]
+        ones = np.ones(len(year), dtype=np.int64)
+        return scipy.sparse.csr_array((ones, places), (years * pools, years * subgroups))
 
 
-@dataclass(frozen=True)
-class People:
-    """Injectors in some draws: `count` alike people in each entry."""
+class People(NamedTuple):
+    """Injectors in some draws: a `number` of people on one path in each entry."""
 
     draw: np.ndarray
-    count: np.ndarray
-    history: History
-    cohort: np.ndarray
-    group: np.ndarray
+    path: np.ndarray
+    number: np.ndarray
+
+
+class Followed(NamedTuple):
+    """(draw, year, subgroup) counts of injectors."""
+
+    registered: np.ndarray
+    living: np.ndarray
+    not_known_to_have_left: np.ndarray
 
 
 def follow(
-    people: People, mortality: np.ndarray, cohorts: Cohorts, groups: int, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """(draw, year, band, group) counts: `registered`, `benchmark`, and those not known to be out.
+    people: People, paths: Paths, log_survival: np.ndarray, rng: np.random.Generator
+) -> Followed:
+    """Draw the unrecorded exits, from the model's (draw, risk class, calendar year) log survival.
 
-    Unrecorded deaths have no memory, so all who are at risk in a year form one pool for each
-    cohort and group, thinned once a year. Each person so dies once, and the cost is by pool.
+    Those exits have no memory, so all who are at risk in a pool are thinned together, once a
+    year. Each person so leaves once, and the cost is by pool.
     """
-    years, (year, last_sure, at_risk) = cohorts.years, people.history
-    shape = (len(mortality), len(years) + 1, len(cohorts.counted), groups)
-    base = ((people.draw * shape[1]) * shape[2] + people.cohort) * groups + people.group
+    years, first = paths.classes.cohorts.years, paths.classes.cohorts.calendar[0]
+    year, last_sure, at_risk, since = paths.history.take(people.path)
+    pool, draws, pools = paths.pool[people.path], len(log_survival), len(paths.risk_class)
 
-    def arriving(when: np.ndarray, count: np.ndarray) -> np.ndarray:
-        place = base + np.clip(when - years[0], 0, len(years)) * shape[2] * groups
-        return np.bincount(place, count, np.prod(shape)).reshape(shape)[:, :-1].astype(np.int64)
+    def arriving(when: np.ndarray, number: np.ndarray) -> np.ndarray:
+        """(draw, year, pool). Those who come after the last year go into one more, and are cut."""
+        shape = draws, len(years) + 1, pools
+        at = np.ravel_multi_index((people.draw, when - years[0], pool), shape, mode="clip")
+        return np.bincount(at, number, prod(shape)).reshape(shape)[:, :-1].astype(np.int64)
 
-    registered = arriving(year, people.count).cumsum(axis=1)
-    sure = registered - arriving(last_sure + 1, people.count).cumsum(axis=1)
-    exposed, joins = people.count * at_risk, np.maximum(last_sure + 1, years[0])
-    survival = (1 - mortality[people.draw]) ** np.maximum(joins - year, 0)
-    pool = arriving(joins, rng.binomial(exposed, survival))
+    registered = arriving(year, people.number).cumsum(axis=1)
+    sure = registered - arriving(last_sure + 1, people.number).cumsum(axis=1)
+    exposed, joins = people.number * at_risk, np.clip(last_sure + 1, years[0], years[-1])
+    own = people.draw, paths.risk_class[pool]
+    until_then = log_survival[*own, joins - first] - log_survival[*own, since - first]
+    remaining = arriving(joins, rng.binomial(exposed, np.exp(until_then)))
+    yearly = np.exp(np.diff(log_survival[:, :, years - first]))[:, paths.risk_class]
     for t in range(1, len(years)):
-        pool[:, t] += rng.binomial(pool[:, t - 1], 1 - mortality[:, None, None])
-    counts = {
-        "registered": registered,
-        "benchmark": sure + pool,
-        "benchmark_without_mortality": sure + arriving(joins, exposed).cumsum(axis=1),
-    }
-    bands = cohorts.counted.transpose(1, 2, 0)
-    return {name: (bands @ count).astype(np.int64) for name, count in counts.items()}
+        remaining[:, t] += rng.binomial(remaining[:, t - 1], yearly[:, :, t - 1])
+    by_pool = registered, sure + remaining, sure + arriving(joins, exposed).cumsum(axis=1)
+    by_subgroup = (counts.reshape(draws, -1) @ paths.into_subgroups for counts in by_pool)
+    return Followed(*(counts.reshape(draws, len(years), -1) for counts in by_subgroup))

@@ -95,11 +95,31 @@ def test_arviz_reads_the_draws(belgium):
     assert by_sex == known["sex"].fillna("(missing)").value_counts().to_dict()
 
 
-def test_no_saved_array_runs_over_cases_or_cells(belgium):
-    lengths = {
-        d: n for group in belgium.idata.subtree for d, n in group.sizes.items() if d != "draw"
-    }
-    assert max(lengths.values()) < 60
+def test_the_prior_has_the_sizes_too(belgium):
+    prior = belgium.idata["prior"]
+    np.testing.assert_allclose(prior["size"], prior["benchmark"] / prior["hiv_prevalence"])
+    assert prior["benchmark"].std() > 5 * belgium.idata["posterior"]["benchmark"].std()
+
+
+def test_leave_one_out_is_by_case_in_memory_and_no_saved_array_runs_over_cases(study_of, tmp_path):
+    cases = pd.DataFrame({"year": 1990, "route": ["idu", "other", None], "count": [60, 140, 50]})
+    fit = bayes_idu.fit(study_of(cases))
+    loo = az.loo(fit.idata, pointwise=True)
+    assert loo.n_data_points == 200 and loo.pareto_k.max() < 0.7
+    # With one share and a weak prior, leaving a case out leaves the share among the others.
+    assert loo.elpd == pytest.approx(60 * np.log(59 / 199) + 140 * np.log(139 / 199), abs=0.2)
+    fit.save(tmp_path)
+    saved = bayes_idu.load_fit(tmp_path).idata
+    assert saved["log_likelihood"]["cases"].dims == ("chain", "draw", "year_registered")
+    lengths = [n for group in saved.subtree for d, n in group.sizes.items() if d != "draw"]
+    assert max(lengths) < 10
+
+
+def test_the_only_long_arrays_that_are_saved_are_the_coefficients(belgium, tmp_path):
+    belgium.save(tmp_path)
+    groups = bayes_idu.load_fit(tmp_path).idata.subtree
+    long = {d for group in groups for d, n in group.sizes.items() if d != "draw" and n >= 60}
+    assert long == {"route_pooled_dim_0", "route_coefficients_dim_0"}
 
 
 def agrees_with_mice(fit, by_year, mean, sd):
@@ -120,6 +140,7 @@ def test_ecdcs_file_fits_from_its_name_and_a_prevalence(reference_data, study_of
         "last_year_complete",
         "deaths_without_aids",
         "small_benchmark",
+        "benchmark_moved",
     }
 
 

@@ -1,0 +1,54 @@
+"""Quantities that are given for each level of one covariate."""
+
+from dataclasses import replace
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.words import fold
+from bayes_idu.methods.register.life_table import level_key
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.quantities import Grid, Quantity
+
+_IN_BY = "Name the covariate in model.by, and give a value for each of its levels; or give one."
+
+
+def by_levels(
+    inputs: Inputs,
+    quantity: Quantity,
+    years: tuple[int, ...],
+    groups: dict[str, list[str]],
+    dim: str,
+    remedy: str = _IN_BY,
+) -> Quantity:
+    """Keep a quantity on these years, and on the levels of the covariate that its labels name.
+
+    `groups` has labels as "sex: male", by covariate; the study may also write just "male".
+    """
+    written = quantity.grid.groups
+    if not written:
+        return inputs.keep(quantity, Grid(years))
+    matches = {name: _matched(written, labels) for name, labels in groups.items()}
+    most = max(map(len, matches.values()), default=0)
+    if not most:
+        raise InputError(
+            f"{quantity.key} is given for {', '.join(written)}, which the estimate does not tell "
+            f"apart. {remedy}"
+        )
+    best = [name for name, found in matches.items() if len(found) == most]
+    name, *rivals = [name for name in best if len(groups[name]) == most] or best[:1]
+    if rivals:
+        raise InputError(
+            f"{quantity.key}: its groups could be those of {' or of '.join([name, *rivals])}. "
+            f'Write each in full, as "{groups[name][0]}".'
+        )
+    labels = tuple(matches[name].get(label, label) for label in written)
+    if len(set(labels)) < len(labels):
+        raise InputError(f"{quantity.key} names one group in two ways. Keep one of them.")
+    relabelled = replace(quantity, grid=replace(quantity.grid, groups=labels))
+    kept = inputs.keep(relabelled, Grid(years, tuple(groups[name])))
+    return inputs.remember(replace(kept, grid=replace(kept.grid, group_dim=dim)))
+
+
+def _matched(written: tuple[str, ...], labels: list[str]) -> dict[str, str]:
+    spellings = {fold(label): label for label in labels}
+    spellings |= {level_key(label.split(": ", 1)[1]): label for label in labels}
+    return {text: spellings[level_key(text)] for text in written if level_key(text) in spellings}

@@ -1,0 +1,186 @@
+"""Step 1 as PyMC variables: the covariates and the route of every case, given its outcomes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayes_idu.methods.register.candidates import Candidates
+from bayes_idu.methods.register.case_mix import MixDesign
+from bayes_idu.methods.register.cells import UNKNOWN, Completed
+from bayes_idu.methods.register.data import RegisterData
+from bayes_idu.methods.register.design import RouteDesign
+from bayes_idu.methods.register.effects import FIXED, FIXED_MEAN, FIXED_SD, YEAR_FREEDOM, YEAR_SCALE
+from bayes_idu.methods.register.multinomial import Multinomials, draw_counts
+from bayes_idu.modelling.variables import Tensor, add_quantity, named, sum_by
+
+
+class _LightTails(Transform):
+    """NUTS moves on a scale that is linear near 0 and logarithmic in a Student t's tails."""
+
+    name = "asinh"
+    ndim_supp = 0
+    _KNEE = 4 * YEAR_SCALE
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.arcsinh(value / self._KNEE)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self._KNEE * pt.sinh(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self._KNEE * pt.cosh(value))
+
+
+def add_routes(data: RegisterData) -> Tensor:
+    """Observe the register, and return the chance of each imputation."""
+    cells, table, imputations = data.cells, data.multinomials, data.candidates.imputations
+    mix = _add_case_mix(MixDesign.of(cells))
+    odds = _add_odds(data.route_design)
+
+    def injecting(name: str, pairs: Completed, odds_ratio: Tensor = 1) -> Tensor:
+        """(pair): the chance of its completion, and of injecting with it."""
+        state = pm.Data(f"{name}_state", pairs.state)
+        own = odds(name, pairs, state) * odds_ratio
+        return mix[state] * own / (1 + own)
+
+    # What a case lacks is summed out: its chance is the sum over the completions that it allows.
+    pairs = cells.completed(table.margin)
+    of_pair = mix[pm.Data("margin_state", pairs.state)]
+    covariates = sum_by("margin_of_pair", pairs.owner, of_pair, len(table.margin))
+    pairs = cells.completed(table.profile)
+    idu = sum_by("profile_of_pair", pairs.owner, injecting("known", pairs), len(table.profile))
+    other = covariates[pm.Data("profile_margin", table.margin_of_cell[table.profile])] - idu
+    unknown = covariates[pm.Data("unknown_margin", table.unknown_margins)]
+    _observe(table, pt.concatenate([other, idu, unknown]))
+
+    # Bayes' rule: each imputation's chance, over that of what is known of the case.
+    pairs, owner = imputations.pairs, imputations.owner
+    route_unknown = cells.route[imputations.cells] == UNKNOWN
+    shifted = pm.Data("shifted", 1.0 * route_unknown[pairs.owner])
+    odds_ratio = 1 + pt.expm1(add_quantity(data.shift)) * shifted
+    joint = sum_by(
+        "imputation", imputations.of_pair, injecting("imputed", pairs, odds_ratio), len(owner)
+    )
+    with_route = sum_by("imputation_cell", owner, joint, len(imputations.cells))
+    margin = table.margin_of_cell[imputations.cells]
+    given = np.where(route_unknown, margin, len(table.margin) + np.arange(len(margin)))[owner]
+    evidence = pt.concatenate([covariates, with_route])[pm.Data("imputation_evidence", given)]
+    return named("imputation_chance", joint / evidence)
+
+
+def add_explicit_routes(candidates: Candidates, expected: Tensor) -> Tensor:
+    """Add a Bernoulli node for each unknown route. Return, by (option), drawn over `expected`.
+
+    Given the parameters the routes are independent, and no observed variable depends on them.
+    So NUTS samples the parameters, and the routes of each draw are then drawn all at once.
+    """
+    count, options = candidates.count, candidates.options
+    unknown = np.flatnonzero(candidates.route_unknown)
+    injectors = sum_by("option_candidate", options.candidate, expected, len(count))
+    chance = pt.minimum(injectors / pm.Data("candidate_cases", count), 1)
+    of_case = np.repeat(np.arange(len(unknown)), count[unknown])
+    at = pm.Data("unknown_candidate", unknown)
+    route = pm.Bernoulli("route", chance[at][pm.Data("route_candidate", of_case)])
+    imputed = pm.Deterministic("imputed", sum_by("imputed_of", of_case, route, len(unknown)))
+    ratio = pt.ones_like(injectors)[at].set(imputed / injectors[at])
+    return ratio[pm.modelcontext(None)["option_candidate"]]
+
+
+def _add_odds(design: RouteDesign) -> Callable[[str, Completed, Tensor], Tensor]:
+    """Add the coefficients. Return what gives some pairs their odds of injecting."""
+    blocks, medians, sigmas = zip(*design.spreads, strict=True)
+    pm.modelcontext(None).add_coords(
+        {
+            "route_term": FIXED,
+            "route_block": blocks,
+            "level": design.level_names,
+            "route_year": design.own_years,
+        }
+    )
+    fixed = pm.Normal("route_fixed", FIXED_MEAN, FIXED_SD, dims="route_term")
+    log_median = pm.Data("route_spread_log_median", np.log(medians))
+    sigma = pm.Data("route_spread_sigma", np.array(sigmas))
+    spreads = pm.LogNormal("route_spread", log_median, sigma, dims="route_block")
+    # Each pooled coefficient is Normal(0, spread). It is sampled in units of its rough posterior
+    # deviation, so that there is no funnel, whether the data say much of it or little.
+    spread = spreads[pm.Data("route_block_of", design.block)]
+    stretch = pt.sqrt(1 + spread**2 * pm.Data("route_information", design.information))
+    pooled = pm.Normal("route_pooled", 0, stretch, shape=stretch.shape) * spread / stretch
+    yearly = pm.StudentT(
+        "route_yearly",
+        nu=YEAR_FREEDOM,
+        sigma=YEAR_SCALE,
+        dims="route_year",
+        transform=_LightTails(),
+    )
+    coefficients = pm.Deterministic("route_coefficients", pt.concatenate([fixed, pooled, yearly]))
+    pm.Deterministic(
+        "route_effect", pm.Data("route_main", design.main_effects) @ coefficients, dims="level"
+    )
+
+    entries = pm.Data("route_entries", design.entries) @ coefficients
+
+    # The states and the courses are far fewer than the pairs, so they take the exponentials.
+    of_state = pt.exp(entries[pm.Data("state_entries", design.by_state)].sum(axis=0))
+    of_course = pt.exp(entries[pm.Data("course_entries", design.by_course)].sum(axis=0))
+    of_crossing = pt.exp(entries[pm.Data("crossing_entries", design.by_crossing)].sum(axis=0))
+
+    def odds(name: str, pairs: Completed, state: Tensor) -> Tensor:
+        course = pm.Data(f"{name}_course", pairs.course)
+        crossing = pm.Data(f"{name}_crossing", design.crossing(pairs))
+        return of_state[state] * of_course[course] * of_crossing[crossing]
+
+    return odds
+
+
+def _add_case_mix(design: MixDesign) -> Tensor:
+    """(state): the chance of the covariates that can be missing, given the context."""
+    sd = pm.Data("mix_sd", design.sd)
+    terms = pm.Normal("case_mix", 0, sd, shape=sd.shape)
+    alone = pm.Data("mix_alone", design.alone)
+    paired = pm.Data("mix_context", design.context) @ terms[pm.Data("mix_pairing", design.pairing)]
+    log_weight = paired @ pm.Data("mix_completion", design.completion.T)
+    return pt.special.softmax(log_weight + (alone @ terms[: alone.shape[1]])[None], axis=1).ravel()
+
+
+def _observe(table: Multinomials, filled: Tensor) -> None:
+    """`filled` holds the chances of all categories but those for the rest."""
+    filled = named("category_chance", filled)
+    strata = table.stratum[: len(table.stratum) - len(table.open_strata)]
+    taken = sum_by("filled_stratum", strata, filled, strata.max() + 1)
+    rest = pt.maximum(1 - taken[pm.Data("open_strata", table.open_strata)], 0)
+    pm.CustomDist(
+        "cases",
+        pt.concatenate([filled, rest]),
+        pm.Data("category_stratum", table.stratum),
+        pm.Data("stratum_cases", table.cases),
+        pm.Data("category_observation", table.observation),
+        logp=_log_multinomials,
+        random=_draw_multinomials,
+        signature="(c),(c),(c),(c)->(c)",
+        dtype="int64",
+        observed=pm.Data("category_count", table.count),
+    )
+
+
+def _log_multinomials(
+    count: Tensor, chance: Tensor, stratum: Tensor, cases: Tensor, observation: Tensor
+) -> Tensor:
+    """(observation). A stratum's log factorial is spread over its cases."""
+    arrangements = count / cases * pt.gammaln(cases + 1) - pt.gammaln(count + 1)
+    (seen,) = count.nonzero()
+    terms = arrangements[seen] + count[seen] * pt.log(chance[seen])
+    return pt.zeros(observation.max() + 1)[observation[seen]].inc(terms)
+
+
+def _draw_multinomials(
+    chance: Any, stratum: Any, cases: Any, observation: Any, rng: np.random.Generator, size: Any
+) -> np.ndarray:
+    rows = np.broadcast_to(chance, (*(size or chance.shape[:-1]), chance.shape[-1]))
+    stratum, cases = (given.reshape(-1, rows.shape[-1])[0] for given in (stratum, cases))
+    drawn = [draw_counts(row, stratum, cases, rng) for row in rows.reshape(-1, rows.shape[-1])]
+    return np.reshape(drawn, rows.shape)
