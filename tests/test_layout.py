@@ -37,7 +37,7 @@ LATE_IMPORTS = {
     # A posterior that has a formula needs neither PyMC nor ArviZ's plots.
     "inference.fitting": {
         "bayes_idu.inference.sampling",
-        "bayes_idu.inference.groups",
+        "bayes_idu.inference.arviz_groups",
         "bayes_idu.inference.outside",
     },
     "report.plots": {"bayes_idu.report.chains"},

@@ -119,7 +119,7 @@ def _changed(name: str, written: dict[str, Any], folder: Path, changes: Mapping[
 
 def _locate(key: str, value: Any, folder: Path) -> Any:
     """A file named in a change may also lie in the working folder, where the user typed it."""
-    if not (key.startswith("data.") and isinstance(value, str | PathLike)):
+    if not (key.startswith(("data.", "priors.")) and isinstance(value, str | PathLike)):
         return value
     return (
         Path(value).resolve() if Path(value).is_file() and not (folder / value).exists() else value

@@ -100,7 +100,7 @@ def _all_groups(
 ) -> dict[str, xr.Dataset]:
     if sampled.model is None:
         return sampled.groups | own_predictions(method, sampled.groups, rng)
-    from bayes_idu.inference.groups import model_groups
+    from bayes_idu.inference.arviz_groups import model_groups
 
     return model_groups(method, sampled, rng)
 

@@ -9,7 +9,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayes_idu.errors import InputError
 from bayes_idu.inference.sampled import Outside, Run, Sampled
-from bayes_idu.inference.sampling import completed
+from bayes_idu.inference.sampling import with_other_variables
 from bayes_idu.modelling import graph
 from bayes_idu.modelling.contract import LatentVariables, Method
 from bayes_idu.modelling.draws import Draws, flat
@@ -64,7 +64,11 @@ def take_trace(method: Method, trace: Any, run: Run) -> Sampled:
         if name not in given and name in {q.name for q in method.inputs.quantities.values()}
     }
     run.progress("Drawing the estimates", None)
-    found = {"posterior": completed(method, model, given, shape, np.random.default_rng(run.seed))}
+    found = {
+        "posterior": with_other_variables(
+            method, model, given, shape, np.random.default_rng(run.seed)
+        )
+    }
     found["sample_stats"] = _statistics(
         groups.get("sample_stats", xr.Dataset()), found["posterior"]
     )

@@ -23,11 +23,11 @@ def sample_model(method: Method, run: Run) -> Sampled:
     chained = [variable.name for variable in model.free_RVs if variable.name in draws]
     run.progress("Drawing the estimates", None)
     rng = np.random.default_rng(run.seed)
-    posterior = completed(method, model, draws, (sampler.chains, length), rng)
+    posterior = with_other_variables(method, model, draws, (sampler.chains, length), rng)
     return Sampled({"posterior": posterior, **groups}, model, chained)
 
 
-def completed(
+def with_other_variables(
     method: Method,
     model: pm.Model,
     draws: Draws,

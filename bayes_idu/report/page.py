@@ -16,6 +16,7 @@ from bayes_idu.report.plots import available_plots, plot
 from bayes_idu.report.style import png
 
 SENSITIVITY = ("variance", "larger_survey", "power_scaling", "route_shift")
+WITH_ESTIMATES = ("new_diagnoses",)
 LONGEST_CHART_TABLE = 40
 _SUMMARY = ["median", "lower", "upper", "mean"]
 
@@ -71,7 +72,8 @@ def render(result: Result, drawn: dict[str, bytes]) -> str:
         checks=_checks(result.checks),
         chained="sample_stats" in result.idata.children,
         sensitivity=[f for f in findings if f["name"] in SENSITIVITY],
-        findings=[f for f in findings if f["name"] not in SENSITIVITY],
+        findings=[f for f in findings if f["name"] not in SENSITIVITY + WITH_ESTIMATES],
+        with_estimates=[f for f in findings if f["name"] in WITH_ESTIMATES],
         assumptions=result.stored("assumptions"),
         versions=result.stored("versions"),
         checksums=result.stored("checksums"),

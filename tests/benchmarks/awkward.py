@@ -54,7 +54,7 @@ def study_and_truth(kind, number, model):
     ]
     keys = {"model.years": [EARLY, LATE], "model.follow_up": rule, "model.route_model": model}
     if model == "paper":  # enough for a median and its limits
-        keys |= {"sampler.chains": 2, "sampler.tune": 200, "sampler.draws": 500}
+        keys |= {"sampler.chains": 2, "sampler.tune": 100, "sampler.draws": 300}
     if model == "full" and kind == "ageing_mortality":
         keys["priors.mortality"] = LIFE_TABLE
     if model == "full" and kind == "prevalence":

@@ -82,10 +82,10 @@ def read_regions(table: Table) -> Regions:
             f"each indicator and no other, such as a year. {table.inventory()}"
         )
     counts = np.column_stack([table.numbers(c, minimum=0, empty_ok=True) for c in indicators])
-    for column, lacking in zip(indicators, np.isnan(counts).T, strict=True):
-        if lacking.any():
+    for column, empty in zip(indicators, np.isnan(counts).T, strict=True):
+        if empty.any():
             remedy = "Fill it in, merge the region with another, or remove the indicator"
-            table.refuse(column, lacking, "a region without this indicator", remedy)
+            table.refuse(column, empty, "a region without this indicator", remedy)
     regions = Regions(tuple(names), table.numbers(people, minimum=1), indicators, counts)
     for column, rates in zip(indicators, regions.rates.T, strict=True):
         if np.ptp(rates) <= 1e-12 * rates.max():

@@ -28,7 +28,7 @@ class Imputations(NamedTuple):
     """(imputation, age and each covariate needed) codes; MISSING where none is imputed."""
 
 
-class Options(NamedTuple):
+class PathOptions(NamedTuple):
     """The paths that each candidate may be on, sorted by candidate."""
 
     candidate: np.ndarray
@@ -46,7 +46,7 @@ class Candidates:
     cell: np.ndarray
     """The place among `imputations.cells`, or MISSING if step 1 has nothing to add."""
     imputations: Imputations
-    options: Options
+    options: PathOptions
     paths: Paths
 
     @classmethod
@@ -98,7 +98,7 @@ def _options(
     cell: np.ndarray,
     history: History,
     known: np.ndarray,
-) -> tuple[Options, Paths]:
+) -> tuple[PathOptions, Paths]:
     """`known` is (candidate, cohort and each covariate needed) codes, or MISSING."""
     settled = len(imputations.cells)
     owners = np.append(imputations.owner, settled)
@@ -124,7 +124,7 @@ def _options(
         classes, history.take(candidate[option]), cohorts[place], levels[option]
     )
     share = shares[of_choice, cohorts][place]
-    return Options(candidate[option], imputation[option], share, path), paths
+    return PathOptions(candidate[option], imputation[option], share, path), paths
 
 
 def _ages_by_band(cases: pd.DataFrame, cells: Cells) -> np.ndarray:

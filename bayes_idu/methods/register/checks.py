@@ -118,7 +118,7 @@ def prevalence_checks(data: RegisterData, posterior: xr.Dataset) -> list[Check]:
             "changed so slowly. Raise priors.size_drift, or estimate fewer years."
         )
         return [warn_if(highest > 1, "prevalence_possible", highest, 1, advice)]
-    if prevalence.level.grid.years or len(data.years) < 2:
+    if prevalence.level.grid.years:
         return []
     return [_benchmark_moved(data, posterior)]
 
@@ -129,23 +129,30 @@ def _benchmark_moved(data: RegisterData, posterior: xr.Dataset) -> Check:
     A change counts only as far as it passes on to the size: a drift in the prevalence, or a
     diagnosed share by year, may account for it.
     """
-    reference = data.prevalence.reference_year
+    prevalence, reference = data.prevalence, data.prevalence.reference_year
+    nearest = np.clip(reference, data.years[0], data.years[-1])
+    # Beyond the years estimated, the benchmark is taken to move as the known injectors do.
+    beyond = max(_known_living(data, reference), 1) / max(_known_living(data, nearest), 1)
     changes = []
     for name in ("benchmark", "size"):
         median = posterior[name].median(["chain", "draw"]).values
-        surveyed = np.interp(reference, data.years, median)
+        surveyed = np.interp(nearest, data.years, median) * beyond
         changes.append(np.abs(median - surveyed) / max(surveyed, 1))
     moved = np.min(changes, axis=0)
     worst = moved.argmax()
-    dated = any(
-        getattr(b, "year", None) for b in data.prevalence.surveys or data.prevalence.level.beliefs
-    )
+    dated = any(getattr(b, "year", None) for b in prevalence.surveys or prevalence.level.beliefs)
     advice = (
         f"The benchmark of {data.years[worst]} is {changes[0][worst]:.0%} from that of "
-        f"{np.clip(reference, data.years[0], data.years[-1]):.0f}, "
-        f"{'the year nearest the survey' if dated else 'the middle year'}, and the size follows "
-        "it. But it may be the prevalence that moved, as in an outbreak, and then the sizes of "
-        "those years are far off. Give each survey its year and set priors.size_drift, give the "
-        "prevalence by year, or estimate fewer years."
+        f"{reference:.0f}, {'the year of the survey' if dated else 'the middle year'}, and the "
+        "size follows it. But it may be the prevalence that moved, as in an outbreak, and then the "
+        "sizes of those years are far off. Give each survey its year and set priors.size_drift, "
+        "give the prevalence by year, or quote only the years near the survey."
     )
     return warn_if(moved.max() > MOVED, "benchmark_moved", moved.max(), MOVED, advice)
+
+
+def _known_living(data: RegisterData, year: float) -> int:
+    """The known injectors who had been registered by a year, and are not known to have left."""
+    idu = data.cases[(data.cases["route"] == 1) & (data.cases["year"] <= year)]
+    left = idu[["death_year", "lost_year"]].min(axis=1) < year
+    return int(idu.loc[~left, "count"].sum())

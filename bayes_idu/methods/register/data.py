@@ -13,12 +13,12 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.record import Record
 from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.register.reading import read_register
+from bayes_idu.methods.register.by_level import by_levels
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.cells import Cells
 from bayes_idu.methods.register.covariates import BUILT_IN
 from bayes_idu.methods.register.design import RouteDesign
 from bayes_idu.methods.register.effects import effects_on_route
-from bayes_idu.methods.register.groups import by_levels
 from bayes_idu.methods.register.keys import MOST_YEARS, Model, Priors, RegisterStudy
 from bayes_idu.methods.register.life_table import LifeTable, read_mortality
 from bayes_idu.methods.register.multinomial import Multinomials
@@ -117,6 +117,8 @@ def read_data(inputs: Inputs) -> tuple[RegisterData, Record]:
         inhabitants=_read_inhabitants(inputs, grid, groups),
     )
     _limit_draws(data)
+    if prevalence.size_drift is not None:
+        _need_benchmark_when_surveyed(data)
     return data, register.record
 
 
@@ -216,6 +218,15 @@ def _grouping(model: Model, cells: Cells) -> tuple[str, ...]:
             "Name fewer columns, or group their levels under [data.groups]."
         )
     return by
+
+
+def _need_benchmark_when_surveyed(data: RegisterData) -> None:
+    for year in {survey.year for survey in data.prevalence.surveys if survey.year}:
+        if not len(data.candidates.paths.spells([year]).path):
+            raise InputError(
+                f"The register has no living injector in {year}, so priors.size_drift has no "
+                "benchmark to hold that year's survey against. Leave the survey out."
+            )
 
 
 def _limit_draws(data: RegisterData) -> None:

@@ -71,7 +71,9 @@ def effects_on_route(cells: Cells, spread: float, as_in_paper: bool) -> RouteEff
         *_outcome_effects(cells),
         *(Effect((c,), gap_basis(cells, c), Spread("gaps", 0.6, 0.3)) for c in (year, age) if c),
     ]
-    return RouteEffects(fixed, _those_in_use(pooled), Effect((year,), np.eye(years)))
+    # With one or two years, the intercept and the slope already give each its own effect.
+    yearly = Effect((year,), np.eye(years)) if years > 2 else idle
+    return RouteEffects(fixed, _those_in_use(pooled), yearly)
 
 
 def _outcome_effects(cells: Cells) -> list[Effect]:

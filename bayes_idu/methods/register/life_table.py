@@ -36,8 +36,8 @@ class LifeTable:
         return self.risk[age, np.digitize(cohorts.calendar, self.years[1:])].transpose(0, 2, 1)
 
 
-def level_key(label: str) -> str:
-    """What two spellings of one level have in common."""
+def sex_key(label: str) -> str:
+    """What two spellings of one sex have in common."""
     return _SEXES.get(fold(label), fold(label))
 
 
@@ -51,6 +51,11 @@ def read_mortality(inputs: Inputs, cases: pd.DataFrame) -> Quantity | LifeTable:
     quantity = inputs.written(KEY).read(RISK)
     if not quantity.grid.coords:
         return inputs.remember(quantity)
+    if any(label[:1].isdecimal() for label in quantity.grid.groups):
+        raise InputError(
+            f"{KEY} by age is a table. Name a file, or write its rows, as "
+            "[{ age = 15, mortality = 0.005 }, { age = 35, mortality = 0.02 }]."
+        )
     if not quantity.is_fixed:
         raise InputError(
             f"{KEY} by year or sex takes plain numbers, as one doubt serves them all. "
@@ -89,7 +94,7 @@ def _life_table(rows: pd.DataFrame, cases: pd.DataFrame, notes: list[str]) -> Li
                 "[data.columns], or leave it out of the table."
             )
     rows = rows.reindex(columns=["age", "year", "sex", "risk"], fill_value=0)
-    rows["sex"] = rows["sex"].astype(str).map(level_key)
+    rows["sex"] = rows["sex"].astype(str).map(sex_key)
     axes = [np.unique(rows[name]) for name in ("age", "year", "sex")]
     if len(rows) != prod(map(len, axes)) or rows.duplicated(["age", "year", "sex"]).any():
         raise InputError(
@@ -98,13 +103,13 @@ def _life_table(rows: pd.DataFrame, cases: pd.DataFrame, notes: list[str]) -> Li
         )
     risk = rows.sort_values(["age", "year", "sex"])["risk"].to_numpy().reshape([*map(len, axes)])
     sexes = tuple(cases["sex"].cat.categories) if "sex" in given else ()
-    if absent := [sex for sex in sexes if level_key(sex) not in axes[2]]:
+    if absent := [sex for sex in sexes if sex_key(sex) not in axes[2]]:
         raise InputError(
             f"{KEY} has no value for the sex {', '.join(absent)}. Add it, or class it with "
             "another or as unknown under [data.groups.sex]."
         )
     if sexes:
-        risk = risk[..., np.searchsorted(axes[2], [level_key(sex) for sex in sexes])]
+        risk = risk[..., np.searchsorted(axes[2], [sex_key(sex) for sex in sexes])]
     notes.append(
         f"{KEY} is a life table by {' and '.join(given)}, with yearly risks from "
         f"{risk.min():.3g} to {risk.max():.3g}."

@@ -24,8 +24,8 @@ from bayes_idu.modelling.proportion_model import add_multiplier, add_size_over_t
 from bayes_idu.modelling.variables import Tensor, add_quantity, named, sum_by
 from bayes_idu.study.quantities import Grid, Quantity
 
-_LAST_CHANCE = 1e-12
-"""Of surviving a year, so that its logarithm is finite."""
+_TINY = 1e-12
+"""Keeps a logarithm or a share finite."""
 
 
 def build_model(data: RegisterData) -> pm.Model:
@@ -99,7 +99,7 @@ def _log_survival(data: RegisterData) -> Tensor:
 
 
 def _log_escape(risk: Tensor) -> Tensor:
-    return pt.log1p(-pt.minimum(risk, 1 - _LAST_CHANCE))
+    return pt.log1p(-pt.minimum(risk, 1 - _TINY))
 
 
 def _living(
@@ -134,7 +134,9 @@ def _size_over_time(
     surveyed *= scale[[data.years.index(year) for year in years]]
     total = living.sum(axis=1, keepdims=True)
     size = add_size_over_time(data.prevalence, total[:, 0] * scale, surveyed)
-    return size[:, None] * pt.switch(total > 0, living / total, 1 / living.shape[1])
+    # In a year without a benchmark, the subgroups have their shares of all the years.
+    overall = pt.maximum(living.sum(axis=0), _TINY)
+    return size[:, None] * pt.switch(total > 0, living / total, overall / overall.sum())
 
 
 def _report(data: RegisterData, benchmark: Tensor, size: Tensor) -> None:

@@ -40,7 +40,9 @@ def replicate_study(
     one = truth.expand_dims(["chain", "draw"])
     register = _register(data, rng)
     if data.spec.simulation.routes == "prior":
-        register = _with_routes_from_prior(data, evaluator, register, rng)
+        register = _with_routes_from_prior(
+            data, evaluator, register, draws_of(data.shift, one).item(), rng
+        )
     register = _with_exits(data, evaluator(data), register, stacked(one), rng)
     ages: tuple[int, int] | Literal["all"] = data.classes.cohorts.ages or "all"
     counts = register.truth((data.years[0], data.years[-1]), ages)
@@ -107,7 +109,7 @@ def _with_exits(
     cohort = classes.cohorts.of((people["year"] - people["age"]).to_numpy(int))
     risk_class = np.ravel_multi_index((cohort, sex, 0), classes.risk_shape, mode="clip")
     log_survival = model.value("log_survival", truth, 1)[0]
-    at_start = log_survival[risk_class, history.since - calendar[0]]
+    at_start = log_survival[risk_class, np.minimum(history.since, calendar[-1]) - calendar[0]]
     endures = at_start + np.log(rng.uniform(size=len(people)))
     last_year = calendar[0] - 1 + (log_survival[risk_class] >= endures[:, None]).sum(axis=1)
     last_alive = np.where(
@@ -120,6 +122,7 @@ def _with_routes_from_prior(
     data: RegisterData,
     evaluator: Callable[[RegisterData], Evaluator],
     register: SimulatedRegister,
+    shift: float,
     rng: np.random.Generator,
 ) -> SimulatedRegister:
     """Draw every route from the route model, with coefficients from their prior.
@@ -141,7 +144,8 @@ def _with_routes_from_prior(
     model, table = evaluator(routed), routed.multinomials
     chance = chance_of_injecting(table, model.value("category_chance", model.prior(1, rng), 1)[0])
     profile = table.category_of_cell[routed.cells.of_case[:-1]] % len(table.profile)
-    route = pd.Series(np.where(rng.uniform(size=len(people)) < chance[profile], "idu", "other"))
+    shifted = scipy.special.expit(scipy.special.logit(chance[profile]) + shift * hidden.to_numpy())
+    route = pd.Series(np.where(rng.uniform(size=len(people)) < shifted, "idu", "other"))
     return SimulatedRegister(
         people.assign(route=route.mask(hidden)), register.complete.assign(route=route)
     )

@@ -84,6 +84,14 @@ def test_the_groups_surveys_are_independent_and_the_total_is_their_sum(study_of,
     assert bayes_idu.load_fit(tmp_path).estimates.equals(fit.estimates)
 
 
+def test_letters_mean_a_sex_only_among_the_sexes(study_of):
+    cases = GROUPS.assign(region=["F", "W", "F", "W"])
+    keys = {"model.by": "region", "data.hiv_prevalence": {"F": 0.1, "W": 0.5}}
+    assert by_group(bayes_idu.fit(study_of(cases, EXACT | keys)), "size")["all"] == pytest.approx(
+        3900
+    )
+
+
 def by_quadrature(drift, diagnosed=1.0):
     """The limits and the median of the sizes in 2001 and 2004, under a prior of 1/N."""
     log_size = np.linspace(np.log(5000), np.log(100_000), 1500)
@@ -156,6 +164,7 @@ def test_surveys_that_the_drift_cannot_reconcile_and_an_impossible_prevalence_ar
     [
         (60, {}, 0.2),
         (90, {}, 0.3),
+        (700, {"data.hiv_prevalence.year": 2001, "model.years": [2004, 2004]}, 700 / 300),
         (90, {"data.hiv_prevalence.year": 2004}, 90 / 390),
         (700, {"data.hiv_prevalence.year": 2004}, 0.7),
         (
@@ -194,6 +203,14 @@ def test_benchmark_moved_is_from_the_surveys_year_or_the_middle_one(study_of, la
             {"data.inhabitants": {"male": 5, "female": 5, "other": 1}, "model.by": "sex"},
             "total is in doubt",
         ),
+        (
+            {
+                "priors.size_drift": 0.03,
+                "data.hiv_prevalence.year": 1999,
+                "model.years": [1999, 2000],
+            },
+            "no living injector in 1999",
+        ),
         ({"priors.diagnosed_share": 70}, "as a fraction"),
     ],
 )
@@ -217,6 +234,7 @@ def test_calibration_refits_under_the_prior_that_the_truth_came_from(multiplier)
         },
         {
             "model.follow_up": "events",
+            "model.years": [1992, 1997],
             "priors.mortality": 0.1,
             "data.corrections": [1.3],
             "priors.diagnosed_share": 0.7,

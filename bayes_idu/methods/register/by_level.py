@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.words import fold
-from bayes_idu.methods.register.life_table import level_key
+from bayes_idu.methods.register.life_table import sex_key
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
 
@@ -26,7 +26,7 @@ def by_levels(
     written = quantity.grid.groups
     if not written:
         return inputs.keep(quantity, Grid(years))
-    matches = {name: _matched(written, labels) for name, labels in groups.items()}
+    matches = {name: _matched(written, name, labels) for name, labels in groups.items()}
     most = max(map(len, matches.values()), default=0)
     if not most:
         raise InputError(
@@ -48,7 +48,8 @@ def by_levels(
     return inputs.remember(replace(kept, grid=replace(kept.grid, group_dim=dim)))
 
 
-def _matched(written: tuple[str, ...], labels: list[str]) -> dict[str, str]:
+def _matched(written: tuple[str, ...], covariate: str, labels: list[str]) -> dict[str, str]:
+    key = sex_key if covariate == "sex" else fold
     spellings = {fold(label): label for label in labels}
-    spellings |= {level_key(label.split(": ", 1)[1]): label for label in labels}
-    return {text: spellings[level_key(text)] for text in written if level_key(text) in spellings}
+    spellings |= {key(label.removeprefix(f"{covariate}: ")): label for label in labels}
+    return {text: spellings[key(text)] for text in written if key(text) in spellings}

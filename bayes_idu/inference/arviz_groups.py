@@ -6,7 +6,7 @@ import xarray as xr
 
 from bayes_idu.inference.predictive import own_predictions
 from bayes_idu.inference.sampled import Sampled
-from bayes_idu.inference.sampling import completed
+from bayes_idu.inference.sampling import with_other_variables
 from bayes_idu.modelling import graph
 from bayes_idu.modelling.contract import ConfidentialLikelihood, LatentVariables, Method
 from bayes_idu.modelling.draws import stacked
@@ -44,7 +44,7 @@ def _prior_groups(
     draws = graph.draw_forward(model, parameters, {}, PRIOR_DRAWS, rng)
     withheld = method.withheld if isinstance(method, LatentVariables) else ()
     if all(variable in parameters or variable.name in withheld for variable in model.free_RVs):
-        prior = completed(method, model, draws, (1, PRIOR_DRAWS), rng)
+        prior = with_other_variables(method, model, draws, (1, PRIOR_DRAWS), rng)
     else:
         stored = [variable.name for variable in model.deterministics if variable.name in posterior]
         known = [name for name in stored if _needs_only(model, name, parameters)]
