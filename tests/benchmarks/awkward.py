@@ -30,7 +30,7 @@ KINDS = [
     "prevalence",
     "early_gap",
 ]
-CASES, IDU_SHARE, EARLY, LATE, TRUE_SIZE = 20_000, 0.08, 1995, 2010, 30_000
+CASES, IDU_SHARE, EARLY, LATE, TRUE_SIZE = 10_000, 0.16, 1995, 2010, 30_000
 AGES = np.arange(0, 101, 5)
 LIFE_TABLE = pd.DataFrame({"age": AGES, "mortality": 0.015 * 2 ** ((AGES + 2 - 30) / 15)})
 

@@ -15,20 +15,14 @@ import scipy
 from bayes_idu.methods.register.bases import MOST_INTERACTING
 from bayes_idu.methods.register.cells import IDU, OTHER, Cells, Completed
 from bayes_idu.methods.register.covariates import Covariate
-from bayes_idu.methods.register.effects import (
-    FIXED,
-    YEAR_SCALE,
-    Effect,
-    RouteEffects,
-    Spread,
-)
+from bayes_idu.methods.register.effects import FIXED, Effect, RouteEffects, Spread
 
 Covariates = tuple[Covariate, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class RouteDesign:
-    """The coefficients are the three of FIXED, then the pooled ones, then the years' own."""
+    """The coefficients are the three of FIXED, and then the pooled ones."""
 
     cells: Cells
     tables: dict[Covariates, np.ndarray]
@@ -42,20 +36,18 @@ class RouteDesign:
     """(pooled coefficient): roughly, the precision that the known routes give it."""
     main_effects: np.ndarray
     """(level of each covariate in turn, coefficient): what that level alone adds."""
-    own_years: tuple[str, ...]
 
     @classmethod
     def of(cls, cells: Cells, effects: RouteEffects) -> Self:
-        every = [*effects.fixed, *effects.pooled, effects.yearly]
+        every = [*effects.fixed, *effects.pooled]
         tables, entries = _tabulate(every)
         blocks = {effect.spread: None for effect in effects.pooled if effect.spread}
         spreads = tuple(blocks)
         block = np.concatenate(
             [np.full(e.basis.shape[-1], spreads.index(e.spread)) for e in effects.pooled]
         )
-        years = cells.year.levels if effects.yearly.basis.any() else ("none",)
         main_effects = _main_effects(cells, every)
-        plain = cls(cells, tables, entries, spreads, block, block * 0, main_effects, years)
+        plain = cls(cells, tables, entries, spreads, block, block * 0, main_effects)
         return plain._rotated()
 
     @property
@@ -111,13 +103,12 @@ class RouteDesign:
         information of its own, by which the model scales it for NUTS.
         """
         medians = np.array([spread.median for spread in self.spreads])[self.block]
-        prior_sd = np.concatenate([medians, np.full(len(self.own_years), YEAR_SCALE)])
         # Given the intercept and the slopes: a spread that rescaled what the data tie to those
         # would bend the posterior, and NUTS would diverge.
         fixed = len(FIXED)
-        precision = self._rough_information()[fixed:, fixed:] + np.diag(prior_sd**-2)
+        precision = self._rough_information()[fixed:, fixed:] + np.diag(medians**-2)
         covariance = np.linalg.inv(precision)
-        rotation, information = np.eye(fixed + len(prior_sd)), np.zeros(len(self.block))
+        rotation, information = np.eye(fixed + len(medians)), np.zeros(len(self.block))
         for number, spread in enumerate(self.spreads):
             own = np.flatnonzero(self.block == number)
             variances, vectors = np.linalg.eigh(covariance[np.ix_(own, own)])

@@ -15,8 +15,6 @@ FIXED = ("intercept", "year", "age")
 FIXED_MEAN = np.array([-2.0, 0.0, 0.0])
 FIXED_SD = np.array([2.0, 1.0, 1.0])
 YEARS_A_UNIT = 10
-YEAR_SCALE, YEAR_FREEDOM = 0.15, 3
-"""Of the Student t of each year's own effect: small in most years, and free in an outbreak."""
 
 
 class Spread(NamedTuple):
@@ -40,7 +38,6 @@ class RouteEffects(NamedTuple):
     fixed: list[Effect]
     """One for each of FIXED."""
     pooled: list[Effect]
-    yearly: Effect
 
 
 def effects_on_route(cells: Cells, spread: float, as_in_paper: bool) -> RouteEffects:
@@ -55,11 +52,12 @@ def effects_on_route(cells: Cells, spread: float, as_in_paper: bool) -> RouteEff
     if not pooled[0].basis.size:
         pooled[0] = idle._replace(spread=pooled[0].spread)
     if as_in_paper:
-        return RouteEffects(fixed, _those_in_use(pooled), idle)
+        return RouteEffects(fixed, _those_in_use(pooled))
 
     others = [covariate for covariate in everyone if covariate is not year]
     built_in = [covariate for covariate in others if covariate.name in BUILT_IN]
     pooled += [
+        Effect((year,), contrasts(years), _doubtful("single years")),
         *(
             _times(_trend(year, c), _contrast(cells, c), _doubtful(f"year x {c.name}"))
             for c in others
@@ -71,9 +69,7 @@ def effects_on_route(cells: Cells, spread: float, as_in_paper: bool) -> RouteEff
         *_outcome_effects(cells),
         *(Effect((c,), gap_basis(cells, c), Spread("gaps", 0.6, 0.3)) for c in (year, age) if c),
     ]
-    # With one or two years, the intercept and the slope already give each its own effect.
-    yearly = Effect((year,), np.eye(years)) if years > 2 else idle
-    return RouteEffects(fixed, _those_in_use(pooled), yearly)
+    return RouteEffects(fixed, _those_in_use(pooled))
 
 
 def _outcome_effects(cells: Cells) -> list[Effect]:

@@ -6,33 +6,15 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
 from bayes_idu.methods.register.candidates import Candidates
 from bayes_idu.methods.register.case_mix import MixDesign
 from bayes_idu.methods.register.cells import UNKNOWN, Completed
 from bayes_idu.methods.register.data import RegisterData
 from bayes_idu.methods.register.design import RouteDesign
-from bayes_idu.methods.register.effects import FIXED, FIXED_MEAN, FIXED_SD, YEAR_FREEDOM, YEAR_SCALE
+from bayes_idu.methods.register.effects import FIXED, FIXED_MEAN, FIXED_SD
 from bayes_idu.methods.register.multinomial import Multinomials, draw_counts
 from bayes_idu.modelling.variables import Tensor, add_quantity, named, sum_by
-
-
-class _LightTails(Transform):
-    """NUTS moves on a scale that is linear near 0 and logarithmic in a Student t's tails."""
-
-    name = "asinh"
-    ndim_supp = 0
-    _KNEE = 4 * YEAR_SCALE
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.arcsinh(value / self._KNEE)
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self._KNEE * pt.sinh(value)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.log(self._KNEE * pt.cosh(value))
 
 
 def add_routes(data: RegisterData) -> Tensor:
@@ -98,7 +80,6 @@ def _add_odds(design: RouteDesign) -> Callable[[str, Completed, Tensor], Tensor]
             "route_term": FIXED,
             "route_block": blocks,
             "level": design.level_names,
-            "route_year": design.own_years,
         }
     )
     fixed = pm.Normal("route_fixed", FIXED_MEAN, FIXED_SD, dims="route_term")
@@ -110,14 +91,7 @@ def _add_odds(design: RouteDesign) -> Callable[[str, Completed, Tensor], Tensor]
     spread = spreads[pm.Data("route_block_of", design.block)]
     stretch = pt.sqrt(1 + spread**2 * pm.Data("route_information", design.information))
     pooled = pm.Normal("route_pooled", 0, stretch, shape=stretch.shape) * spread / stretch
-    yearly = pm.StudentT(
-        "route_yearly",
-        nu=YEAR_FREEDOM,
-        sigma=YEAR_SCALE,
-        dims="route_year",
-        transform=_LightTails(),
-    )
-    coefficients = pm.Deterministic("route_coefficients", pt.concatenate([fixed, pooled, yearly]))
+    coefficients = pm.Deterministic("route_coefficients", pt.concatenate([fixed, pooled]))
     pm.Deterministic(
         "route_effect", pm.Data("route_main", design.main_effects) @ coefficients, dims="level"
     )
