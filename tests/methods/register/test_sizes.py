@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import bayes_idu
 from bayes_idu import InputError
+from bayes_idu.api.study import method_of
 
 GROUPS = pd.DataFrame(
     [("F", 22, 100), ("F", 40, 50), ("M", 22, 200), ("M", 40, 400)], columns=["sex", "age", "count"]
@@ -252,3 +254,14 @@ def test_calibration_follows_the_studys_own_risks_and_factors(study_of, keys):
     )
     summary = bayes_idu.calibrate(study, 12, workers=1).summary.query("estimator == 'posterior'")
     assert summary["coverage"].mean() > 0.85 and summary["bias_percent"].abs().max() < 3
+
+
+def test_calibration_can_draw_its_routes_from_the_prior(study_of):
+    real = bayes_idu.simulate_register(1000, years=(1990, 1994), idu_share=0.1).cases
+    method = method_of(study_of(real, {"simulation.routes": "prior"}))
+    truth, rng = xr.Dataset({"mortality": 0.01, "hiv_prevalence": 0.03}), np.random.default_rng(1)
+    registers = [method.simulate(truth, rng).changes["data.cases"] for _ in range(8)]
+    shares = [(cases["route"].dropna() == "idu").mean() for cases in registers]
+    # The simulator's own routes would all be near a tenth; the prior's intercept has an sd of 2.
+    assert np.ptp(shares) > 0.2
+    assert all(cases["route"].isna().any() and cases["age"].notna().all() for cases in registers)
