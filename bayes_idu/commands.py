@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +15,8 @@ import typer
 import bayes_idu
 from bayes_idu.api.study import Study, load_study, method_of
 from bayes_idu.inference.result import Result
-from bayes_idu.io.saved import read_fit
-from bayes_idu.io.writing import check_writable, write_together
+from bayes_idu.io.saved import FIT_FILES, read_fit
+from bayes_idu.io.writing import check_writable, refuse_to_overwrite, write_together
 from bayes_idu.report import terminal
 from bayes_idu.study.files import bundled_studies, copy_bundled, read_study_file
 from bayes_idu.study.listing import priors_listing
@@ -27,10 +28,9 @@ CHECKS_FAILED = 3
 
 def fit(study: str, out: Path | None, changes: list[str] | None, seed: int | None) -> None:
     loaded = _load(study, changes)
-    folder = _folder(out, loaded.name)
+    folder = _folder(out, loaded, "", FIT_FILES)
     fitted = bayes_idu.fit(loaded, seed=seed, progress=True)
-    terminal.show_fit(Result(fitted.idata))
-    _save(fitted, folder)
+    _save(fitted, folder, lambda: terminal.show_fit(Result(fitted.idata)))
 
 
 def check(study: str, changes: list[str] | None, as_json: bool) -> None:
@@ -39,12 +39,17 @@ def check(study: str, changes: list[str] | None, as_json: bool) -> None:
     record = replace(record, listings=(*record.listings, priors_listing(method_of(loaded).inputs)))
     if as_json:
         stored = record.to_json()
-        details = {"study": settings, "listings": stored["listings"], "notes": stored["notes"]}
+        details = {
+            "study": settings,
+            "listings": stored["listings"],
+            "notes": stored["notes"],
+            "warnings": record.warnings,
+        }
         print(json.dumps({"method": settings["method"]} | record.figures | details, indent=2))
         return
     kind = settings["method"] + (", synthetic data" if settings["synthetic"] else "")
     terminal.show_record(f"{settings['title']} ({kind})", record)
-    terminal.say("\nThe study is valid.", "bold")
+    terminal.say(f"\nThe study is valid{', but read the warning' * bool(record.warnings)}.", "bold")
 
 
 def init(file: Path, out: Path | None, sheet: str | None, encoding: str | None) -> None:
@@ -63,7 +68,7 @@ def compare(
     scheduler: str | None,
 ) -> None:
     loaded = _load(study, changes)
-    folder = _folder(out, f"{loaded.name}_comparison")
+    folder = _folder(out, loaded, "_comparison", (*FIT_FILES, "comparison.csv"))
     comparison = bayes_idu.compare(
         loaded,
         combine=[names.split("+") for names in combine or []],
@@ -73,8 +78,7 @@ def compare(
         scheduler=scheduler,
         progress=True,
     )
-    terminal.show_comparison(Result(comparison.base.idata))
-    _save(comparison, folder)
+    _save(comparison, folder, lambda: terminal.show_comparison(Result(comparison.base.idata)))
 
 
 def calibrate(
@@ -87,7 +91,7 @@ def calibrate(
     scheduler: str | None,
 ) -> None:
     loaded = _load(study, changes)
-    folder = _folder(out, f"{loaded.name}_calibration")
+    folder = _folder(out, loaded, "_calibration", ())
     done = bayes_idu.calibrate(
         loaded,
         replicates,
@@ -98,6 +102,7 @@ def calibrate(
         progress=True,
     )
     terminal.show_calibration(done.title, done.summary, done.refused)
+    terminal.show_warnings(method_of(loaded).record)
     terminal.say(f"Wrote {folder / 'calibration.csv'}")
 
 
@@ -124,14 +129,21 @@ def _load(study: str, changes: list[str] | None) -> Study:
     return load_study(study, dict(map(parse_override, changes or [])))
 
 
-def _folder(out: Path | None, name: str) -> Path:
-    folder = out or Path("results", name)
+def _folder(out: Path | None, study: Study, suffix: str, files: Sequence[str]) -> Path:
+    folder = out or Path("results", study.name + suffix)
     check_writable(folder)
+    refuse_to_overwrite(folder, files, method_of(study).inputs.checksums)
     return folder
 
 
-def _save(done: bayes_idu.Fit | bayes_idu.Comparison, folder: Path) -> None:
-    done.save(folder)
-    print(f"Wrote {folder / 'report.html'}, with the tables and draws beside it")
+def _save(
+    done: bayes_idu.Fit | bayes_idu.Comparison, folder: Path, show: Callable[[], None]
+) -> None:
+    """Save first, so that no fault in printing loses the fit; and print even if saving fails."""
+    try:
+        done.save(folder)
+    finally:
+        show()
+    terminal.say(f"Wrote {folder / 'report.html'}, with the tables and draws beside it")
     if not done.passed:
         raise typer.Exit(CHECKS_FAILED)

@@ -43,7 +43,6 @@ LATE_IMPORTS = {
     "report.plots": {"bayes_idu.report.chains"},
     # Extras, and libraries that take longer to import than a study does to read.
     "inference.workers": {"distributed"},
-    "io.formats.frames": {"pyreadstat"},
     "methods.capture_recapture.likelihood": {"statsmodels"},
     "methods.capture_recapture.terms": {"formulaic"},
     "methods.open_population.checks": {"statsmodels"},
@@ -92,6 +91,11 @@ def test_imports_stand_inside_functions_only_in_the_known_places():
             if isinstance(node, ast.FunctionDef) and (names := set(imported(node))):
                 late[module] |= names
     assert late == LATE_IMPORTS
+
+
+def test_the_page_and_the_plots_get_a_fit_only_through_the_masking():
+    readers = {a for a, b in IMPORTS if a.startswith("report.") and b == "inference.result"}
+    assert readers == {"report.masking", "report.files", "report.terminal"}
 
 
 def test_methods_holds_only_methods():

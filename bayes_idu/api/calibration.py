@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 from bayes_idu.api.study import StudyLike, as_study, chosen_seed, method_of
 from bayes_idu.errors import InputError
 from bayes_idu.inference.calibration import run_replicates, summarise
-from bayes_idu.io.writing import csv_bytes, write_together
+from bayes_idu.io.writing import csv_bytes, refuse_to_overwrite, write_together
 from bayes_idu.modelling.contract import Method
 from bayes_idu.report import terminal
 from bayes_idu.report.plots import calibration_plot
 from bayes_idu.report.style import png
 
 MOST_REPLICATES = 100_000
+_FILES = ("calibration.csv", "replicates.csv", "ranks.png")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,6 +87,9 @@ def calibrate(
             f"{replicates} replicates cannot be run. Ask for 1 to {MOST_REPLICATES:,}."
         )
 
+    if folder is not None:
+        refuse_to_overwrite(folder, _FILES, method_of(study).inputs.checksums)
+
     def vary(changes: Mapping[str, Any]) -> Method:
         return method_of(study.with_changes(changes))
 
@@ -97,6 +101,6 @@ def calibrate(
         f"Calibration of {study.name} on synthetic data", summarise(rows), rows, refused
     )
     if folder is not None:
-        tables = {"calibration.csv": csv_bytes(done.summary), "replicates.csv": csv_bytes(rows)}
-        write_together(folder, tables | {"ranks.png": png(done.plot())})
+        contents = csv_bytes(done.summary), csv_bytes(rows), png(done.plot())
+        write_together(folder, dict(zip(_FILES, contents, strict=True)))
     return done

@@ -13,9 +13,9 @@ from bayes_idu.inference.fitting import fit_method
 from bayes_idu.inference.result import Result
 from bayes_idu.inference.sampled import Run
 from bayes_idu.io import saved
-from bayes_idu.io.writing import csv_bytes, write_together
 from bayes_idu.report import terminal, wording
-from bayes_idu.report.files import report_files
+from bayes_idu.report.files import save_fit
+from bayes_idu.report.masking import Masked
 from bayes_idu.report.plots import available_plots, plot
 
 
@@ -58,7 +58,7 @@ class Fit:
     @property
     def plots(self) -> list[str]:
         """The names that `plot` takes for this fit."""
-        return list(available_plots(self._result))
+        return list(available_plots(Masked(self._result)))
 
     def plot(self, name: str = "estimates") -> Figure:
         """Draw one of `plots`.
@@ -67,7 +67,7 @@ class Fit:
         --------
         >>> fit("belgium_published").plot().savefig("estimates.pdf")
         """
-        return plot(self._result, name)
+        return plot(Masked(self._result), name)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, the plot, posterior.nc and report.html: all of them, or none.
@@ -76,14 +76,7 @@ class Fit:
         --------
         >>> fit("belgium_published").save("results")
         """
-        result = self._result
-        tables = ["estimates", "classical", "checks"] + ["comparison"] * (
-            result.comparison is not None
-        )
-        files = {f"{name}.csv": csv_bytes(result.table(name)) for name in tables}
-        write_together(
-            Path(folder), files | report_files(result) | {saved.FILE: saved.fit_bytes(result.idata)}
-        )
+        save_fit(self._result, Path(folder))
 
     def __repr__(self) -> str:
         result = self._result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,9 @@ from bayes_idu.study.schema import validate
 if TYPE_CHECKING:
     import pymc as pm
 
+MOST_NUMBERS = 100_000_000
+_BEING_READ: ContextVar[tuple[Path, ...]] = ContextVar("studies being read", default=())
+
 
 class Study:
     """A study whose keys and data have been read and found valid. `load_study` makes one."""
@@ -35,6 +39,7 @@ class Study:
             except InputError as error:
                 raise InputError(f"In scenario '{scenario}': {error}") from None
         self._method = method(Inputs(name, spec, folder, _load_method))
+        _limit_draws(self._method)
 
     @property
     def name(self) -> str:
@@ -93,10 +98,15 @@ def load_study(
         return _changed("study", dict(study), Path.cwd(), changes or {})
     path = find_study(Path(study))
     written = read_study_file(path)
+    if path.resolve() in (outer := _BEING_READ.get()):
+        raise InputError(f"{path.name} builds on itself. Remove it from the studies that it names.")
+    token = _BEING_READ.set((*outer, path.resolve()))
     try:
         return _changed(path.stem, written, path.resolve().parent, changes or {})
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+    finally:
+        _BEING_READ.reset(token)
 
 
 def method_of(study: Study) -> Method:
@@ -109,6 +119,18 @@ def as_study(study: StudyLike) -> Study:
 
 def _load_method(path: Path) -> Method:
     return method_of(load_study(path))
+
+
+def _limit_draws(method: Method) -> None:
+    sampler = method.inputs.spec.sampler
+    if (
+        numbers := sampler.chains * (sampler.draws or method.usual_draws) * method.cells
+    ) > MOST_NUMBERS:
+        raise InputError(
+            f"One quantity would have {numbers:,} draws over all its years, groups or cells; at "
+            f"most {MOST_NUMBERS:,} fit in memory. Lower sampler.draws or sampler.chains, or ask "
+            "for fewer of those."
+        )
 
 
 def _changed(name: str, written: dict[str, Any], folder: Path, changes: Mapping[str, Any]) -> Study:

@@ -47,11 +47,10 @@ def run_replicates(
     A replicate depends only on the seed and its number, so neither the workers nor an
     interruption change it.
     """
-    # Fitted first, since that adds the inputs of any study it builds on to its fingerprint.
-    truths = estimate(method, Run(seed, progress=progress)).fitted.posterior
     journal = Journal(folder and folder / "replicates.jsonl", _fingerprint(method, seed))
     done = {entry["replicate"]: entry for entry in journal.entries}
     if wanted := [number for number in range(replicates) if number not in done]:
+        truths = estimate(method, Run(seed, progress=progress)).fitted.posterior
         workers = min(available_cores(), len(wanted)) if workers is None else workers
         jobs = _simulated(method, vary, truths, wanted, seed)
         for finished, entry in enumerate(run_all(_refit, jobs, workers, scheduler), 1):

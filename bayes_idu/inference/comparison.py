@@ -14,7 +14,7 @@ from bayes_idu.inference.workers import available_cores, run_all
 from bayes_idu.modelling.contract import Method
 from bayes_idu.modelling.outputs import Check
 from bayes_idu.study.scenarios import BASE
-from bayes_idu.study.stored import plain
+from bayes_idu.study.stored import plain, without_private
 
 
 def compare_scenarios(
@@ -43,7 +43,14 @@ def compare_scenarios(
     for position, attribute in enumerate(("comparison", "comparison_checks")):
         table = pd.concat(done[name][position].assign(scenario=name) for name in (BASE, *scenarios))
         base.idata.attrs[attribute] = json.dumps(frame_to_json(table))
-    base.idata.attrs["scenarios"] = json.dumps(plain(changes))
+    private = method.inputs.private.union(*(m.inputs.private for m in scenarios.values()))
+    base.idata.attrs["scenarios"] = json.dumps(without_private(plain(changes), private))
+    checksums = {
+        f"{key} of a scenario ({number})": digest
+        for number, variant in enumerate(scenarios.values(), 1)
+        for key, digest in variant.inputs.checksums.items()
+    }
+    base.idata.attrs["scenario_checksums"] = json.dumps(checksums)
     return base
 
 

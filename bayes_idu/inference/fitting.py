@@ -15,15 +15,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_idu.errors import InputError
 from bayes_idu.inference.checks import need_only_more_draws, sampler_checks
 from bayes_idu.inference.estimates import estimates_table, with_change
-from bayes_idu.inference.plausibility import plausibility_checks
+from bayes_idu.inference.plausibility import plausibility_checks, reading_checks
 from bayes_idu.inference.predictive import own_predictions, predictive_check
 from bayes_idu.inference.result import Result, finding_to_json, frame_to_json
 from bayes_idu.inference.sampled import Run, Sampled
 from bayes_idu.inference.sensitivity import sensitivity_findings
 from bayes_idu.io.saved import FORMAT, read_fit
+from bayes_idu.modelling.compile_cache import load_pytensor, with_sound_cache
 from bayes_idu.modelling.contract import (
     ConfidentialLikelihood,
     ExactDraws,
@@ -33,7 +33,6 @@ from bayes_idu.modelling.contract import (
     NestedStudies,
 )
 from bayes_idu.modelling.outputs import Check, Classical
-from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.listing import priors_listing
 from bayes_idu.study.schema import DIRECT_DRAWS, MARKOV_DRAWS, MORE_MARKOV_DRAWS
 
@@ -50,10 +49,8 @@ class Estimated:
     fitted: Fitted
 
 
-def estimate(
-    method: Method, run: Run, within: tuple[Path, ...] = (), trace: Any = None
-) -> Estimated:
-    """`within` holds the study files that wait for this one; `trace`, draws made outside."""
+def estimate(method: Method, run: Run, trace: Any = None) -> Estimated:
+    """`trace` holds draws that were made outside."""
 
     def refit(data: Any) -> xr.Dataset:
         variant = copy(method)
@@ -62,7 +59,7 @@ def estimate(
 
     with quiet_libraries():
         if isinstance(method, NestedStudies):
-            method.receive(_nested_fits(method.nested, method.inputs, run, within))
+            method.receive(_nested_fits(method.nested, run))
         sampled = sample(method, run, trace)
         run.progress("Checking", None)
         posterior = sampled.groups["posterior"] = with_change(sampled.groups["posterior"])
@@ -72,8 +69,9 @@ def estimate(
         checks = sampler_checks(posterior, sampled.chained, statistics, estimates)
         unset = method.inputs.spec.sampler.draws is None and run.markov_draws == MARKOV_DRAWS
         if unset and trace is None and sampled.chained and need_only_more_draws(checks):
-            return estimate(method, replace(run, markov_draws=MORE_MARKOV_DRAWS), within)
+            return estimate(method, replace(run, markov_draws=MORE_MARKOV_DRAWS))
         checks += [*plausibility_checks(method, estimates), *method.checks(fitted)]
+        checks += reading_checks(method.record)
         checks += [sampled.outside.check] if sampled.outside else []
         return Estimated(sampled, estimates, checks, fitted)
 
@@ -83,6 +81,7 @@ def sample(method: Method, run: Run, trace: Any = None) -> Sampled:
     sampler = method.inputs.spec.sampler
     run.progress("Building the model", None)
     if trace is not None:
+        load_pytensor()
         from bayes_idu.inference.outside import take_trace
 
         return take_trace(method, trace, run)
@@ -90,9 +89,10 @@ def sample(method: Method, run: Run, trace: Any = None) -> Sampled:
         shape = sampler.chains, sampler.draws or DIRECT_DRAWS
         if exact := method.draw_exactly(shape, np.random.default_rng(run.seed)):
             return Sampled(exact)
+    load_pytensor()
     from bayes_idu.inference.sampling import sample_model
 
-    return sample_model(method, run)
+    return with_sound_cache(lambda: sample_model(method, run))
 
 
 def _all_groups(
@@ -130,6 +130,7 @@ def fit_method(method: Method, run: Run, trace: Any = None) -> Result:
         "findings": [finding_to_json(finding) for finding in findings],
         "assumptions": method.assumptions,
         "trend_rests_on": method.reported.trend_rests_on,
+        "checks_of_few": [check.check for check in done.checks if check.of_few_cases],
         "case_counts": method.reported.case_counts,
         "parameters": [v.name.removesuffix("_unit") for v in model.free_RVs] if model else [],
     }
@@ -163,7 +164,8 @@ def _notes(sampled: Sampled) -> list[str]:
 
 
 def as_frame(rows: list[Any], kind: type) -> pd.DataFrame:
-    return pd.DataFrame([asdict(row) for row in rows], columns=[f.name for f in fields(kind)])
+    columns = [column.name for column in fields(kind) if column.compare]
+    return pd.DataFrame([asdict(row) for row in rows], columns=columns)
 
 
 @contextmanager
@@ -174,23 +176,18 @@ def quiet_libraries() -> Iterator[None]:
         yield
 
 
-def _nested_fits(
-    nested: Mapping[str, Path], inputs: Inputs, run: Run, within: tuple[Path, ...]
-) -> dict[str, NestedFit]:
+def _nested_fits(nested: Mapping[str, Method | Path], run: Run) -> dict[str, NestedFit]:
     """Fit or open the studies that a method builds on, each with a random stream of its own."""
     fits = {}
     seeds = np.random.SeedSequence([run.seed, 3]).generate_state(len(nested))
-    for (label, path), own in zip(nested.items(), seeds, strict=True):
-        if path.resolve() in within:
-            raise InputError(f"{path.name} builds on itself. Remove it from data.studies.")
-        if path.is_dir() or path.suffix == ".nc":
-            saved = Result(read_fit(path))
+    for (label, study), own in zip(nested.items(), seeds, strict=True):
+        if isinstance(study, Path):
+            saved = Result(read_fit(study))
             checks = [Check(**row) for row in saved.checks.to_dict("records")]
             posterior = saved.group("posterior")
             fits[label] = NestedFit(posterior, saved.study, saved.stored("checksums"), checks)
         else:
-            method = inputs.load_method(path)
-            done = estimate(method, replace(run, seed=int(own)), (*within, path.resolve()))
-            settings, checksums = method.inputs.settings, method.inputs.checksums
+            done = estimate(study, replace(run, seed=int(own)))
+            settings, checksums = study.inputs.settings, study.inputs.checksums
             fits[label] = NestedFit(done.fitted.posterior, settings, checksums, done.checks)
     return fits

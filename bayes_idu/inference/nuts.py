@@ -45,6 +45,8 @@ def sample_nuts(
     model: pm.Model, sampler: Sampler, run: Run, near_normal: bool = False
 ) -> tuple[Draws, xr.Dataset]:
     """Sample the variables that the data bear on; return their draws and the sampler's record."""
+    if sampler.tune == 0:
+        raise InputError("sampler.tune is 0, but NUTS needs warm-up steps. Remove the key.")
     run.progress("Compiling the model", None)
     fitted = prune_vars_detached_from_observed(model)
     with pytensor.config.change_flags(mode=UNCOMPILED):

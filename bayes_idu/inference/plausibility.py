@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_idu.io.record import Record
 from bayes_idu.modelling.contract import Method
 from bayes_idu.modelling.outputs import WIDENING, Check, warn_if
 from bayes_idu.study.normal import critical_value
@@ -65,3 +66,9 @@ def _small_benchmark(benchmarks: pd.DataFrame, sizes: pd.DataFrame, interval: fl
         "if the survey sampled these very people. Otherwise merge groups, or cover a larger area."
     )
     return warn_if(small > 0, "small_benchmark", small, 0, advice)
+
+
+def reading_checks(record: Record) -> list[Check]:
+    return [
+        warn_if(bool(c.advice), c.check, c.value, c.threshold, c.advice) for c in record.cautions
+    ]

@@ -35,8 +35,9 @@ class Result:
         tree["log_likelihood"] = others.assign(variables)
         return tree
 
-    def stored(self, name: str) -> Any:
-        return json.loads(self.idata.attrs[name])
+    def stored(self, name: str, default: Any = None) -> Any:
+        """`default` stands for what a fit of an earlier release, or of another kind, lacks."""
+        return json.loads(self.idata.attrs[name]) if name in self.idata.attrs else default
 
     def table(self, name: str) -> pd.DataFrame:
         return frame_from_json(self.stored(name))

@@ -1,6 +1,7 @@
 """What the estimate depends on: each prior's power, each input's share of the variance."""
 
 from collections.abc import Mapping
+from math import isnan, nan
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from bayes_idu.study.beliefs import Rate, Survey
 
 SENSITIVE = 0.05
 LARGER = (1, 2, 4, 10, np.inf)
+NOT_COMPUTED = "could not be computed"
 REST = "the rest: the fitted model and chance"
 
 
@@ -34,19 +36,37 @@ def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list
     posterior = size.reset_coords(drop=True).to_dataset()
     tree = xr.DataTree.from_dict({"posterior": posterior, "log_prior": groups["log_prior"]})
     rows = []
-    for name, density in groups["log_prior"].items():
-        flat = np.ptp(density.values, axis=(0, 1)).max() < 1e-9  # no power changes a uniform
-        value = 0.0 if flat else float(psense(tree, group_var_names=[name])["size"])
-        verdict = "sensitive" if value > SENSITIVE else "not sensitive"
+    for name in groups["log_prior"]:
+        value = _sensitivity(tree, str(name))
+        verdict = NOT_COMPUTED if isnan(value) else "not " * (value <= SENSITIVE) + "sensitive"
         rows.append((str(name).removesuffix("_unit"), round(value, 4), verdict))
-    found = [name for name, value, _ in rows if value > SENSITIVE]
+    found, unknown = ([n for n, _, v in rows if v == it] for it in ("sensitive", NOT_COMPUTED))
     text = (
         "Each prior is made a little firmer and a little looser, and the shift in size is measured "
         f"(power-scaling; above {SENSITIVE} counts). The distribution from a survey or a published "
-        "estimate counts as a prior here. "
-    ) + (f"Size is sensitive to: {', '.join(found)}." if found else "Size is sensitive to none.")
+        "estimate counts as a prior here."
+    )
+    if found or not unknown:
+        text += (
+            f" Size is sensitive to: {', '.join(found)}."
+            if found
+            else " Size is sensitive to none."
+        )
+    if unknown:
+        text += (
+            f" It could not be computed for {', '.join(unknown)}: compare some scenarios instead."
+        )
     frame = pd.DataFrame(rows, columns=["prior", "sensitivity", "verdict"])
     return [Finding("power_scaling", Listing("Sensitivity to each prior", frame), text)]
+
+
+def _sensitivity(tree: xr.DataTree, name: str) -> float:
+    if np.ptp(tree["log_prior"][name].values, axis=(0, 1)).max() < 1e-9:
+        return 0.0  # no power changes a uniform
+    try:
+        return float(psense(tree, group_var_names=[name])["size"])
+    except ValueError:  # the weights cannot be smoothed, as when the chains are stuck
+        return nan
 
 
 def _variance(

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, Self
 
@@ -11,7 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayes_idu.io.words import fold, tidy
+
 BLANKS = " \t\r\n\v\f\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
+EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,27 @@ class Column:
         stored = np.array([float(v) if isinstance(v, Real) else np.nan for v in values])
         return cls(codes % len(values), [as_text(value) for value in values], stored)
 
+    @classmethod
+    def from_labels(cls, labels: Sequence[str], codes: np.ndarray) -> Self:
+        return cls(codes, list(labels), np.full(len(labels), np.nan))
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """For each row, a number that is the same wherever the text is, whatever its case."""
+        return pd.factorize(np.array(list(map(tidy, self.labels)), dtype=object))[0][self.codes]
+
+    @cached_property
+    def level_count(self) -> int:
+        return len(np.unique(self.levels))
+
+    def emptied(self, test: Callable[[str], object]) -> Self:
+        """Return the column with the values that pass a test made empty."""
+        empty = np.array([bool(test(label)) for label in self.labels], dtype=bool)
+        labels = ["" if gone else label for label, gone in zip(self.labels, empty, strict=True)]
+        return type(self)(self.codes, labels, np.where(empty, np.nan, self.stored))
+
     def take(self, rows: np.ndarray) -> Self:
-        """Keep some rows, and only the labels that they hold."""
+        """Keep some rows, by mask or by place, and only the labels that they hold."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.labels)) > 0
         if used.all():
@@ -57,6 +80,11 @@ class Column:
         """Turn one result for each label into one for each row."""
         return np.array(by_label, dtype=dtype)[self.codes]
 
+    def holds(self, *values: str) -> np.ndarray:
+        """Return the mask of rows with one of some values, whatever their case and accents."""
+        keys = set(map(fold, values))
+        return self.where(lambda text: fold(text) in keys)
+
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         """Return the mask of rows whose text passes a test."""
         return self.spread([bool(test(label)) for label in self.labels], bool)
@@ -64,14 +92,19 @@ class Column:
 
 @dataclass(frozen=True)
 class RawTable:
-    """What a format's reader found: names, and columns that are only built when asked for."""
+    """What a format's reader found: names, and columns that are only built when asked for.
+
+    `headings` holds, for a header of two rows, each column's upper and lower part. `day_zero` is
+    the day from which the file itself says that its dates are counted.
+    """
 
     names: list[str]
     column: Callable[[int], Column]
     rows: np.ndarray
     notes: tuple[str, ...] = ()
     separator: str | None = None
-    day_zero: datetime.date = datetime.date(1899, 12, 30)
+    day_zero: datetime.date | None = None
+    headings: Sequence[tuple[str, ...]] = ()
 
 
 def as_text(value: object) -> str:

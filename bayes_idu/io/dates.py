@@ -2,15 +2,19 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_idu.io.columns import EXCEL_DAY_ZERO
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.source import DATE_ORDERS, setting
+from bayes_idu.io.formats.header import year_named
+from bayes_idu.io.formats.package_dates import SAS_DAY_ZERO
+from bayes_idu.io.source import DATE_ORDERS
 from bayes_idu.io.tables import Table
-from bayes_idu.io.words import fold, is_missing
+from bayes_idu.io.words import fold, is_missing, unmarked
 
 # How the months begin in English, French, Spanish, German, Dutch, Italian and Portuguese.
 MONTHS = (
@@ -26,6 +30,16 @@ _PERIOD = r"(?:q[1-4]|w?(?:0?[1-9]|[1-4]\d|5[0-3])|w\d\d-?[1-7])"
 _YEAR_AND_PERIOD = re.compile(rf"(\d{{4}})[-/ ]?{_PERIOD}|(?:q[1-4]|w\d\d?)[-/ ]?(\d{{4}})")
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d", re.ASCII)
 _SERIAL = re.compile(r"(\d{5})([.,]\d+)?")
+_DAY_NUMBER = re.compile(r"(-?\d{1,5})([.,]\d+)?")
+_UNKNOWN_PART = r"(?:00|99|\.\.|\?\??|--|__|\*\*|xx|uu|unk?|nk|na|  )"
+_PART = rf"(?:{_UNKNOWN_PART}|0?[1-9]|[12]\d|3[01]|[a-z]{{3}})"
+_PARTIAL = re.compile(
+    rf"([12]\d{{3}})[-/. ]?(?:{_PART}[-/. ]?)?{_UNKNOWN_PART}"
+    rf"|{_UNKNOWN_PART}[-/. ]?(?:{_PART}[-/. ]?)?([12]\d{{3}})"
+    rf"|\d\d?[-/. ]{_UNKNOWN_PART}[-/. ]([12]\d{{3}})"
+)
+_NINES = (-999, -9999, 9999, 99999)
+_NO_DATE = re.compile(r"[-*._/?#: ]+|0000[-/.]?00[-/.]?00|00[-/.]00[-/.](00)?00")
 _PARTS = re.compile(r"(?:\d+|[a-z]+)(?:[-/., ]*(?:\d+|[a-z]+)){1,2}\.?")
 
 
@@ -50,11 +64,57 @@ class Dates:
     faults: list[Fault]
 
 
-def read_dates(table: Table, column: str, earliest: int) -> Dates:
+def is_empty_date(text: str) -> bool:
+    """Tell whether a cell is empty, or a date's form with nothing filled in, as ********."""
+    return is_missing(text) or _NO_DATE.fullmatch(text) is not None
+
+
+def day_zero_of(table: Table, columns: Sequence[str]) -> datetime.date:
+    """Return the day from which the numbers among these columns' dates count.
+
+    Excel's numbers for the years since 1967 are too large to be SAS's, Stata's or R's. Without
+    such a number, a date of birth could be read 60 years early, so the study has to say.
+    """
+    if table.source.day_zero:
+        return datetime.date.fromisoformat(table.source.day_zero)
+    too_large = (datetime.date.today() - SAS_DAY_ZERO).days
+    serials = {name: _serials(table.column(name).labels) for name in columns}
+    if any(too_large < number < 2 * too_large for found in serials.values() for number in found):
+        return table.day_zero or EXCEL_DAY_ZERO
+    for name, found in serials.items():
+        doubtful = table.column(name).where(
+            lambda text: 0 < max(_serials([text]), default=0) <= too_large
+        )
+        if found and doubtful.mean() > 0.5 * (~table.column(name).where(is_empty_date)).mean():
+            remedy = (
+                'Give the day that is number 0: "1960-01-01" for SAS and Stata, "1970-01-01" for '
+                f'R, "{EXCEL_DAY_ZERO}" for Excel. For days since 1960, write\n'
+                f"{table.source.line(day_zero=SAS_DAY_ZERO.isoformat())}"
+            )
+            table.refuse(name, doubtful, "these may be days since 1960, 1970 or 1900", remedy)
+    return table.day_zero or EXCEL_DAY_ZERO
+
+
+def _serials(labels: Sequence[str]) -> list[int]:
+    """The sizes of the numbers that cannot be years."""
+    numbers = (int(found[1]) for found in map(_DAY_NUMBER.fullmatch, labels) if found)
+    return [
+        abs(number)
+        for number in numbers
+        if (number > 2200 or number < -99) and number not in _NINES
+    ]
+
+
+def read_dates(
+    table: Table, column: str, earliest: int, day_zero: datetime.date | None = None
+) -> Dates:
     """Read a column of dates from the year `earliest` to the present."""
     cells, latest = table.column(column), datetime.date.today().year
-    ways = [readings(label, table.day_zero) for label in cells.labels]
-    unread = cells.spread([not way for way in ways], bool) & ~cells.where(is_missing)
+    day_zero = day_zero or day_zero_of(table, [column])
+    # Counted from 1960 or 1970, a day's number can be small enough to pass for a year.
+    in_days = day_zero.year >= SAS_DAY_ZERO.year and bool(_serials(cells.labels))
+    ways = [readings(label, day_zero, in_days) for label in cells.labels]
+    unread = cells.spread([not way for way in ways], bool) & ~cells.where(is_empty_date)
     if table.source.dates:
         ways = [_in_order(way, table.source.dates) for way in ways]
     ways = [[r for r in way if earliest <= _full(r.year, latest) <= latest] for way in ways]
@@ -63,7 +123,7 @@ def read_dates(table: Table, column: str, earliest: int) -> Dates:
     years = [{_full(r.year, latest) for r in way} for way in ways]
     year = cells.spread([_only(found) for found in years])
     unclear = cells.spread([len(found) > 1 for found in years], bool)
-    impossible = np.isnan(year) & ~unclear & ~unread & ~cells.where(is_missing)
+    impossible = np.isnan(year) & ~unclear & ~unread & ~cells.where(is_empty_date)
     return Dates(
         year,
         cells.spread([_only({r.day for r in way}) for way in ways]),
@@ -72,22 +132,34 @@ def read_dates(table: Table, column: str, earliest: int) -> Dates:
             Fault(
                 column, unread, "not a date", "Write it as 2010 or 2010-03-17, or leave it empty"
             ),
-            Fault(column, unclear, *_unclear(table.name)),
+            Fault(column, unclear, *_unclear(table)),
             Fault(column, impossible, *_impossible(table, earliest, latest)),
         ],
     )
 
 
-def readings(text: str, day_zero: datetime.date) -> list[Reading]:
+def readings(text: str, day_zero: datetime.date, in_days: bool = False) -> list[Reading]:
     """Return every date that text could be."""
     if _ISO.fullmatch(text):  # the usual spelling, and the one of every typed date
-        return _iso(text)
-    text = _TIME.sub("", _WEEKDAY.sub("", fold(text).removeprefix("'")))
-    if found := _YEAR.fullmatch(text):
-        return [Reading(int("".join(filter(None, found.groups()))))]
-    if found := _SERIAL.fullmatch(text):
+        return _iso(text) or _partly_known(text)
+    if found := (_DAY_NUMBER if in_days else _SERIAL).fullmatch(text.removeprefix("'")):
         date = day_zero + datetime.timedelta(days=int(found[1]))
         return [Reading(date.year, 100 * date.month + date.day)]
+    if year := year_named(text):
+        return [Reading(year)]
+    return _spelt_out(text) or _partly_known(text)
+
+
+def _partly_known(text: str) -> list[Reading]:
+    """Read the year of a date such as 2005...., 20059999 or UNK/03/2005."""
+    found = _PARTIAL.fullmatch(text.lower())
+    return [Reading(int(next(filter(None, found.groups()))))] if found else []
+
+
+def _spelt_out(text: str) -> list[Reading]:
+    text = _TIME.sub("", _WEEKDAY.sub("", fold(unmarked(text)).removeprefix("'")))
+    if found := _YEAR.fullmatch(text):
+        return [Reading(int("".join(filter(None, found.groups()))))]
     if found := _YEAR_AND_PERIOD.fullmatch(text):
         return [Reading(int(found[1] or found[2]))] if int(found[1] or found[2]) >= 100 else []
     if text.isdecimal() and len(text) in (7, 8):
@@ -108,7 +180,7 @@ def _iso(text: str) -> list[Reading]:
     return [Reading(date.year, 100 * date.month + date.day)]
 
 
-def _month(part: str) -> int | None:
+def month_number(part: str) -> int | None:
     if part.isdecimal():
         return int(part) if len(part) <= 2 and 1 <= int(part) <= 12 else None
     found = _MONTH.fullmatch(part)
@@ -118,7 +190,7 @@ def _month(part: str) -> int | None:
 def _two(parts: list[str]) -> list[Reading]:
     """Read a month and a year. Mar-10 is not one: it may as well be the tenth of March."""
     for month, year in (parts, parts[::-1]):
-        if _month(month) and re.fullmatch(r"[12]\d{3}", year):
+        if month_number(month) and re.fullmatch(r"[12]\d{3}", year):
             return [Reading(int(year))]
     return []
 
@@ -135,7 +207,7 @@ def _three(parts: list[str]) -> list[Reading]:
 
 
 def _valid(year: str, month: str, day: str) -> tuple[int, int] | None:
-    number = _month(month)
+    number = month_number(month)
     if not (number and re.fullmatch(r"\d\d|[12]\d{3}", year) and re.fullmatch(r"\d\d?", day)):
         return None
     try:
@@ -166,11 +238,11 @@ def _only(values: set[int] | set[float]) -> float:
     return next(iter(values)) if len(values) == 1 else np.nan
 
 
-def _unclear(name: str) -> tuple[str, str]:
-    example = setting(name, 'dates = "day_first"')
+def _unclear(table: Table) -> tuple[str, str]:
+    example = table.source.line(dates="day_first")
     return (
         "the year has two digits and could stand first or last",
-        f"Write it with four digits, or give the order in the study: {example}",
+        f"Write it with four digits, or give the order in the study:\n{example}",
     )
 
 

@@ -28,12 +28,3 @@ def identifies(header: str, cells: Column, *, may_be_unique: bool = False) -> bo
     if len(distinct) < 0.9 * filled or filled < 2:
         return False
     return all(map(_SERIAL.fullmatch, distinct)) or (filled >= FEW_ROWS and not may_be_unique)
-
-
-def quotable(cells: Column) -> list[bool]:
-    """For each label, whether it may be quoted: not a long number that one row alone holds."""
-    rows = np.bincount(cells.codes, minlength=len(cells.labels))
-    return [
-        len(label) <= 200 and (held > 1 or sum(map(str.isdigit, label)) < 3)
-        for label, held in zip(cells.labels, rows.tolist(), strict=True)
-    ]

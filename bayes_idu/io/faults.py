@@ -28,6 +28,7 @@ class Fault:
 
 
 def name_rows(rows: Sequence[int] | np.ndarray) -> str:
+    rows = list(dict.fromkeys(np.asarray(rows).tolist()))
     shown = ", ".join(str(row) for row in rows[:ROWS_SHOWN])
     more = f" and {len(rows) - ROWS_SHOWN:,} more" if len(rows) > ROWS_SHOWN else ""
     return f"{'row' if len(rows) == 1 else 'rows'} {shown}{more}"

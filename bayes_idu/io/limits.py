@@ -6,6 +6,8 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_BYTES = 2**30
 MAX_SHEET_CELLS = 50_000_000
+MAX_EMPTY_CELLS = 5_000_000
+"""A sheet is held in memory from A1 to its last cell, however little lies between."""
 
 
 def check_shape(name: str, rows: int, columns: int = 0) -> None:
@@ -29,9 +31,10 @@ def check_bytes(name: str, size: int) -> None:
         )
 
 
-def check_sheet(name: str, cells: int) -> None:
-    if cells > MAX_SHEET_CELLS:
+def check_sheet(name: str, spanned: int, filled: int) -> None:
+    limit = min(MAX_SHEET_CELLS, MAX_EMPTY_CELLS + 50 * filled)
+    if spanned > limit:
         raise InputError(
-            f"{name} has a sheet that spans more than {MAX_SHEET_CELLS:,} cells, which is the "
-            "limit. Delete the rows and columns beyond the table, or save the table as CSV."
+            f"{name} has a sheet that spans more than {limit:,} cells, which is the limit for "
+            "what it holds. Delete the rows and columns beyond the table, or save it as CSV."
         )

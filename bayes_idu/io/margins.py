@@ -9,13 +9,35 @@ from bayes_idu.io.columns import Column, RawTable
 from bayes_idu.io.faults import name_rows
 from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.numbers import parse_either
-from bayes_idu.io.words import fold
+from bayes_idu.io.words import fold, folded, unmarked
 
-FOOTER_ROWS = 20
-TOTALS = {"total", "totals", "grand total", "sum", "totaal", "totale", "summe", "gesamt"}
-_NOTE = re.compile(r"#\s|\*|©|```|(source|note|fuente|nota|quelle|bron)s?\s?:|\(\d+ rows", re.I)
+FOOTER_ROWS = 200
+_LABELLED_NOTE = re.compile(
+    r"(sources?|notes?|fuente|fonte|notas?|quelle|anmerkung|bron|źródło|zdroj|källa|kilde|kaynak"
+    r"|источник|примечание|джерело|来源|资料来源|注)\s?[:：]|[*†‡§¶©]+\s?[^\W\d]",
+    re.IGNORECASE,
+)
+_MARKED_NOTE = re.compile(r"#\s|```|-{3,}$|\(\d+ rows|[¹²³⁴-⁹ᵃᵇᶜᵈ]|[(\[]?[a-z\d][)\]]? [A-Z]\w+ \w")
+_TOTAL = folded(
+    "total, totals, grand total, subtotal, sub-total, sum, overall, totaal, subtotaal, totale",
+    "totales, totaux, sous-total, totalt, summe, gesamt, insgesamt, zusammen, ensemble, suma",
+    "razem, ogółem, celkem, spolu, összesen, yhteensä, i alt, toplam, ukupno, skupaj, kokku",
+    "kopā, iš viso, jumlah, tổng, σύνολο, всего, итого, всього, разом, общо, المجموع",
+    "合计, 总计, 小计, 合計, 總計, 計, 합계, รวม",
+)
+_EVERYONE = folded("all, both, alle, tous, toutes, todos, todas, tutti, ambos, beide")
+_THE_REST = re.compile(r"other|otr[oa]|outr[oa]|autre|ander|sonstig|altr|rest|remain|unk")
 
 type ColumnAt = Callable[[int], Column]
+
+
+def is_called_total(text: str) -> bool:
+    """Tell whether a label is a word for a total, as in Total, Total 2018 or Both sexes."""
+    label = fold(unmarked(text)).rstrip(":")
+    words = [word.strip("(),") for word in label.split()] or [""]
+    if words[0] in _EVERYONE:
+        return not _THE_REST.search(label)
+    return not _TOTAL.isdisjoint((label, words[0], words[-1]))
 
 
 def data_columns(raw: RawTable, column: ColumnAt) -> dict[int, str]:
@@ -76,23 +98,33 @@ def _text(column: ColumnAt, at: int, row: int) -> str:
 
 
 def _footer(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
-    """Return the last rows that hold one remark each, marked as notes or set off by a gap."""
+    """Return the last rows that hold one remark each, from the first that is surely a note."""
+    rows = np.flatnonzero(keep)
     remarks: list[int] = []
-    start = 0
-    for row in np.flatnonzero(keep)[:0:-1][:FOOTER_ROWS]:
-        first = _text(column, places[0], row)
-        if not re.search(r"[\s:`]", first) or any(_text(column, at, row) for at in places[1:]):
+    for row in rows[:0:-1][:FOOTER_ROWS]:
+        first, *rest = (_text(column, at, row) for at in places)
+        # In a CSV file, the commas of a sentence spill it over the next cells.
+        spilt = _LABELLED_NOTE.match(first)
+        if not first or is_value(first) or (any(rest) and not spilt):
             break
-        remarks.append(row)
-        if _NOTE.match(first) or (len(places) > 1 and not keep[row - 1] and not is_value(first)):
-            start = len(remarks)
-    return remarks[:start][::-1]
+        remarks.insert(0, row)
+    above = [_text(column, places[0], row) for row in rows[: len(rows) - len(remarks)][-50:]]
+    longest = max(map(len, above), default=0)
+    under_values = 2 * sum(map(is_value, above)) > len(above)
+    for start, row in enumerate(remarks):
+        text = _text(column, places[0], row)
+        unlike_data = not keep[row - 1] or under_values or len(text) > 2 * longest
+        has_words = len(text.split()) > 1 or ":" in text or (len(text) > 5 and not text.isascii())
+        marked = _LABELLED_NOTE.match(text) or _MARKED_NOTE.match(text)
+        if marked or (len(places) > 1 and has_words and unlike_data):
+            return remarks[start:]
+    return []
 
 
 def _total(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
     """Return the last row if it is called a total and holds the sum of a column above it."""
     rows = np.flatnonzero(keep)
-    if len(rows) < 3 or fold(_text(column, places[0], rows[-1])).rstrip(":") not in TOTALS:
+    if len(rows) < 3 or not is_called_total(_text(column, places[0], rows[-1])):
         return []
     for at in places[1:]:
         values = column(at).spread([parse_either(label) for label in column(at).labels])

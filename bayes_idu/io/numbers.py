@@ -6,11 +6,19 @@ from functools import cache
 
 import numpy as np
 
-from bayes_idu.io.words import is_missing
+from bayes_idu.io.words import is_missing, unmarked
 
 MARKS = (".", ",")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d|(19|20)\d\d\.\d\d?")
+
+_SUPPRESSED = re.compile(
+    r"(?:<=?|≤|＜|less than|fewer than|under|menos de|moins de|unter) ?\d{1,2}"
+    r"|[01] ?(?:-|–|to) ?\d\d?"
+    r"|[*#~†‡§^]+|x{1,3}|[\[(]?[cdsux][\])]?|\[?(?:supp?r\w*\.?|supp|conf\w*|masked|low)\]?|n\.?p\.?",
+    re.IGNORECASE,
+)
+_SHARE_BESIDE = re.compile(r"(?<=\d)\s*\(\s*\d{1,3}(?:[.,]\d+)?\s?%?\s*\)$")
 
 
 @cache
@@ -34,6 +42,16 @@ def parse_either(text: str) -> float:
     """Return the number that `text` is under whichever decimal mark fits it."""
     value = parse(text, ".")
     return parse(text, ",") if np.isnan(value) else value
+
+
+def is_suppressed(text: str) -> bool:
+    """Tell whether text, such as <5 or *, stands for a small number that was withheld."""
+    return _SUPPRESSED.fullmatch(text) is not None
+
+
+def bare_count(text: str) -> str:
+    """Return a published count without its footnote mark or percentage, as in 28 (17.9%)."""
+    return _SHARE_BESIDE.sub("", unmarked(text))
 
 
 def is_two_way(text: str) -> bool:

@@ -2,12 +2,18 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, Self
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 SMALLEST_SHOWN = 5
 """A report masks counts of people from 1 up to, and not including, this one."""
+
+
+def is_small(count: Any) -> bool:
+    return isinstance(count, Real) and 0 < float(count) < SMALLEST_SHOWN
 
 
 @dataclass(frozen=True)
@@ -30,17 +36,55 @@ class Listing:
 
 
 @dataclass(frozen=True)
+class Caution:
+    """A check that is made in reading. It warns, in every output, if it has `advice`."""
+
+    check: str
+    value: float
+    threshold: float
+    advice: str = ""
+
+
+class Cell(NamedTuple):
+    """Where a count stands in a record. A figure has its name as column, and no listing."""
+
+    column: str
+    listing: str = ""
+    row: int = 0
+
+
+class Sum(NamedTuple):
+    """Counts that add up to another, so that one of them could be worked out from the rest."""
+
+    total: Cell
+    parts: tuple[Cell, ...]
+
+
+def sum_of(total: Cell, listing: Listing, column: str, rows: Any = True) -> Sum:
+    """Say that a listing's column, in all its rows or in a mask of them, adds up to `total`."""
+    places = np.flatnonzero(np.broadcast_to(rows, len(listing.frame))).tolist()
+    return Sum(total, tuple(Cell(column, listing.title, row) for row in places))
+
+
+@dataclass(frozen=True)
 class Record:
     """The data as understood. It never holds a case's row or identifier.
 
     `figures` are the top-level keys of `check --json`, and `counts` names those that count
     people. `notes` are sentences; they are never masked, so they hold no counts of people.
+    `cautions` are not stored here, since a fit has them among its checks.
     """
 
     figures: dict[str, int | float | str] = field(default_factory=dict)
     counts: tuple[str, ...] = ()
     listings: tuple[Listing, ...] = ()
     notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    sums: tuple[Sum, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caution.advice for caution in self.cautions if caution.advice]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -48,9 +92,15 @@ class Record:
             "counts": list(self.counts),
             "listings": [listing.to_json() for listing in self.listings],
             "notes": list(self.notes),
+            "sums": self.sums,
         }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         listings = tuple(Listing.from_json(listing) for listing in stored["listings"])
-        return cls(stored["figures"], tuple(stored["counts"]), listings, tuple(stored["notes"]))
+        sums = tuple(
+            Sum(Cell(*total), tuple(Cell(*part) for part in parts))
+            for total, parts in stored.get("sums", ())
+        )
+        counts, notes = tuple(stored["counts"]), tuple(stored["notes"])
+        return cls(stored["figures"], counts, listings, notes, sums=sums)

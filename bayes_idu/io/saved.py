@@ -9,6 +9,7 @@ from bayes_idu.errors import InputError
 
 FORMAT = 1
 FILE = "posterior.nc"
+FIT_FILES = ("estimates.csv", "classical.csv", "checks.csv", "estimates.png", "report.html", FILE)
 _PACKED = {"zlib": True, "complevel": 1, "shuffle": True}  # counts shrink well; floats do not
 _STORED = ("study", "estimates", "checks", "classical", "record", "priors", "findings", "versions")
 

@@ -1,8 +1,12 @@
-"""Where a table is, and what its user says about how it was saved."""
+"""Where a table is, and what its user says about how it was saved and what its codes mean."""
 
 import codecs
-from dataclasses import dataclass
+import datetime
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -28,11 +32,25 @@ class Source:
     separator: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    day_zero: str | None = None
+    count: str | None = None
+    id: str | None = None
+    across: Sequence[str] | None = None
+    totals: Sequence[str] | None = None
+    yes: Sequence[str] | None = None
+    no: Sequence[str] | None = None
+    missing: Sequence[str] | Mapping[str, Sequence[str]] | None = None
+    key: str = "table"
+    """The study's key for the table. With `path_in_study`, it makes advice ready to paste."""
+    path_in_study: str | None = None
 
     def __post_init__(self) -> None:
-        for option in ("encoding", "separator"):
+        self._read_codes()
+        for option in ("encoding", "separator", "count", "id"):
             if not isinstance(getattr(self, option), str | None):
                 raise InputError(f"{self.name}: {option} must be text. Put it in quotation marks.")
+        if not isinstance(self.sheet, str | int | None):
+            raise InputError(f"{self.name}: sheet must be a name or a whole number.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f'{self.name}: decimal must be "." or ",", not "{self.decimal}".')
         if self.dates not in (None, *DATE_ORDERS):
@@ -60,10 +78,49 @@ class Source:
             None if self.separator is None else SEPARATOR_NAMES.get(self.separator, self.separator)
         )
 
+    def line(self, **options: Any) -> str:
+        """The study's whole line for this table, with some options added or changed."""
+        given = {name: getattr(self, name) for name in OPTIONS} | options
+        written = {name: value for name, value in given.items() if value is not None}
+        path = self.path_in_study or self.name
+        return f"{self.key} = {as_toml({'file': path} | written if written else path)}"
 
-def setting(name: str, option: str) -> str:
-    """Show how a study gives an option of the table in the file called `name`."""
-    return f'{{ file = "{name}", {option} }}'
+    def _read_codes(self) -> None:
+        """Take numbers for their text, a single value for a list, and a date in either form."""
+        for option in ("across", "totals", "yes", "no", "missing"):
+            given = getattr(self, option)
+            if option == "missing" and isinstance(given, Mapping):
+                given = {str(name): self._texts(option, codes) for name, codes in given.items()}
+            elif given is not None:
+                given = self._texts(option, given)
+            object.__setattr__(self, option, given)
+        if self.day_zero is not None:
+            try:
+                day = datetime.date.fromisoformat(str(self.day_zero))
+            except ValueError:
+                raise InputError(
+                    f'{self.name}: day_zero must be a date, as "1960-01-01" for SAS and Stata, '
+                    '"1970-01-01" for R, or "1899-12-30" for Excel.'
+                ) from None
+            object.__setattr__(self, "day_zero", day.isoformat())
+
+    def _texts(self, option: str, given: object) -> tuple[str, ...]:
+        values = given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(value, str | int | float | datetime.date) for value in values):
+            raise InputError(f'{self.name}: {option} must be a list of values, as ["a", 9].')
+        return tuple(map(str, values))
+
+
+OPTIONS = [f.name for f in fields(Source) if f.name not in ("origin", "key", "path_in_study")]
+
+
+def as_toml(value: object) -> str:
+    """Write text, a number, a list or a table as a study file does."""
+    if isinstance(value, Mapping):
+        keys = (key if key.isascii() and key.isidentifier() else as_toml(key) for key in value)
+        pairs = (f"{key} = {as_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _is_text_encoding(encoding: str) -> bool:

@@ -2,6 +2,8 @@
 
 import copy
 import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import NoReturn, Self
@@ -14,33 +16,36 @@ from bayes_idu.io import limits, margins, numbers
 from bayes_idu.io.columns import Column, RawTable
 from bayes_idu.io.faults import Fault, refusal
 from bayes_idu.io.formats import read_raw_table
-from bayes_idu.io.formats.header import is_value
-from bayes_idu.io.source import Source, setting
-from bayes_idu.io.words import NO, YES, fold, header_key, is_missing
+from bayes_idu.io.formats.header import is_value, year_named
+from bayes_idu.io.source import Source
+from bayes_idu.io.words import fold, header_key, is_missing
 
 __all__ = ["Source", "Table", "read_table"]
 
 COLUMNS_SHOWN = 40
 LABELS_SEARCHED = 2_000
+_ONE_NUMBER = "Write one number, without words or units"
 
 
 class Table:
-    """Named columns, read as text, numbers or flags. A faulty cell raises InputError.
+    """Named columns, read as text or numbers. A faulty cell raises InputError.
 
     `rows` are the row numbers that a user sees in the file. `notes` are sentences on what was
-    guessed or left out, for the record of the data.
+    guessed or left out, for the record of the data. Every table made from this one shares them.
     """
 
     def __init__(self, source: Source, raw: RawTable, checksum: str) -> None:
         self.source, self.name, self.checksum = source, source.name, checksum
         self.day_zero, self._separator = raw.day_zero, raw.separator
-        self._column = cache(raw.column)
+        self._column: Callable[[int], Column] = cache(raw.column)
         self._names = margins.data_columns(raw, self._column)
         self.columns = list(self._names.values())
         self._keep, notes = margins.data_rows(raw, self._column, list(self._names), self.name)
         self.rows: np.ndarray = raw.rows[self._keep]
-        self.notes = raw.notes + notes
+        self.notes = [*raw.notes, *notes]
         self._cells: dict[int, Column] = {}
+        self._headings = {self._names[at]: raw.headings[at] for at in self._names if raw.headings}
+        self._missing_codes = self._read_missing_codes()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -52,6 +57,29 @@ class Table:
         part._keep[self._keep] = mask
         part.rows, part._cells = self.rows[mask], {}
         return part
+
+    def reshaped(self, columns: Mapping[str, Column], rows: np.ndarray) -> Self:
+        """Return a table of other columns, made from this one's. `rows` says where each is from."""
+        new, cells = copy.copy(self), list(columns.values())
+        new._column, new._names = cells.__getitem__, dict(enumerate(columns))
+        new._keep, new.rows = np.ones(len(rows), dtype=bool), self.rows[rows]
+        new.columns, new._cells, new._missing_codes = list(columns), {}, {}
+        vars(new).pop("_headers", None)
+        return new
+
+    def replaced(self, columns: Mapping[str, Column]) -> Self:
+        """Return the same rows, with other cells in some columns."""
+        kept = {name: columns.get(name) or self.column(name) for name in self.distinct_columns}
+        return self.reshaped(kept, np.arange(len(self)))
+
+    @property
+    def distinct_columns(self) -> list[str]:
+        """The columns that can be read: those whose name no other has."""
+        return [name for name, times in Counter(self.columns).items() if times == 1]
+
+    def heading(self, column: str) -> tuple[str, ...]:
+        """Return a column's name, or its upper and lower part where the header has two rows."""
+        return self._headings.get(column) or (column,)
 
     def find(self, *names: str) -> str | None:
         """Return the header that is the first of `names`, ignoring case, spaces and punctuation."""
@@ -80,17 +108,19 @@ class Table:
         """Return a sentence that lists the columns, unless their names may be someone's data."""
         if self.lacks_header():
             return "Its first row looks like data, where there should be a row of column names."
-        shown = ", ".join(repr(column[:60]) for column in self.columns[:COLUMNS_SHOWN])
-        more = len(self.columns) - COLUMNS_SHOWN
-        return f"Its columns are {shown}{f' and {more} more' if more > 0 else ''}."
+        return f"Its columns are {self.listed(self.columns)}."
+
+    def listed(self, columns: Iterable[str]) -> str:
+        """Return some names in quotation marks, cut short if they are many."""
+        names = [repr(column[:60]) for column in columns]
+        more = len(names) - COLUMNS_SHOWN
+        return ", ".join(names[:COLUMNS_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
     def lacks_header(self) -> bool:
         """Tell whether the column names look like a row of data."""
-        rest = self.columns[1:]
-        years = [int(name) for name in rest if name.isdecimal() and len(name) == 4]
-        if len(years) == len(rest) > 1 and all(b - a == 1 for a, b in pairwise(years)):
-            return False
         first = list(self._names.items())[:COLUMNS_SHOWN]
+        if self._years_run_across():
+            first = [(at, name) for at, name in first if not is_value(name)]
         return any(is_value(name) or name in self._at(at).labels for at, name in first)
 
     def column(self, column: str) -> Column:
@@ -139,15 +169,16 @@ class Table:
     ) -> tuple[np.ndarray, list[Fault]]:
         """Return the numbers, with NaN for empty and faulty cells, and the faults."""
         values, doubtful = self._parse(column, whole)
-        unread = ~np.isfinite(values) & ~doubtful & ~self.column(column).where(is_missing)
+        cells = self.column(column)
+        unread = ~np.isfinite(values) & ~doubtful & ~cells.where(is_missing)
         values[unread] = np.nan
+        suppressed = unread & cells.where(numbers.is_suppressed)
         mark = f' with the decimal mark "{self.source.decimal}"' if self.source.decimal else ""
-        example = setting(self.name, 'decimal = ","')
+        example = self.source.line(decimal=",")
         two_ways = "a mark before three digits may stand for decimals or for thousands"
         faults = [
-            Fault(
-                column, unread, f"not a number{mark}", "Write one number, without words or units"
-            ),
+            Fault(column, unread & ~suppressed, f"not a number{mark}", _ONE_NUMBER),
+            Fault(column, suppressed, *_suppression(cells.take(suppressed).labels)),
             Fault(column, doubtful, two_ways, f'Give the decimal mark, "." or ",": {example}'),
         ]
         if whole:
@@ -166,16 +197,6 @@ class Table:
             values[fault.mask] = np.nan
         return values, faults
 
-    def flags(self, column: str) -> np.ndarray:
-        """Return booleans from 0 and 1, no and yes, or false and true."""
-        cells = self.column(column)
-        yes = cells.where(lambda text: fold(text) in YES)
-        no = cells.where(lambda text: fold(text) in NO)
-        self._raise_any(
-            [Fault(column, ~yes & ~no, "neither 0 nor 1", "Write 1 for yes and 0 for no")]
-        )
-        return yes
-
     def refuse(self, column: str, mask: np.ndarray, cause: str, remedy: str) -> NoReturn:
         """Refuse the rows in `mask` under a rule of the caller's."""
         fault = Fault(column, np.asarray(mask, dtype=bool), cause, remedy)
@@ -185,13 +206,34 @@ class Table:
     def _headers(self) -> dict[str, list[str]]:
         headers: dict[str, list[str]] = {}
         for column in self.columns:
-            headers.setdefault(header_key(column), []).append(column)
+            for name in (column, " ".join(self.heading(column))):
+                headers.setdefault(header_key(name), []).append(column)
         return headers
+
+    def _years_run_across(self) -> bool:
+        """Whether the names hold years, where a row of data would have more of them below."""
+        places = {at: year for at, name in self._names.items() if (year := year_named(name))}
+        steps = {later - earlier for earlier, later in pairwise(places.values())}
+        below = [label for at in places for label in self._at(at).labels[:LABELS_SEARCHED]]
+        values = sum(map(is_value, self.columns))
+        if len(places) < 2 or values > len(places) + 1:
+            return False
+        return steps in ({1}, {-1}) or (any(below) and not any(map(year_named, below)))
 
     def _at(self, place: int) -> Column:
         if place not in self._cells:
-            self._cells[place] = self._column(place).take(self._keep)
+            cells = self._column(place).take(self._keep)
+            if codes := self._missing_codes.get(self._names[place]):
+                cells = cells.emptied(lambda text: fold(text) in codes)
+            self._cells[place] = cells
         return self._cells[place]
+
+    def _read_missing_codes(self) -> dict[str, set[str]]:
+        """For each column, the values that the study says mean no value."""
+        given = self.source.missing or {}
+        if not isinstance(given, Mapping):
+            return {name: set(map(fold, given)) for name in self.columns}
+        return {self.require(name): set(map(fold, codes)) for name, codes in given.items()}
 
     def _raise_any(self, faults: list[Fault]) -> None:
         if found := [fault for fault in faults if fault.mask.any()]:
@@ -222,6 +264,14 @@ class Table:
         if shown:
             return shown.pop() if len(shown) == 1 else None
         return numbers.mark_by_habit(texts, whole=whole, separator=self._separator)
+
+
+def _suppression(marks: list[str]) -> tuple[str, str]:
+    return (
+        f"a suppressed cell ({', '.join(sorted(set(marks))[:3])}), whose true number was withheld",
+        "Get the number from the table's publisher, or use a table with fewer splits. To drop the "
+        "row or write 0 would bias the estimate",
+    )
 
 
 def _typed(cells: Column) -> list[str]:

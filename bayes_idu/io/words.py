@@ -7,10 +7,12 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "\\n", ".", "..", "?"}
     | {"-", "--", "–", "—", "unk", "unknown", "not known", "missing"}
 )
-YES = frozenset({"1", "yes", "y", "true", "t", "wahr", "vrai", "verdadero", "ja", "oui", "si"})
-NO = frozenset({"0", "no", "n", "false", "f", "falsch", "faux", "falso", "nein", "nee", "non"})
 
 _WHOLE = re.compile(r"0*(\d+?)(?:[.,]0{1,2})?")
+_FOOTNOTE_MARK = re.compile(
+    r"(?<=[^\s*†‡§¶])\s?(?:[*†‡§¶]+|[⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉᶠ][⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉᶠ,⁾)]*"
+    r"|\((?:[a-z]|\d)\)|\[[\w ]{1,8}\])$"
+)
 
 
 def tidy(text: str) -> str:
@@ -26,10 +28,32 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def folded(*texts: str) -> frozenset[str]:
+    """Return the keys of some words, which are written with commas between them."""
+    return frozenset(fold(word) for text in texts for word in text.split(","))
+
+
 def header_key(text: str) -> str:
     """Return the key under which column names are compared: letters and digits only."""
     return "".join(filter(str.isalnum, fold(text))) or text
 
 
+def unmarked(text: str) -> str:
+    """Return text without the mark of a footnote, as in 2020*, IDU¹ or 28 [a]."""
+    return _FOOTNOTE_MARK.sub("", text)
+
+
 def is_missing(text: str) -> bool:
     return text.lower() in MISSING
+
+
+YES = folded(
+    "1, yes, y, true, t, wahr, vrai, verdadero, verdadeiro, vero, waar, prawda, истина",
+    "ja, oui, sí, sim, tak, ano, da, igen, kyllä, jah, taip, evet, ya, ndiyo, có",
+    "да, так, ναι, نعم, بله, 是, はい, 예, ใช่",
+)
+NO = folded(
+    "0, no, n, false, f, falsch, faux, falso, onwaar, fałsz, ложь",
+    "nein, nee, non, não, nie, ne, nu, nej, nei, nem, ei, hayır, tidak, hapana, không",
+    "нет, не, ні, όχι, لا, خیر, 否, いいえ, 아니오, 아니요, ไม่",
+)

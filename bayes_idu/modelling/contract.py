@@ -18,11 +18,12 @@ import numpy as np
 import xarray as xr
 
 from bayes_idu.io.record import Record
+from bayes_idu.modelling.compile_cache import load_pytensor
 from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Quantity
-from bayes_idu.study.schema import StudyFile
+from bayes_idu.study.schema import DIRECT_DRAWS, StudyFile
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -87,6 +88,8 @@ class Method(ABC):
     tails: Tails = Tails()
     near_normal: ClassVar[bool] = False
     """Whether the parameters' posterior is so, which lets NUTS warm up faster."""
+    usual_draws: ClassVar[int] = DIRECT_DRAWS
+    """The draws a chain that the limit on memory reckons with, unless the study sets them."""
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
@@ -95,8 +98,16 @@ class Method(ABC):
     @property
     def understood(self) -> Record:
         """`record`, with what the reader did to the tables."""
-        notes = dict.fromkeys([*self.inputs.notes, *self.record.notes])
+        of_tables = [f"{key}: {n}" for key, own in self.inputs.table_notes.items() for n in own]
+        notes = dict.fromkeys([*of_tables, *self.inputs.notes, *self.record.notes])
         return replace(self.record, notes=tuple(notes))
+
+    @property
+    def cells(self) -> int:
+        """The numbers in one draw of the largest variable. By default, years times groups."""
+        grids = [quantity.grid for quantity in self.inputs.quantities.values()]
+        years = max((len(grid.years) for grid in grids), default=0)
+        return max(years, 1) * (1 + max((len(grid.groups) for grid in grids), default=0))
 
     def build(self) -> pm.Model:
         return self.model_code.build_model(self.data)
@@ -104,6 +115,7 @@ class Method(ABC):
     @property
     def model_code(self) -> ModuleType:
         """The model's module. It is imported here alone, so reading never waits for PyMC."""
+        load_pytensor()
         return import_module(self.model_module, type(self).__module__)
 
     @abstractmethod
@@ -195,8 +207,8 @@ class NestedFit:
 class NestedStudies(ABC):
     """The method builds on the posteriors of other studies."""
 
-    nested: Mapping[str, Path]
-    """Their study files or saved fits, by label."""
+    nested: Mapping[str, Method | Path]
+    """Each as it was read, or the path of its saved fit, by label."""
 
     @abstractmethod
     def receive(self, fits: Mapping[str, NestedFit]) -> None:

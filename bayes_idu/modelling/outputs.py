@@ -27,6 +27,8 @@ class Check:
     threshold: float
     verdict: Literal["pass", "warn", "fail"]
     advice: str = ""
+    of_few_cases: bool = field(default=False, compare=False)
+    """Whether `value` would give a small count away, so that a report masks it. It is no column."""
 
 
 def warn_if(found: bool, check: str, value: float, threshold: float, advice: str) -> Check:

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from bayes_idu.report.masking import MASKED
 from bayes_idu.report.style import BLUE, GREY, ORANGE, literal, plain_numbers
-from bayes_idu.report.wording import MASK
 
 WIDE_RANGE = 30
 """A forest plot whose largest value is this many times its smallest goes on a log scale."""
@@ -69,10 +69,12 @@ def imputed(axes: Axes, frame: pd.DataFrame) -> None:
     axes.bar(x, recorded, color=ORANGE, label="recorded")
     axes.bar(x, estimate - recorded, bottom=recorded, color=BLUE, alpha=0.55, label="imputed")
     if (whole := estimate.where(recorded.isna())).notna().any():
-        axes.bar(x, whole, color=GREY, alpha=0.35, label="both; too few are recorded to show")
+        axes.bar(x, whole, color=GREY, alpha=0.35, label="both; the recorded are masked")
     axes.vlines(x, frame["lower"].fillna(estimate), frame["upper"], color="black", linewidth=1)
     for year in x[estimate.isna()]:
-        axes.annotate(MASK, (year, 0), ha="center", va="bottom", fontsize=7, color=GREY)
+        axes.annotate(
+            MASKED, (year, 0), ha="center", va="bottom", rotation=90, fontsize=7, color=GREY
+        )
     axes.set_xlim(x.min() - 0.7, x.max() + 0.7)
     axes.legend()
     _value_axis(axes)

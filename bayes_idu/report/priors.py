@@ -4,18 +4,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayes_idu.inference.result import Result
+from bayes_idu.report.masking import Masked
 from bayes_idu.report.style import BLUE, ORANGE, literal, panels
 
 MOST_PARAMETERS = 9
 _LONGEST_VECTOR = 4
 
 
-def key_parameters(result: Result) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def key_parameters(fit: Masked) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Prior and posterior draws of the scalars and short vectors among the parameters."""
-    prior, posterior = result.group("prior"), result.group("posterior")
+    prior, posterior = fit.draws("prior"), fit.draws("posterior")
     found = {}
-    for name in result.stored("parameters"):
+    for name in fit.stated("parameters"):
         if name not in prior or name not in posterior:
             continue
         before, after = prior[name], posterior[name]
@@ -27,9 +27,9 @@ def key_parameters(result: Result) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     return dict(list(found.items())[:MOST_PARAMETERS])
 
 
-def prior_posterior(result: Result) -> Figure:
-    parameters = key_parameters(result)
-    title = f"{result.title}. Prior (outline) and posterior (filled), at equal height"
+def prior_posterior(fit: Masked) -> Figure:
+    parameters = key_parameters(fit)
+    title = f"{fit.title}. Prior (outline) and posterior (filled), at equal height"
     figure, axes = panels(len(parameters), 1.6, title, columns=3)
     for panel, (name, (before, after)) in zip(axes, parameters.items(), strict=True):
         # A vague prior on a positive number would squeeze the posterior out of sight.

@@ -1,5 +1,6 @@
 """Tables and progress in the terminal. Users' text is never read as markup."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -19,9 +20,16 @@ from bayes_idu.report import wording
 _SUMMARY = ["mean", "median", "lower", "upper"]
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """The reader has gone, as `head` does. The work goes on, so that it is not lost."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def say(text: str, style: str = "") -> None:
     if text:
-        Console().print(Text(text, style), soft_wrap=True)
+        _Console().print(Text(text, style), soft_wrap=True)
 
 
 def show_table(title: str, frame: pd.DataFrame) -> None:
@@ -33,7 +41,7 @@ def show_table(title: str, frame: pd.DataFrame) -> None:
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(wording.cell(str(n), v)) for n, v in zip(frame, row, strict=True)))
     say(f"\n{title}", "bold")
-    Console().print(table)
+    _Console().print(table)
 
 
 def show_record(title: str, record: Record) -> None:
@@ -45,6 +53,12 @@ def show_record(title: str, record: Record) -> None:
             show_table(listing.title, listing.frame)
     for note in record.notes:
         say(f"\n{note}")
+    show_warnings(record)
+
+
+def show_warnings(record: Record) -> None:
+    for warning in record.warnings:
+        say(f"\nWarning: {warning}", "bold")
 
 
 def show_fit(result: Result) -> None:
@@ -109,7 +123,7 @@ def progress_bar(shown: bool) -> Iterator[Progress]:
     if not shown:
         yield silent
         return
-    console = Console(stderr=True, force_jupyter=False)
+    console = _Console(stderr=True, force_jupyter=False)
     columns = (
         TextColumn("{task.description}"),
         BarColumn(),

@@ -6,9 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_idu.io.record import SMALLEST_SHOWN
-
-MASK = f"<{SMALLEST_SHOWN}"
 LABELS = {
     "size": "Population size",
     "per_1000": "Per 1,000 inhabitants",
@@ -34,6 +31,10 @@ CHECKS = {
     "bfmi": "BFMI, smallest: the sampler reached the tails",
     "finite_mean": "Size has a mean and a variance (moments are finite below this order)",
     "predictive_outside": "The model fits the data (observations outside their intervals)",
+    "set_aside": "The rows set aside are few, and like the rest (ways in which they are not)",
+    "repeated_identifiers": "No identifier repeats",
+    "holds_everyone": "Lists or periods that hold everyone who was seen",
+    "few_cases": "Groups too small to show",
     "register_first_year": "The register reaches back far enough (its first year)",
     "register_last_year": "The register reaches the last year estimated (its last year)",
     "last_year_complete": "Its last year looks complete (cases, against the years before)",
@@ -85,14 +86,8 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e12 else f"{value:.3g}"
 
 
-def is_small(count: Any) -> bool:
-    return isinstance(count, Real) and 0 < float(count) < SMALLEST_SHOWN
-
-
-def cell(column: str, value: Any, masked: bool = False) -> str:
+def cell(column: str, value: Any) -> str:
     """A table's value as text. Years take no thousands separator, and R-hat keeps its digits."""
-    if masked and is_small(value):
-        return MASK
     if isinstance(value, Real) and not pd.isna(value):
         if column == "year" or column.endswith("_year"):
             return f"{value:.0f}"
@@ -123,16 +118,10 @@ def compared(comparison: pd.DataFrame, changes: dict[str, dict[str, Any]]) -> pd
     )
 
 
-def few_cases(estimates: pd.DataFrame, counted: list[str]) -> set[str]:
-    """Groups of under 5 cases in the last year. Their sizes would give the count away."""
-    counts = estimates[estimates["quantity"].isin(counted) & estimates["group"].notna()]
-    last = counts.groupby(["quantity", "group"]).tail(1)
-    return set(last.loc[last["median"].map(is_small).astype(bool), "group"])
-
-
-def answer(estimates: pd.DataFrame, interval: float, masked: bool = False) -> str:
+def answer(estimates: pd.DataFrame, interval: float) -> str:
+    """`estimates` may hold text in place of a figure that is masked."""
     row = headline_rows(estimates).iloc[0]
-    median, lower, upper = (cell(name, row[name], masked) for name in ("median", "lower", "upper"))
+    median, lower, upper = (cell(name, row[name]) for name in ("median", "lower", "upper"))
     when = "" if pd.isna(row["year"]) else f" in {row['year']}"
     if row["sd"] == 0:
         return (
@@ -148,7 +137,7 @@ def answer(estimates: pd.DataFrame, interval: float, masked: bool = False) -> st
 def trend(estimates: pd.DataFrame, rests_on: str) -> str:
     """The change from the first year to the last, with what it rests on."""
     changes = estimates[estimates["quantity"].isin(["size_change", "size_change_percent"])]
-    if changes.empty:
+    if changes.empty or changes["median"].isna().all():
         return ""
     row, years = changes.iloc[-1], estimates.loc[estimates["quantity"] == "size", "year"]
     unit = "%" if row["quantity"].endswith("percent") else " people"

@@ -1,7 +1,8 @@
 """A method's way to its study: keys, tables and quantities, each read once and remembered."""
 
+import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.source import Source
+from bayes_idu.io.saved import FILE, read_fit
+from bayes_idu.io.source import OPTIONS, Source
 from bayes_idu.io.tables import Table, read_table
+from bayes_idu.io.writing import file_checksum
 from bayes_idu.study.quantities import (
     Grid,
     Quantity,
@@ -20,9 +23,7 @@ from bayes_idu.study.quantities import (
 )
 from bayes_idu.study.roles import Role
 from bayes_idu.study.schema import StudyFile
-from bayes_idu.study.stored import plain
-
-_OPTIONS = [option.name for option in fields(Source) if option.name != "origin"]
+from bayes_idu.study.stored import plain, without_private
 
 
 @dataclass
@@ -37,12 +38,15 @@ class Inputs:
     checksums: dict[str, str] = field(default_factory=dict)
     quantities: dict[str, Quantity] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    """What the reader did to the tables: a total row left out, a code page guessed."""
+    table_notes: dict[str, list[str]] = field(default_factory=dict)
+    """By key, what the reader did to a table: a total row left out, a code page guessed."""
+    private: set[str] = field(default_factory=set)
+    """Folded values that a few cases hold. They are not stored, even if the study quotes them."""
 
     @property
     def settings(self) -> dict[str, Any]:
         """Every key, defaults included, as it may be stored."""
-        settings = plain(self.spec.model_dump())
+        settings = without_private(plain(self.spec.model_dump()), self.private)
         return settings | {"title": settings["title"] or self.name}
 
     def value(self, key: str) -> Any:
@@ -74,14 +78,13 @@ class Inputs:
             raise InputError(
                 f'{key} must name a table, as "cases.csv" or {{ file = "cases.csv" }}.'
             )
-        for option, value in options.items():
-            if option not in _OPTIONS:
-                raise InputError(f"Unknown key '{key}.{option}'. {nearest(option, _OPTIONS)}")
-            if not isinstance(value, str | int):
-                raise InputError(f"{key}.{option} must be text or a whole number.")
-        return Source(
-            origin if isinstance(origin, pd.DataFrame) else self.path(key, origin), **options
-        )
+        for option in options:
+            if option not in OPTIONS:
+                raise InputError(f"Unknown key '{key}.{option}'. {nearest(option, OPTIONS)}")
+        options["key"] = key.split(".", 1)[1]
+        if isinstance(origin, pd.DataFrame):
+            return Source(origin, **options)
+        return Source(self.path(key, origin), path_in_study=str(origin), **options)
 
     def table(self, key: str, written: Any = None) -> Table:
         """Read a table: a file, a DataFrame, or a list of inline rows."""
@@ -90,8 +93,19 @@ class Inputs:
             written = pd.DataFrame(written)
         table = read_table(self.source(key, written))
         self.checksums[key] = table.checksum
-        self.notes += [f"{key}: {note}" for note in table.notes]
+        self.table_notes[key] = table.notes
         return table
+
+    def nested(self, key: str, path: Path) -> Any:
+        """Read a study that this one builds on, and return its method; or check a saved fit."""
+        if path.is_dir() or path.suffix == ".nc":
+            found, checksums = path, json.loads(read_fit(path).attrs["checksums"])
+            checksums[FILE] = file_checksum(path / FILE if path.is_dir() else path)
+        else:
+            found = self.load_method(path)
+            checksums = found.inputs.checksums
+        self.checksums |= {f"{key}.{inner}": digest for inner, digest in checksums.items()}
+        return found
 
     def quantity(self, key: str, role: Role, *, grid: Grid | None = None) -> Quantity:
         """Read a quantity. With `grid`, keep its years and groups; `Grid()` asks for one value."""
@@ -105,7 +119,7 @@ class Inputs:
             places = written.grid.places
             return WrittenQuantity(key, places, [key] * len(places), list(written.beliefs))
         if is_table(written):
-            return split_table(self.table(key), key, self.notes)
+            return split_table(self.table(key), key)
         return split_inline(written, key)
 
     def keep(self, quantity: Quantity, grid: Grid | None) -> Quantity:

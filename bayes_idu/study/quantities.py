@@ -8,6 +8,8 @@ import numpy as np
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.tables import Table
+from bayes_idu.io.totals import without_totals
+from bayes_idu.io.wide import with_years_down
 from bayes_idu.study.beliefs import Belief, Fixed
 from bayes_idu.study.notation import FORMS, KEYWORDS, read_belief
 from bayes_idu.study.roles import Role
@@ -149,17 +151,25 @@ def _inline_values(written: Any, key: str, at: Place) -> list[tuple[Place, str, 
     return found
 
 
-def split_table(table: Table, key: str, notes: list[str]) -> WrittenQuantity:
+def split_table(table: Table, key: str) -> WrittenQuantity:
     """Read a table with `year` or `group`, and a value or the columns of a written form."""
+    table = with_years_down(table, "value")
     year, group = table.find("year"), table.find("group", "region", "stratum")
+    others = [name for name in table.columns if name not in (year, group)]
+    headers = _value_columns(table, key, others)
+    summed = next(
+        headers[part] for part in ("of", "person_years", "estimate", "value") if part in headers
+    )
+    if group:
+        keys = [*filter(None, (year, group))]
+        values = np.nan_to_num(table.try_numbers(summed)[0])
+        table, _ = without_totals(table, values, keys, additive=False)
     years = [int(y) for y in table.numbers(year, whole=True)] if year else [None] * len(table)
     groups = list(table.text(group)) if group else [None] * len(table)
     if group and "" in groups:
         table.refuse(group, np.array(groups) == "", "the group is empty", "Name it.")
-    others = [name for name in table.columns if name not in (year, group)]
-    headers = _value_columns(table, key, others)
     if unused := [f"'{name}'" for name in others if name not in headers.values()]:
-        notes.append(f"{key}: these columns of {table.name} are not used: {', '.join(unused)}.")
+        table.notes.append(f"These columns of {table.name} are not used: {', '.join(unused)}.")
     rows = zip(*(table.numbers(column) for column in headers.values()), strict=True)
     written = [row[0] if len(row) == 1 else dict(zip(headers, row, strict=True)) for row in rows]
     labels: dict[Place, str] = {}

@@ -1,6 +1,6 @@
 """The keys that every study has, and the errors for keys that are wrong."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -19,6 +19,8 @@ def _as_list(value: object) -> object:
 
 ONE_OR_MORE = BeforeValidator(_as_list)
 """Annotates a list of which a single item may be written without its brackets."""
+Text = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float) else v)]
+"""Text, which a number may stand for."""
 
 
 class Section(BaseModel):

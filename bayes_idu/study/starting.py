@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.draft import draft_study
 from bayes_idu.io.source import Source
+from bayes_idu.study.drafts import draft_study
 
 
 def start_study(table: Path, out: Path | None, sheet: str | None, encoding: str | None) -> Path:

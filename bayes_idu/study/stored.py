@@ -1,6 +1,6 @@
 """A study's values as they may be stored and shown: no table's rows, no path of the machine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from os import PathLike
 from pathlib import PurePath
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_idu.io.words import fold
 from bayes_idu.study.notation import FORMS
 from bayes_idu.study.quantities import Quantity
 
@@ -35,3 +36,12 @@ def plain(value: Any, key: str = "") -> Any:
 
 def _may_be_a_person(row: Any) -> bool:
     return isinstance(row, Mapping) and not any(form <= set(row) for form in _NO_PEOPLE)
+
+
+def without_private(value: Any, private: Set[str]) -> Any:
+    """A plain value, with any text withheld that is a few cases' own."""
+    if isinstance(value, Mapping):
+        return {name: without_private(item, private) for name, item in value.items()}
+    if isinstance(value, list):
+        return [without_private(item, private) for item in value]
+    return "(withheld)" if isinstance(value, str) and fold(value) in private else value

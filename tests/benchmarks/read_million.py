@@ -57,7 +57,8 @@ def write(folder):
 
 
 def read(path):
-    from bayes_idu.io.register import RegisterOptions, read_register
+    from bayes_idu.io.register.options import RegisterOptions
+    from bayes_idu.io.register.reading import read_register
     from bayes_idu.io.tables import Source
 
     assert read_register(Source(path), RegisterOptions()).record.figures["cases"] == CASES

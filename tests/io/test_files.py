@@ -271,5 +271,5 @@ def test_a_sheet_with_a_stray_far_cell_is_refused_unopened(tmp_path):
 
 def test_the_readers_import_nothing_heavy():
     heavy = {"pymc", "scipy.stats", "pyreadstat"}
-    code = f"import sys, bayes_idu.io.register; print(sorted(set(sys.modules) & {heavy!r}))"
+    code = f"import sys, bayes_idu.io.register.reading; print(sorted(set(sys.modules) & {heavy!r}))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

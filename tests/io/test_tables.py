@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.flags import read_flags
 from bayes_idu.io.source import Source
 from bayes_idu.io.tables import read_table
 
@@ -106,9 +107,9 @@ def test_text_is_the_same_however_accents_and_spaces_were_typed():
 
 def test_flags():
     yes, no = ["1", "1.0", "Yes", "TRUE", True], ["0", "0,0", "no", "False", 0.0]
-    assert table_of(yes + no).flags("x").tolist() == [True] * 5 + [False] * 5
+    assert read_flags(table_of(yes + no), "x").tolist() == [True] * 5 + [False] * 5
     with pytest.raises(InputError, match="rows 2, 3: neither 0 nor 1"):
-        table_of(["1", "2", ""]).flags("x")
+        read_flags(table_of(["1", "2", "", "0"]), "x")
 
 
 def test_finding_columns(tmp_path):

@@ -1,12 +1,13 @@
 """From a source to a raw table. A file's type is told from its content, not its name."""
 
+import codecs
 import hashlib
 from pathlib import Path
 
 import pandas as pd
 
 from bayes_idu.io.columns import RawTable
-from bayes_idu.io.formats import delimited, frames, packing, workbook
+from bayes_idu.io.formats import delimited, frames, mark, packages, packing, workbook
 from bayes_idu.io.source import Source
 
 
@@ -24,6 +25,9 @@ def _parse(content: bytes, source: Source) -> RawTable:
         return workbook.read(content, source)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         return frames.read_parquet(content, source)
-    if kind := frames.statistical_kind(content):
-        return frames.read_statistical(content, source, kind)
+    if kind := packages.kind_of(content):
+        return packages.read(content, source, kind)
+    packages.refuse_dbase(content, source.name)
+    if mark.recognises(unmarked := content.removeprefix(codecs.BOM_UTF8)):
+        return mark.read(unmarked, source.name)
     return delimited.read(content, source)

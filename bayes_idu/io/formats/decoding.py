@@ -3,10 +3,10 @@
 import codecs
 import re
 
-from charset_normalizer import from_bytes
+from charset_normalizer import CharsetMatch, from_bytes
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.source import Source, setting
+from bayes_idu.io.source import Source
 
 MARKED = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +19,14 @@ LATIN_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman")
 OTHER_PAGES = ["cp1251", "cp1253", "cp1254", "cp1257", "cp1255", "cp1256", "cp866", "koi8_r"]
 OTHER_PAGES += ["iso8859_2", "cp932", "gb18030", "cp949", "big5"]
 SAMPLE = 2**22
+FEWEST_BYTES = 30
+"""Less text than this reads as well in one script as in another."""
+_SCRIPTS = (
+    "cp1251 for Cyrillic, gb18030 for simplified Chinese, big5 for traditional Chinese, cp949 for "
+    "Korean, cp932 for Japanese, cp1253 for Greek, cp1256 for Arabic, and cp1252 "
+    "or cp1250 for Latin"
+)
+_LATIN_ALONE = set("àéèóúíµºª")
 
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _UTF8_ACCENT = re.compile(rb"[a-zA-Z][\xc3-\xc5]|[\xc3-\xc5].[a-zA-Z]", re.DOTALL)
@@ -26,7 +34,7 @@ _ODD_FOR_LATIN = re.compile(
     r"[^\x00-\x7f]{4}"  # a run of accented letters or signs
     r"|[a-z][À-ÞŠŒŽŸ]"  # a capital inside a word
     r"|[^\W\d][^\w\s\x00-\x7f’´–—·][^\W\d]"  # a sign inside a word
-    r"|[^\W\d][¹³¼½¾ƒ][^\W\d]|[‚‡ˆ‰¤¥¦¨¯¸]"
+    r"|[^\W\d][¹³¼½¾ƒ][^\W\d]|[‚‡ˆ‰¤¥¦¨¯¸─-▟]"
 )
 
 
@@ -38,7 +46,7 @@ def to_utf8(content: bytes, source: Source) -> tuple[bytes, tuple[str, ...]]:
         _refuse_binary(content, source.name)
         if _is_utf8(content):
             return content, ()
-        encoding = _guess(content, source.name)
+        encoding = _guess(content, source)
         notes = (
             f"{source.name} is not UTF-8 and was read as {encoding}. If letters look wrong, "
             "give the table's encoding in the study.",
@@ -48,7 +56,7 @@ def to_utf8(content: bytes, source: Source) -> tuple[bytes, tuple[str, ...]]:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{source.name}, row {line}: the text is not {encoding}. {_remedy(source.name)}"
+            f"{source.name}, row {line}: the text is not {encoding}. {_remedy(source)}"
         ) from None
     _refuse_binary(content, source.name)
     return content, notes
@@ -77,7 +85,7 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
-def _guess(content: bytes, name: str) -> str:
+def _guess(content: bytes, source: Source) -> str:
     """Choose a code page. A few accents are too little for statistics, so Latin ones go first."""
     start = re.search(rb"[\x80-\xff]", content)
     offset = max(0, start.start() - 100) if start else 0
@@ -85,18 +93,39 @@ def _guess(content: bytes, name: str) -> str:
     accented = [field for field in fields if not field.isascii()]
     if any(_UTF8_ACCENT.search(field) and _is_utf8(field) for field in accented):
         raise InputError(
-            f"{name} is partly UTF-8 and partly not, as when two exports are joined. "
+            f"{source.name} is partly UTF-8 and partly not, as when two exports are joined. "
             "Save each part as UTF-8 and join them again."
         )
     sample = b" ".join(accented)
+    foreign = 2 * sum(map(_is_foreign_word, accented)) > len(accented)
     for page in LATIN_PAGES:
         text = sample.decode(page, errors="replace")
-        if "\ufffd" not in text and not _ODD_FOR_LATIN.search(text):
+        if "\ufffd" not in text and not _ODD_FOR_LATIN.search(text) and not foreign:
             return page
-    best = from_bytes(sample, cp_isolation=[*OTHER_PAGES, *LATIN_PAGES]).best()
-    if best is None:
-        raise InputError(f"{name} is not UTF-8, and its encoding is unclear. {_remedy(name)}")
-    return best.encoding
+    found = list(from_bytes(sample, cp_isolation=[*OTHER_PAGES, *LATIN_PAGES]))
+    if (
+        len(sample) >= FEWEST_BYTES
+        and found
+        and all(_beats(found[0], rival) for rival in found[1:])
+    ):
+        return found[0].encoding
+    raise InputError(
+        f"{source.name} is not UTF-8, and has too little text to tell its encoding. Save it as "
+        f"UTF-8, or give the encoding in the study: {_SCRIPTS}. For the first of those, write\n"
+        f"{source.line(encoding='cp1251')}"
+    )
+
+
+def _is_foreign_word(field: bytes) -> bool:
+    """Whether a word has no plain letter, which in a Latin script hardly happens."""
+    text = field.decode("cp1252", errors="replace")
+    letters = {letter for letter in text if letter.isalpha()} - _LATIN_ALONE
+    run = re.search(rb"[\xa1-\xff]{2}", field)
+    return not any(map(str.isascii, letters)) and bool(letters or run)
+
+
+def _beats(best: CharsetMatch, rival: CharsetMatch) -> bool:
+    return rival.chaos - best.chaos >= 0.05 or best.coherence - rival.coherence >= 0.2
 
 
 def _refuse_binary(content: bytes, name: str) -> None:
@@ -105,10 +134,9 @@ def _refuse_binary(content: bytes, name: str) -> None:
     if foreign or _CONTROL.search(start) or b"\0" in content:
         raise InputError(
             f"{name} is damaged, or not a kind of table that can be read. "
-            "Save it as CSV, Excel, Stata, SPSS or Parquet."
+            "Save it as CSV, Excel, Stata, SPSS, SAS, R or Parquet."
         )
 
 
-def _remedy(name: str) -> str:
-    example = setting(name, 'encoding = "cp1252"')
-    return f"Save it as UTF-8, or give its encoding in the study: {example}."
+def _remedy(source: Source) -> str:
+    return f"Save it as UTF-8, or give its encoding in the study:\n{source.line(encoding='cp1252')}"

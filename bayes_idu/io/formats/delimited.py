@@ -14,10 +14,11 @@ from bayes_idu.errors import InputError
 from bayes_idu.io import limits
 from bayes_idu.io.columns import BLANKS, Column, RawTable
 from bayes_idu.io.faults import name_rows
+from bayes_idu.io.formats.arrow_memory import arrow_reader
 from bayes_idu.io.formats.decoding import to_utf8
 from bayes_idu.io.formats.dialect import find_separator
 from bayes_idu.io.formats.header import ROWS_SEARCHED, find_header
-from bayes_idu.io.source import Source, setting
+from bayes_idu.io.source import Source
 
 TEXT = pa.dictionary(pa.int32(), pa.string())
 SMALL_TEXT = pa.dictionary(pa.int8(), pa.string())  # a quarter of the memory, for wide exports
@@ -37,13 +38,13 @@ def read(content: bytes, source: Source) -> RawTable:
     separator = source.delimiter or find_separator(content[:SAMPLE].decode(errors="ignore"))
     head = list(islice(_records(content, separator, name), ROWS_SEARCHED))
     head = [[cell.strip(BLANKS) for cell in row] for row in head]
-    header = find_header(head, name)
-    names = head[header]
+    found = find_header(head, name)
+    header, names = found.last_row, found.names
     limits.check_shape(name, 0, len(names))
     body = _read_regular(content, separator, len(names), header + 1)
     if body is None:
         body, widths, filled = _read_irregular(content, separator, name, len(names), header + 1)
-        notes += _judge_widths(widths, filled, len(names), header + 2, name, separator)
+        notes += _judge_widths(widths, filled, len(names), header + 2, source, separator)
         _refuse_cut_off(content, widths, len(names), header + 2, name)
     rows = np.arange(sum(map(len, body[0]))) + header + 2
     if b'"' in content:
@@ -52,7 +53,7 @@ def read(content: bytes, source: Source) -> RawTable:
     def column(at: int) -> Column:
         return Column.from_text(pa.chunked_array([chunk.cast(TEXT) for chunk in body[at]], TEXT))
 
-    return RawTable(names, column, rows, notes, separator)
+    return RawTable(names, column, rows, notes, separator, headings=found.headings)
 
 
 def _records(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
@@ -80,9 +81,9 @@ def _read_regular(content: bytes, separator: str, width: int, skip: int) -> Body
     body: Body = [[] for _ in names]
     try:
         for batch in pyarrow.csv.open_csv(
-            pa.BufferReader(pa.py_buffer(content)[:end]),
+            arrow_reader(memoryview(content)[:end]),
             pyarrow.csv.ReadOptions(
-                column_names=names, skip_rows_after_names=skip, block_size=2**23
+                column_names=names, skip_rows_after_names=skip, block_size=2**23, use_threads=False
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
@@ -132,19 +133,24 @@ def _last_filled(row: list[str]) -> int:
 
 
 def _judge_widths(
-    widths: np.ndarray, filled: np.ndarray, width: int, first_row: int, name: str, separator: str
+    widths: np.ndarray,
+    filled: np.ndarray,
+    width: int,
+    first_row: int,
+    source: Source,
+    separator: str,
 ) -> tuple[str, ...]:
     """Refuse rows whose cells may have slid into the next column."""
-    long = filled > width
+    name, long = source.name, filled > width
     if ((widths == width) & (filled > 1)).any():
         long |= (widths > width) & (filled == width)
     if long.any():
-        example = setting(name, 'separator = ";"')
+        example = source.line(separator=";")
         raise InputError(
             f"{name}, {name_rows(np.flatnonzero(long) + first_row)}: more cells than the "
             f"{width} column names in row {first_row - 1}. Name every column, and put quotation "
             f"marks around any cell that holds {separator!r}. If that is not the separator, "
-            f"give it in the study: {example}."
+            f"give it in the study: {example}"
         )
     if ((widths < width) & (filled > 1)).any():
         return (f"{name} has rows with fewer cells than names. Their last cells count as empty.",)

@@ -1,9 +1,13 @@
-"""Finding the row of column names below any title."""
+"""Finding the row of column names, or the two rows, below any title."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.words import NO, YES, fold, is_missing, unmarked
 
 ROWS_SEARCHED = 200
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
@@ -12,14 +16,89 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 
+_YEAR = re.compile(
+    r"(?:x|y|yr|year)?[ _]?((?:19|20)\d\d)(?:\.0|[a-z]|年| ?г\.?| ?\([^\d]+\))?", re.IGNORECASE
+)
+
+type Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """`last_row` is the index of its last row. With two, `headings` has each column's parts."""
+
+    names: list[str]
+    last_row: int
+    headings: Sequence[tuple[str, ...]] = ()
+
+
+def year_named(text: str) -> int | None:
+    """Return the year that a label is, as 2018, 2018*, X2018 or 2018 (provisional)."""
+    found = _YEAR.fullmatch(unmarked(text))
+    return int(found[1]) if found else None
+
 
 def is_value(text: str) -> bool:
     """Tell whether text is a number or a date, and so unlikely to be a name."""
     return _VALUE.fullmatch(text) is not None
 
 
-def find_header(head: Sequence[Sequence[str]], name: str) -> int:
-    """Return the index of the header among a table's first rows of trimmed text."""
+def find_header(head: Sequence[Row], name: str) -> Header:
+    """Find the header among a table's first rows of trimmed text."""
+    at = _fullest_names(head, name)
+    width = max(map(len, head[max(at - 1, 0) : at + 2]))
+    rows = [[*row, *[""] * (width - len(row))][:width] for row in head]
+    if at + 2 < len(rows) and _continues_below(rows[at], rows[at + 1], rows[at + 2 :]):
+        return _joined(rows[at], rows[at + 1], at + 1)
+    if at and _completes_from_above(rows[at - 1], rows[at]):
+        return _joined(rows[at - 1], rows[at], at)
+    return Header(list(head[at]), at)
+
+
+def _continues_below(upper: Row, lower: Row, body: Sequence[Row]) -> bool:
+    """Whether the row under the names holds more names: words, above columns of values."""
+    names = [cell for cell in upper if cell]
+    gaps = any(below and not above for above, below in zip(upper[1:], lower[1:], strict=True))
+    if not (gaps or len(set(names)) < len(names) or (upper[0] and not lower[0])):
+        return False
+    full = [row for row in body if sum(map(bool, row)) > 1]
+    over_values = [
+        cell
+        for cell, *column in zip(lower, *full, strict=True)
+        if cell and 2 * sum(map(_is_datum, column)) > len(column) > 0
+    ]
+    years = {year_named(cell) for cell in over_values}
+    if gaps and None not in years and len(years) > 1:
+        return not lower[0]
+    return bool(over_values) and not any(
+        is_value(cell) or (cell and is_missing(cell)) or (_is_datum(cell) and len(cell) > 1)
+        for cell in lower
+    )
+
+
+def _is_datum(text: str) -> bool:
+    return is_value(text) or fold(text) in YES or fold(text) in NO
+
+
+def _completes_from_above(upper: Row, lower: Row) -> bool:
+    """Whether the row over the names fills their gaps, or tells their repeats apart."""
+    names = [cell for cell in lower if cell]
+    fills = any(above and not below for above, below in zip(upper, lower, strict=True))
+    is_title = not any(upper[1:]) or upper[0].endswith(":") or upper[0].startswith(("#", "sep="))
+    return not is_title and (fills or len(set(names)) < len(names))
+
+
+def _joined(upper: Row, lower: Row, last_row: int) -> Header:
+    """An upper name runs on over the empty cells to its right, as a merged cell does."""
+    pairs = list(zip(upper, lower, strict=True))
+    spread = accumulate(pairs, lambda left, own: (own[0] or (own[1] and left[0]), own[1]))
+    headings = [tuple(filter(None, pair)) for pair in spread]
+    times = Counter(part for parts in headings for part in set(parts))
+    names = [next((p for p in parts if times[p] == 1), " ".join(parts)) for parts in headings]
+    return Header(names, last_row, headings)
+
+
+def _fullest_names(head: Sequence[Row], name: str) -> int:
     rows = {at: [cell for cell in row if cell] for at, row in enumerate(head) if any(row)}
     if not rows:
         raise InputError(f"{name} is empty. It needs a row of column names, then the data.")

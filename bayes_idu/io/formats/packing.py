@@ -1,7 +1,9 @@
-"""Getting at a file's bytes, through gzip or zip, without ever holding more than the limit."""
+"""Getting at a file's bytes, through any compression, without ever holding more than the limit."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -11,7 +13,15 @@ from bayes_idu.errors import InputError
 from bayes_idu.io import limits
 
 BLOCK = 2**24
-DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, ValueError)
+DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+    ValueError,
+)
 WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 
 
@@ -36,11 +46,16 @@ def read_bytes(path: Path) -> bytes:
 
 
 def unpack(content: bytes, name: str) -> bytes:
-    """Return the content of a gzip file or single-file zip, and anything else as it is."""
+    """Return the content of a compressed file or single-file zip, and anything else as it is."""
     try:
         if content.startswith(b"\x1f\x8b"):
             # The last four bytes of a cut-off file are no size, so the stream is counted.
             content = _drain(gzip.GzipFile(fileobj=io.BytesIO(content)), name)
+        elif content.startswith(b"BZh") and content[4:10] == b"1AY&SY":
+            content = _drain(bz2.BZ2File(io.BytesIO(content)), name)
+        elif content.startswith(b"\xfd7zXZ"):
+            with lzma.open(io.BytesIO(content)) as stream:
+                content = _drain(stream, name)
         elif content.startswith(b"PK\x03\x04"):
             content = _unzip(content, name)
     except InputError:

@@ -1,25 +1,28 @@
 """Excel and OpenDocument workbooks."""
 
-import datetime
 import io
-import re
-import zipfile
+import struct
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
+import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from xlrd.compdoc import CompDocError
 
 from bayes_idu.errors import InputError
 from bayes_idu.io import limits
 from bayes_idu.io.columns import Column, RawTable, as_text
+from bayes_idu.io.faults import ROWS_SHOWN
 from bayes_idu.io.formats.header import ROWS_SEARCHED, find_header
 from bayes_idu.io.formats.packing import DAMAGE
-from bayes_idu.io.source import Source, setting
+from bayes_idu.io.formats.sheet_survey import Place, SheetSurvey, survey_legacy, survey_zipped
+from bayes_idu.io.source import Source
 from bayes_idu.io.words import fold
 
 ZIPPED, LEGACY = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SPAN = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+_DAMAGE = (*DAMAGE, ParseError, LookupError, struct.error, xlrd.XLRDError, CompDocError)
 
 
 def recognises(content: bytes) -> bool:
@@ -27,50 +30,55 @@ def recognises(content: bytes) -> bool:
 
 
 def read(content: bytes, source: Source) -> RawTable:
+    name = source.name
     try:
-        day_zero = (
-            _inspect(content, source.name) if content.startswith(ZIPPED) else RawTable.day_zero
+        survey = (
+            survey_zipped(content, name) if content.startswith(ZIPPED) else survey_legacy(content)
         )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _choose(book, source)
         rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
     except InputError:
         raise
-    except (CalamineError, *DAMAGE):
+    except (CalamineError, *_DAMAGE):
         raise InputError(
-            f"{source.name} is damaged, has a password or is not a workbook. "
+            f"{name} is damaged, has a password or is not a workbook. "
             "Open it and save it again without a password, or as CSV."
         ) from None
-    head = [[as_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]]
-    header = find_header(head, source.name)
-    limits.check_shape(source.name, len(rows), len(head[header]))
-    _fill_merged(rows, sheet.merged_cell_ranges or [], header)
-    body = rows[header + 1 :]
+    unseen = survey.sheets.get(sheet.name, SheetSurvey())
+    notes = (f"The sheet '{sheet.name}' of {name} was read.",) * (len(book.sheet_names) > 1)
+    notes += _account_for_formulas(rows, unseen, name)
+    header = find_header([[as_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]], name)
+    limits.check_shape(name, len(rows), len(header.names))
+    _fill_merged(rows, sheet.merged_cell_ranges or unseen.merged, header.last_row)
+    body = rows[header.last_row + 1 :]
 
     def column(at: int) -> Column:
         return Column.from_values(pd.Series([row[at] for row in body], dtype=object))
 
-    notes = (f"The sheet '{sheet.name}' of {source.name} was read.",) * (len(book.sheet_names) > 1)
-    return RawTable(
-        head[header], column, np.arange(len(body)) + header + 2, notes, day_zero=day_zero
-    )
+    numbers = np.arange(len(body)) + header.last_row + 2
+    return RawTable(header.names, column, numbers, notes, None, survey.day_zero, header.headings)
 
 
-def _inspect(content: bytes, name: str) -> datetime.date:
-    """Check the workbook's size before it is opened. Return the day its dates count from."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    limits.check_bytes(name, sum(member.file_size for member in archive.infolist()))
-    day_zero = RawTable.day_zero
-    for member in archive.namelist():
-        if re.fullmatch(r"xl/(workbook|worksheets/[^/]+)\.xml", member):
-            with archive.open(member) as stream:
-                start = stream.read(8192)
-            if re.search(rb'date1904="(1|true)"', start):
-                day_zero = datetime.date(1904, 1, 1)
-            if span := _SPAN.search(start):
-                columns = sum((ch - 64) * 26**at for at, ch in enumerate(reversed(span[1])))
-                limits.check_sheet(name, columns * int(span[2]))
-    return day_zero
+def _account_for_formulas(rows: list[list[Any]], unseen: SheetSurvey, name: str) -> tuple[str, ...]:
+    """Refuse formulas without a value. Make error cells empty, and return a note of them."""
+    if unseen.uncomputed:
+        raise InputError(
+            f"{name}, {_name_cells(unseen.uncomputed)}: a formula without a stored value, as when "
+            "a program wrote the workbook. Open it in a spreadsheet and save it again."
+        )
+    for row, column in unseen.errors:
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = ""
+    if not unseen.errors:
+        return ()
+    return (f"{name}, {_name_cells(unseen.errors)}: an error such as #N/A, which counts as empty.",)
+
+
+def _name_cells(places: list[Place]) -> str:
+    shown = ", ".join(xlrd.cellname(*place) for place in places[:ROWS_SHOWN])
+    more = f" and {len(places) - ROWS_SHOWN:,} more" if len(places) > ROWS_SHOWN else ""
+    return f"{'cell' if len(places) == 1 else 'cells'} {shown}{more}"
 
 
 def _choose(book: Any, source: Source) -> Any:
@@ -84,11 +92,11 @@ def _choose(book: Any, source: Source) -> Any:
     filled = [sheet for sheet in sheets if sheet.height]
     tables = [sheet for sheet in filled if sheet.height > 1 and sheet.width > 1] or filled
     if len(tables) > 1:
-        example = setting(source.name, f'sheet = "{tables[0].name}"')
+        example = source.line(sheet=tables[0].name)
         raise InputError(
             f"{source.name} has tables on several sheets: "
             f"{', '.join(repr(sheet.name) for sheet in tables)}. "
-            f"Choose one in the study: {example}."
+            f"Choose one in the study: {example}"
         )
     return tables[0] if tables else book.get_sheet_by_index(0)
 
@@ -109,6 +117,6 @@ def _named(names: list[str], source: Source) -> str:
 def _fill_merged(rows: list[list[Any]], ranges: list[Any], header: int) -> None:
     """A cell merged over several rows holds its value for each of them."""
     for (top, left), (bottom, _) in ranges:
-        if top > header and left < len(rows[header]):
+        if header < top < len(rows) and left < len(rows[header]):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]

@@ -1,15 +1,18 @@
-"""A first study file for a user's table. What cannot be decided is marked, and never guessed."""
+"""A first study file for a register. What cannot be decided is marked, and never guessed."""
 
 import re
-from dataclasses import fields
+from dataclasses import replace
+
+import numpy as np
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.counts import try_counts
+from bayes_idu.io.faults import name_rows
 from bayes_idu.io.register import routes
-from bayes_idu.io.register.layout import HINTS, REQUIRED, Layout, find_layout, quoted, suggest
+from bayes_idu.io.register.layout import HINTS, Layout, find_layout, suggest
 from bayes_idu.io.register.options import RegisterOptions
-from bayes_idu.io.source import Source
-from bayes_idu.io.tables import Table, read_table
-from bayes_idu.io.words import NO, YES, fold
+from bayes_idu.io.source import as_toml
+from bayes_idu.io.tables import Table
 
 MARK = "# TO DECIDE:"
 PREVALENCE = f"""\
@@ -58,21 +61,15 @@ MODEL = """\
 """
 
 
-def draft_study(source: Source, path_in_study: str) -> str:
-    """Return the text of a commented study file for the table in `source`."""
-    table = read_table(source)
-    layout = find_layout(table, RegisterOptions())
-    location = _location(source, path_in_study)
-    other = None if set(REQUIRED) <= set(layout.headers) else _other_method(table)
-    if other:
-        method, key, model = other
-        return _opening(table, method) + f"{key} = {location}\n{model}"
+def draft_register(table: Table, options: RegisterOptions) -> str:
+    """Return what follows the opening of a register's study."""
     if table.lacks_header():
         raise InputError(f"{table.name}: {table.inventory()} Add one and try again.")
+    layout = find_layout(table, options)
     parts = [
-        _opening(table, "register") + f"cases = {location}\n",
+        replace(table.source, key="cases").line() + "\n",
         PREVALENCE,
-        _columns(table, layout),
+        _columns(table, layout, options),
         _routes(table, layout),
         GROUPS if "nationality" in layout.headers else "",
         MODEL,
@@ -80,63 +77,20 @@ def draft_study(source: Source, path_in_study: str) -> str:
     return "\n".join(filter(None, parts))
 
 
-def _opening(table: Table, method: str) -> str:
-    title = f"People who inject drugs, from {table.name}"
-    return (
-        "# A draft. Complete it, then run `bayes-idu check` on this file.\n"
-        f"format = 1\ntitle = {quoted(title)}\nmethod = {quoted(method)}\n\n[data]\n"
-    )
-
-
-def _location(source: Source, path: str) -> str:
-    given = {option.name: getattr(source, option.name) for option in fields(source)[1:]}
-    options = [
-        f"{key} = {quoted(value) if isinstance(value, str) else value}"
-        for key, value in given.items()
-        if value is not None
-    ]
-    return f"{{ file = {quoted(path)}, {', '.join(options)} }}" if options else quoted(path)
-
-
-def _other_method(table: Table) -> tuple[str, str, str] | None:
-    """Return the method, its key for the table and its model, if the table is plainly theirs."""
-    if all(table.find(name) for name in ("name", "estimate", "lower", "upper")):
-        return "consensus", "estimates", ""
-    count = table.find("count")
-    if count and table.find("times_seen"):
-        choice = '# family = "poisson"   # or "geometric" or "negative_binomial"\n'
-        return "truncated_count", "frequencies", f"\n[model]\n{choice}"
-    flags = [column for column in table.columns if column != count and _is_flag(table, column)]
-    if not count or len(flags) < 2:
-        return None
-    rest = [column for column in table.columns if column not in (*flags, count)]
-    lines = [
-        f"# The lists are {', '.join(map(quoted, flags))}. If these are periods in order, write",
-        '# method = "open_population", and histories in place of lists.',
-        "\n[model]",
-        '# terms = "average"   # or one model, as in "a + b*c"',
-    ]
-    if rest:
-        lines += [
-            "# The other columns split the counts:",
-            f"strata = [{', '.join(map(quoted, rest))}]",
-        ]
-    return "capture_recapture", "lists", "\n".join(lines) + "\n"
-
-
-def _is_flag(table: Table, column: str) -> bool:
-    return all(fold(label) in YES | NO for label in table.column(column).labels)
-
-
-def _columns(table: Table, layout: Layout) -> str:
+def _columns(table: Table, layout: Layout, options: RegisterOptions) -> str:
     lines = ["[data.columns]", "# Recognised. To use another column, remove the # and name it."]
-    lines += [f"# {role} = {quoted(headers[0])}" for role, headers in layout.headers.items()]
+    lines += [
+        f"# {role} = {as_toml(headers[0])}"
+        for role, headers in layout.headers.items()
+        if role not in options.columns
+    ]
     for role in dict.fromkeys([*layout.problems, *HINTS]):
         likely = suggest(table, layout, role)
         if role in layout.problems:
-            lines.append(f"{MARK} {layout.problems[role]}")
+            first, *rest = layout.problems[role].split("\n")
+            lines += [f"{MARK} {first}", *(f"# {line}" for line in rest)]
         elif likely:
-            lines += [f"{MARK} is this the column for {role}?", f"# {role} = {quoted(likely)}"]
+            lines += [f"{MARK} is this the column for {role}?", f"# {role} = {as_toml(likely)}"]
     if layout.problems:
         lines.append(f"# {table.inventory()}")
     return "\n".join(re.sub(r"[\x00-\x1f\x7f]", " ", line) for line in lines) + "\n"
@@ -148,11 +102,15 @@ def _routes(table: Table, layout: Layout) -> str:
     if header is None:
         return f"[data.routes]\n# `bayes-idu check` lists any value that needs a class.\n{lists}"
     known = routes.vocabulary(header, {})
-    classes = [routes.classify(label, known) for label in table.column(header).labels]
+    classes = routes.classes_of(table.column(header).labels, known)
     if None not in classes:
-        return f"# Every route in {quoted(header)} is recognised.\n"
-    pending = "".join(f"# {quoted(value)},\n" for value in routes.undecided(table, header, classes))
+        return f"# Every route in {as_toml(header)} is recognised.\n"
+    count = layout.first("count")
+    people = np.nan_to_num(try_counts(table, count)[0], nan=1) if count else np.ones(len(table))
+    values, withheld = routes.undecided(table, header, classes, people)
+    pending = "".join(f"# {as_toml(value)},\n" for value in values)
+    pending += f"# Look up {name_rows(table.rows[withheld])} too.\n" if withheld.any() else ""
     return (
-        f"[data.routes]\n{MARK} move each value of {quoted(header)} into one of the three lists.\n"
+        f"[data.routes]\n{MARK} move each value of {as_toml(header)} into one of the three lists.\n"
         f"# idu is ever having injected drugs, whatever other route is named.\n{pending}{lists}"
     )

@@ -1,13 +1,17 @@
 """Which of a file's columns plays which role in a register."""
 
-import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.counts import choose_count
+from bayes_idu.io.formats.header import year_named
+from bayes_idu.io.identifiers import numbers_the_rows
 from bayes_idu.io.register.options import EVENTS, ROLES, RegisterOptions
+from bayes_idu.io.register.routes import classify, vocabulary
+from bayes_idu.io.source import as_toml
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import fold, header_key, is_missing
 
@@ -19,10 +23,18 @@ def _dated(*events: str) -> tuple[str, ...]:
 
 
 SYNONYMS = {
-    "year": _dated("hiv diagnosis", "diagnosis", "registration"),
-    "age": ("age at diagnosis", "age at hiv diagnosis", "age at registration", "age in years"),
+    "year": (*_dated("hiv diagnosis", "diagnosis", "registration"), "year diagnosed", "hiv dx dt"),
+    "age": (
+        "age at diagnosis",
+        "age at hiv diagnosis",
+        "age at registration",
+        "age in years",
+        "hiv dx age yrs",
+        "age group",
+        "age band",
+    ),
     "birth": (*_dated("birth"), "dob", "yob", "born"),
-    "sex": ("gender", "sex at birth"),
+    "sex": ("gender", "sex at birth", "birth sex"),
     "nationality": (
         *("region of origin", "country of nationality", "country of birth", "country of origin"),
         *("citizenship", "birth country", "origin", "country"),
@@ -41,22 +53,24 @@ SYNONYMS = {
     "id": ("national record id", "record id", "case id", "patient id", "identifier"),
     "status": (),
     "reporting_country": (),
+    "age_unit": ("age units", "unit of age", "age type"),
 }
 # These yield to a more exact name: beside "Age at diagnosis", "Age" is likely the age today.
-VAGUE = ("year", "age", "country", "idu", "pwid", "id")
+VAGUE = ("year", "age", "country", "idu", "pwid", "id", "agegroup", "ageband")
 DATE_ROLES = ("year", "birth", *EVENTS)
 REQUIRED = ("year", "route")
+MOST_ROUTES = 30
 WITHDRAWN = {"delete", "deleted"}
-MAYBE_COUNT = ("n", "num", "number", "total", "weight", "counts", "n cases", "persons", "people")
 HINTS = {
-    "year": r"year|date|jahr|jaar|annee|anno|^ano|fecha",
-    "route": r"rout|risk|risq|riesgo|transmi|expos|^via|mode",
+    "year": r"year|date|jahr|jaar|annee|anno|^ano|fecha|^rok|^год|^рік|^年",
+    "route": r"rout|risk|risq|riesgo|transmi|expos|^via|mode|ubertrag|infektionsweg|путь|途径",
     "age": r"^age$|^ageat|^ageyears|^alter$|^edad$|^eta$|leeftijd|idade",
     "sex": r"sex[eo]$|geslacht|geschlecht|sesso",
     "nationality": r"nation|nacion|^pais|^pays|^land$",
     "aids_year": r"aids|^sida|sida$",
     "death_year": r"death|dead|died|^dod$|deces|muerte|defunc|sterbe|overlij",
     "lost_year": r"lost|ltfu|emigra",
+    "outcome": r"vital|evolucao|outcome",
 }
 
 
@@ -75,14 +89,12 @@ class Layout:
         return {header for headers in self.headers.values() for header in headers}
 
 
-def quoted(text: str) -> str:
-    """Write text as a TOML string."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
 def find_layout(table: Table, options: RegisterOptions) -> Layout:
     """Give each role its column. What cannot be settled is left in `problems`."""
     layout = Layout()
+    of_table = {role: getattr(table.source, role) for role in ("count", "id")}
+    stated = {role: header for role, header in of_table.items() if header is not None}
+    options = replace(options, columns=stated | dict(options.columns))
     for role, header in options.columns.items():
         if header:
             _take_named(table, layout, role, header)
@@ -93,6 +105,8 @@ def find_layout(table: Table, options: RegisterOptions) -> Layout:
     for role in options.categorical[2:]:
         if not options.columns.get(role):
             _take_named(table, layout, role, role)
+    if "route" not in (*layout.headers, *options.columns):
+        _find_routes_by_value(table, layout, options)
     _check_layout(table, layout, options)
     return layout
 
@@ -108,7 +122,7 @@ def require_layout(table: Table, options: RegisterOptions) -> Layout:
         if role not in options.columns and (likely := suggest(table, layout, role)):
             layout.notes.append(
                 f"No column was recognised as {role}. If '{likely}' is that, write "
-                f"{role} = {quoted(likely)} under [data.columns]."
+                f"{role} = {as_toml(likely)} under [data.columns]."
             )
     return layout
 
@@ -117,8 +131,29 @@ def suggest(table: Table, layout: Layout, role: str) -> str | None:
     """Return an unused column whose name hints at a role that has none."""
     if role in layout.headers or role not in HINTS:
         return None
-    unused = (column for column in table.columns if column not in layout.used())
-    return next((column for column in unused if re.search(HINTS[role], header_key(column))), None)
+    unused = [column for column in table.distinct_columns if column not in layout.used()]
+    hinted = (column for column in unused if re.search(HINTS[role], header_key(column)))
+    of_years = (
+        c for c in unused if role == "year" and all(map(year_named, table.column(c).labels))
+    )
+    return next(hinted, None) or next(of_years, None)
+
+
+def _find_routes_by_value(table: Table, layout: Layout, options: RegisterOptions) -> None:
+    """A published table may head its routes with anything, or with nothing."""
+    known, found = vocabulary("", options.routes), []
+    for header in table.distinct_columns:
+        labels = table.column(header).labels
+        if header not in layout.used() and len(labels) <= MOST_ROUTES:
+            classes = [classify(label, known) for label in labels]
+            found += [header] if {"idu", "other"} <= set(classes) else []
+    if (
+        len(found) == 1
+        and not table.lacks_header()
+        and not any(map(str.isdecimal, table.column(found[0]).labels))
+    ):
+        layout.headers["route"] = found
+        layout.notes.append(f"'{found[0]}' stands for route, as it alone holds routes.")
 
 
 def _take_named(table: Table, layout: Layout, role: str, header: str) -> None:
@@ -141,6 +176,10 @@ def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list
         if role == "status":
             return [status] if values & {*WITHDRAWN, "new/update"} else []
         found += [status] if values & {"dead", "died", "deceased"} else []
+    if role == "count":  # "Cases" may also number them
+        found = [
+            h for h in found if h == table.find("count") or not numbers_the_rows(table.column(h))
+        ]
     if len(found) < 2:
         return found
     chosen = _choose(table, role, found)
@@ -173,7 +212,7 @@ def _check_layout(table: Table, layout: Layout, options: RegisterOptions) -> Non
             layout.problems.setdefault(
                 role,
                 f"no column was recognised as {role}. Under [data.columns], write "
-                f"{role} = {quoted(example or 'the name of its column')}.",
+                f"{role} = {as_toml(example or 'the name of its column')}.",
             )
     roles: dict[str, str] = {}
     for role, (header, *_) in layout.headers.items():
@@ -185,16 +224,18 @@ def _check_layout(table: Table, layout: Layout, options: RegisterOptions) -> Non
                 'set it to "" under [data.columns].'
             )
     if "count" not in layout.headers and "count" not in options.columns:
-        _ask_about_count(table, layout)
+        _find_count(table, layout)
 
 
-def _ask_about_count(table: Table, layout: Layout) -> None:
-    """Refuse to guess: a count taken for one case, or the reverse, changes every result."""
-    header = table.find(*MAYBE_COUNT)
-    if header is None or header in layout.used() or "id" in layout.headers:
-        return
-    if all(label.isdecimal() for label in table.column(header).labels if label):
-        layout.problems["count"] = (
-            f"'{header}' may be the number of cases in each row. Under [data.columns], write "
-            f'count = {quoted(header)} if it is, or count = "" if each row is one case.'
+def _find_count(table: Table, layout: Layout) -> None:
+    used = [header for headers in layout.headers.values() for header in headers]
+    if not set(REQUIRED) <= set(layout.headers):
+        return  # the shape cannot be judged yet
+    try:
+        header = choose_count(
+            table, used, lambda name: f"count = {as_toml(name)}  # under [data.columns]"
         )
+    except InputError as question:
+        layout.problems["count"] = str(question).removeprefix(f"{table.name}: ")
+    else:
+        layout.headers |= {"count": [header]} if header else {}

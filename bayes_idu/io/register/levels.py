@@ -9,6 +9,7 @@ from bayes_idu.io import disclosure
 from bayes_idu.io.faults import Fault
 from bayes_idu.io.register.layout import DATE_ROLES, Layout
 from bayes_idu.io.register.log import ReadingLog
+from bayes_idu.io.register.options import by_value
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import MISSING, fold, header_key, is_missing, tidy
 
@@ -120,7 +121,7 @@ def _group(
     levels: Levels, groups: Mapping[str, Sequence[str]], header: str, name: str, log: ReadingLog
 ) -> Levels:
     """Put values in the study's groups. A value in none keeps its level, unless "*" takes it."""
-    owners = {fold(value): group for group, values in groups.items() for value in values}
+    owners = by_value(groups)
     present = set(levels) | {fold(level) for level in levels.values() if level}
     _check_members(groups, present, header, name, log)
     by_name = {fold(group): group for group in groups}

@@ -1,10 +1,18 @@
 """What reading a register turns up on the way."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayes_idu.io.faults import Fault
+from bayes_idu.io.tables import Table
+
+_PLACEHOLDER = re.compile(
+    r"-[19]+|[089x\W]+7?|(18|19|99)(00|99)-\d\d-\d\d|ign\w*|desc\w*|inconnu|unbekannt|onbekend|n/?[ksdr]",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,20 @@ class ReadingLog:
     refusals: list[Fault] = field(default_factory=list)
     adjustments: list[Adjustment] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    private: set[str] = field(default_factory=set)
 
     def adjust(self, finding: str, rule: str, mask: np.ndarray) -> None:
         self.adjustments.append(Adjustment(finding, rule, mask))
+
+
+def missing_code_advice(table: Table, header: str, faulty: np.ndarray) -> str:
+    """Return the line to paste if the faulty cells all hold a code such as 999, or nothing."""
+    codes = sorted(set(table.column(header).take(faulty).labels))
+    if not codes or faulty.sum() < 2 * len(codes) or not all(map(_PLACEHOLDER.fullmatch, codes)):
+        return ""
+    stated = table.source.missing or {}
+    if isinstance(stated, Mapping):
+        missing: object = {**stated, header: [*stated.get(header, ()), *codes]}
+    else:
+        missing = [*stated, *codes]
+    return f"If that is the code for no value, write\n{table.source.line(missing=missing)}"

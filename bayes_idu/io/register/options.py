@@ -10,14 +10,16 @@ from bayes_idu.io.words import fold
 EVENTS = ("aids_year", "death_year", "lost_year")
 ROLES = (
     *("year", "age", "birth", "sex", "nationality", "route", *EVENTS),
-    *("outcome", "count", "id", "status", "reporting_country"),
+    *("outcome", "count", "id", "status", "reporting_country", "age_unit"),
 )
 ROUTE_CLASSES = ("idu", "other", "unknown")
+OUTCOMES = ("alive", "dead", "unknown")
+UNITS_A_YEAR = {"years": 1, "months": 12, "weeks": 52.18, "days": 365.25, "hours": 8766}
 
 
 @dataclass(frozen=True)
 class RegisterOptions:
-    """The study's `[data.columns]`, `[data.routes]`, `[data.groups]` and `data.invalid_rows`.
+    """The keys of these names under the study's `[data]`.
 
     `covariates` names further categorical columns to carry.
     """
@@ -27,6 +29,8 @@ class RegisterOptions:
     groups: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
     covariates: Sequence[str] = ()
     invalid_rows: Literal["refuse", "set_aside"] = "refuse"
+    outcomes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    age_units: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in self.covariates:
@@ -40,7 +44,10 @@ class RegisterOptions:
         _check_keys("data.routes", self.routes, ROUTE_CLASSES)
         _check_keys("data.groups", self.groups, self.categorical)
         _check_keys("data.invalid_rows", [self.invalid_rows], ("refuse", "set_aside"))
-        _check_disjoint("data.routes", self.routes)
+        _check_keys("data.outcomes", self.outcomes, OUTCOMES)
+        _check_keys("data.age_units", self.age_units, list(UNITS_A_YEAR))
+        for name in ("routes", "outcomes", "age_units"):
+            _check_disjoint(f"data.{name}", getattr(self, name))
         for name, groups in self.groups.items():
             _check_disjoint(f"data.groups.{name}", groups)
 
@@ -49,6 +56,11 @@ class RegisterOptions:
         """The names of the categorical columns, in the order of the cases."""
         further = [name for name in self.covariates if name not in ROLES]
         return tuple(dict.fromkeys(["sex", "nationality", *further]))
+
+
+def by_value(classes: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Return the class of each value that a study lists, under its folded spelling."""
+    return {fold(value): name for name, values in classes.items() for value in values}
 
 
 def _check_keys(place: str, keys: Mapping[str, object] | list[str], valid: Sequence[str]) -> None:

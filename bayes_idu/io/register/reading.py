@@ -6,21 +6,24 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.counts import count_people, note_unused, try_counts
+from bayes_idu.io.dates import is_empty_date
 from bayes_idu.io.faults import Fault, refusal
 from bayes_idu.io.record import Record
+from bayes_idu.io.register.ages import spread_over_bands
 from bayes_idu.io.register.layout import Layout, require_layout
 from bayes_idu.io.register.levels import read_levels
 from bayes_idu.io.register.log import ReadingLog
 from bayes_idu.io.register.options import EVENTS, RegisterOptions
+from bayes_idu.io.register.published import with_a_row_for_each_count
 from bayes_idu.io.register.routes import read_routes
+from bayes_idu.io.register.set_aside import harms, set_aside_caution
 from bayes_idu.io.register.summary import Change, summarise
 from bayes_idu.io.register.timeline import read_timeline
 from bayes_idu.io.register.versions import outdated_rows
 from bayes_idu.io.source import Source
 from bayes_idu.io.tables import Table, read_table
-from bayes_idu.io.words import is_missing
 
-MAX_COUNT = 10_000_000
 SET_ASIDE = (
     'To leave faulty rows out and count them, write invalid_rows = "set_aside" under [data].'
 )
@@ -37,6 +40,8 @@ class Register:
     cases: pd.DataFrame
     record: Record
     checksum: str
+    private: frozenset[str]
+    """Folded values that a few cases hold and the study may quote. No output repeats them."""
 
 
 def read_register(source: Source, options: RegisterOptions) -> Register:
@@ -48,33 +53,37 @@ def read_register(source: Source, options: RegisterOptions) -> Register:
     >>> read_register(Source(frame), RegisterOptions()).cases["route"].tolist()
     [1.0, nan]
     """
-    table = read_table(source)
+    table, options = with_a_row_for_each_count(read_table(source), options)
     layout = require_layout(table, options)
     table, changes = _current_records(table, layout)
-    log = ReadingLog(notes=[*table.notes, *layout.notes])
-    routes = read_routes(table, layout.headers["route"][0], options.routes, log)
-    cases = _read_cases(table, layout, options, routes.code, log)
-    count = cases["count"].fillna(1).to_numpy()
+    used = [header for role, own in layout.headers.items() if role != "count" for header in own]
+    counted = count_people(table, layout.first("count"), used)
+    table, count = counted.table, counted.people
+    note_unused(table, [*layout.used()])
+    log = ReadingLog(notes=[*layout.notes, *table.notes])
+    routes = read_routes(table, layout.headers["route"][0], options.routes, count, log)
+    cases = _read_cases(table, layout, options, routes.code, log).assign(count=count)
     undated = _undated(table, layout)
     log.refusals += _unsplit(table, undated)
     faults = [replace(fault, mask=fault.mask & ~undated & (count > 0)) for fault in log.faults]
     faults = [fault for fault in faults if fault.mask.any()]
-    _refuse(table, log.refusals, faults, options)
     left_out, set_aside = _set_aside(undated, faults, count)
+    _refuse(table, log.refusals, faults, options, harms(cases, left_out))
     keep = ~left_out & (count > 0)
     if not keep.any():
         raise _nothing_left(table, faults)
     changes += set_aside
     changes += [(a.finding, a.rule, int(count[a.mask & keep].sum())) for a in log.adjustments]
-    cases = _tidy(cases[keep], options)
-    routes = replace(routes, place=routes.place[keep])
-    record = summarise(cases, layout, routes, changes, int(count[left_out].sum()), log.notes)
-    return Register(cases, record, table.checksum)
+    kept, routes = _tidy(cases[keep], options), replace(routes, place=routes.place[keep])
+    record = summarise(kept, layout, routes, changes, int(count[left_out].sum()), log.notes)
+    record = replace(record, cautions=(set_aside_caution(cases, left_out),))
+    return Register(spread_over_bands(kept), record, table.checksum, frozenset(log.private))
 
 
 def _current_records(table: Table, layout: Layout) -> tuple[Table, list[Change]]:
     outdated = outdated_rows(table, layout)
-    count = np.nan_to_num(_counts(table, layout, ReadingLog()), nan=1)
+    header = layout.first("count")
+    count = np.nan_to_num(try_counts(table, header)[0], nan=1) if header else np.ones(len(table))
     changes = [(rule.finding, rule.rule, int(count[rule.mask].sum())) for rule in outdated]
     current = ~np.any([rule.mask for rule in outdated], axis=0)
     if not current.any():
@@ -85,33 +94,18 @@ def _current_records(table: Table, layout: Layout) -> tuple[Table, list[Change]]
 def _read_cases(
     table: Table, layout: Layout, options: RegisterOptions, route: np.ndarray, log: ReadingLog
 ) -> pd.DataFrame:
-    timeline = read_timeline(table, layout, log)
+    timeline = read_timeline(table, layout, options, log)
     levels = {
         name: read_levels(table, layout, name, options.groups.get(name, {}), log)
         for name in options.categorical
     }
-    columns = timeline | levels | {"route": route, "count": _counts(table, layout, log)}
-    order = ["year", "age", *levels, "route", *EVENTS, "count"]
+    columns = timeline | levels | {"route": route}
+    order = ["year", "age", *levels, "route", *EVENTS, "ages_in_band"]
     return pd.DataFrame({name: columns[name] for name in order})
 
 
-def _counts(table: Table, layout: Layout, log: ReadingLog) -> np.ndarray:
-    """A faulty count is never set aside, since no one could say how many cases were."""
-    header = layout.first("count")
-    if header is None:
-        return np.ones(len(table))
-    count, faults = table.try_numbers(header, whole=True, minimum=0, maximum=MAX_COUNT)
-    empty = table.column(header).where(is_missing)
-    remedy = (
-        'Fill in the number of cases, or write count = "" under [data.columns] if each row is one'
-    )
-    faults.append(Fault(header, empty, "no count", remedy))
-    log.refusals += [fault for fault in faults if fault.mask.any()]
-    return count
-
-
 def _undated(table: Table, layout: Layout) -> np.ndarray:
-    empty = [table.column(header).where(is_missing) for header in layout.headers["year"]]
+    empty = [table.column(header).where(is_empty_date) for header in layout.headers["year"]]
     return np.logical_and.reduce(empty)
 
 
@@ -127,11 +121,17 @@ def _unsplit(table: Table, undated: np.ndarray) -> list[Fault]:
 
 
 def _refuse(
-    table: Table, refusals: list[Fault], faults: list[Fault], options: RegisterOptions
+    table: Table,
+    refusals: list[Fault],
+    faults: list[Fault],
+    options: RegisterOptions,
+    harm: list[str],
 ) -> None:
+    """Setting rows aside is offered only where it would do no harm."""
     faults = faults if options.invalid_rows == "refuse" else []
     if refusals or faults:
-        raise refusal(table.name, table.rows, faults + refusals, SET_ASIDE if faults else "")
+        closing = f"To leave these rows out would lose {harm[0]}." if harm else SET_ASIDE
+        raise refusal(table.name, table.rows, faults + refusals, closing if faults else "")
 
 
 def _set_aside(

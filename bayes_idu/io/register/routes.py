@@ -7,15 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_idu.io import disclosure
-from bayes_idu.io.faults import Fault
-from bayes_idu.io.register.layout import quoted
+from bayes_idu.io.columns import Column
+from bayes_idu.io.faults import Fault, name_rows
+from bayes_idu.io.record import SMALLEST_SHOWN
 from bayes_idu.io.register.log import ReadingLog
+from bayes_idu.io.register.options import ROUTE_CLASSES, by_value
+from bayes_idu.io.register.route_words import is_plain_route
+from bayes_idu.io.source import as_toml
 from bayes_idu.io.tables import Table
-from bayes_idu.io.words import MISSING, NO, YES, fold, header_key
+from bayes_idu.io.words import MISSING, NO, YES, fold, header_key, unmarked
 
 INJECTING = (
     *("idu", "pwid", "ivdu", "msm-idu", "injecting drug use", "injecting drug user"),
     *("injection drug use", "intravenous drug use", "people who inject drugs"),
+    *("injecting drug users", "injection drug users", "persons who inject drugs"),
 )
 NOT_INJECTING = (
     *("other", "msm", "gbmsm", "hetero", "mtct", "haemo", "noso", "transfu", "heterosexual"),
@@ -24,10 +29,12 @@ NOT_INJECTING = (
 )
 KNOWN = (
     dict.fromkeys(MISSING, "unknown")
+    | dict.fromkeys(("undetermined", "not reported", "not stated"), "unknown")
     | dict.fromkeys(INJECTING, "idu")
     | dict.fromkeys(NOT_INJECTING, "other")
 )
 YES_OR_NO = dict.fromkeys(YES, "idu") | dict.fromkeys(NO, "other")
+RARE = "(rare values)"
 CODES = {"idu": 1.0, "other": 0.0}
 _BETWEEN_ROUTES = re.compile(r"\s*(?:[/;,+|&]|\band\b)\s*")
 # Beside one of these, the word for injecting may be about someone else, or be denied or doubted.
@@ -48,7 +55,7 @@ class Routes:
 
 def classify(value: str, classes: Mapping[str, str]) -> str | None:
     """Return the class of a cell, or None. Of several routes, one that is injecting decides."""
-    text = fold(value)
+    text = fold(value) if fold(value) in classes else fold(unmarked(value))
     if text in classes:
         return classes[text]
     parts = [fold(part) for part in _BETWEEN_ROUTES.split(text) if part]
@@ -64,46 +71,69 @@ def classify(value: str, classes: Mapping[str, str]) -> str | None:
 def vocabulary(header: str, routes: Mapping[str, Sequence[str]]) -> dict[str, str]:
     """Return the class of each known value. The study's classes come before ours."""
     ours = KNOWN | YES_OR_NO if header_key(header) in ("idu", "pwid") else KNOWN
-    return ours | {fold(value): name for name, values in routes.items() for value in values}
+    return ours | by_value(routes)
 
 
 def read_routes(
-    table: Table, header: str, routes: Mapping[str, Sequence[str]], log: ReadingLog
+    table: Table,
+    header: str,
+    routes: Mapping[str, Sequence[str]],
+    people: np.ndarray,
+    log: ReadingLog,
 ) -> Routes:
     cells, known = table.column(header), vocabulary(header, routes)
-    classes = [classify(label, known) for label in cells.labels[: disclosure.MAX_SPELLINGS]]
-    classes += [None] * (len(cells.labels) - len(classes))
+    classes = classes_of(cells.labels, known)
     unclassed = cells.spread([name is None for name in classes], bool)
     if unclassed.any():
-        log.refusals.append(_unrecognised(table, header, classes, unclassed, routes))
+        log.refusals.append(_unrecognised(table, header, classes, people, routes))
         return Routes(np.full(len(table), np.nan), cells.codes, [])
-    shown = [
-        label if fold(label) in known or free else "(withheld)"
-        for label, free in zip(cells.labels, disclosure.quotable(cells), strict=True)
-    ]
+    shown = _may_show(cells, people, SMALLEST_SHOWN)
+    log.private |= {fold(text) for text, free in zip(cells.labels, shown, strict=True) if not free}
+    values = [text if free else RARE for text, free in zip(cells.labels, shown, strict=True)]
     code = cells.spread([CODES.get(name or "", np.nan) for name in classes])
-    return Routes(code, cells.codes, list(zip(shown, classes, strict=True)))
+    return Routes(code, cells.codes, list(zip(values, classes, strict=True)))
 
 
-def undecided(table: Table, header: str, classes: Sequence[str | None]) -> list[str]:
-    """Return the unclassed values that may be quoted, once each."""
+def classes_of(labels: Sequence[str], known: Mapping[str, str]) -> list[str | None]:
+    """The study's value "*" classes all that are left."""
+    classes = [classify(label, known) for label in labels[: disclosure.MAX_SPELLINGS]]
+    return [name or known.get("*") for name in classes] + [None] * (len(labels) - len(classes))
+
+
+def _may_show(cells: Column, people: np.ndarray, fewest: int) -> list[bool]:
+    """For each label: whether enough cases share it, or it can only be the name of a route."""
+    level = np.zeros(len(cells.labels), dtype=int)
+    level[cells.codes] = cells.levels
+    held = np.bincount(cells.levels, people)[level]
+    return [
+        fold(label) in KNOWN or is_plain_route(label) or (cases >= fewest and len(label) <= 200)
+        for label, cases in zip(cells.labels, held.tolist(), strict=True)
+    ]
+
+
+def undecided(
+    table: Table, header: str, classes: Sequence[str | None], people: np.ndarray
+) -> tuple[list[str], np.ndarray]:
+    """Return the unclassed values that may be quoted, and the rows of those that may not."""
     cells = table.column(header)
-    if disclosure.identifies(header, cells):
-        return []
-    labels = zip(cells.labels, classes, disclosure.quotable(cells), strict=True)
-    values = sorted(label for label, name, free in labels if name is None and free)
-    return list({fold(value): value for value in values}.values())
+    unclassed = np.array([name is None for name in classes])
+    if disclosure.identifies(header, cells) and people.max() == 1:
+        return [], unclassed[cells.codes]
+    free = np.array(_may_show(cells, people, 2))
+    values = sorted(np.array(cells.labels, dtype=object)[unclassed & free])
+    return list({fold(value): value for value in values}.values()), (unclassed & ~free)[cells.codes]
 
 
 def _unrecognised(
     table: Table,
     header: str,
     classes: Sequence[str | None],
-    mask: np.ndarray,
+    people: np.ndarray,
     routes: Mapping[str, Sequence[str]],
 ) -> Fault:
-    values = undecided(table, header, classes)
-    if not values:
+    mask = table.column(header).spread([name is None for name in classes], bool)
+    values, withheld = undecided(table, header, classes, people)
+    if not values and withheld.mean() > 0.5:
         return Fault(
             header,
             mask,
@@ -112,12 +142,12 @@ def _unrecognised(
             "Name the column of routes as route under [data.columns], or class its values as "
             "idu, other or unknown under [data.routes]",
         )
-    lines = [
-        f"{name} = [{', '.join(map(quoted, routes.get(name, ())))}]"
-        for name in ("idu", "other", "unknown")
-    ]
-    pending = [f"# {quoted(value)}," for value in values]
+    lines = [f"{name} = {as_toml(list(routes.get(name, ())))}" for name in ROUTE_CLASSES]
+    lines += [f"# {as_toml(value)}," for value in values]
+    if withheld.any():
+        lines.append(
+            f"# Look up {name_rows(table.rows[withheld])} too: text that one case alone holds is "
+            'not shown. "*" in a list stands for all values that are in none.'
+        )
     remedy = "Put these lines in the study, and move each value into its list:"
-    return Fault(
-        header, mask, "route not recognised", "\n".join([remedy, "[data.routes]", *lines, *pending])
-    )
+    return Fault(header, mask, "route not recognised", "\n".join([remedy, "[data.routes]", *lines]))

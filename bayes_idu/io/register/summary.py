@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_idu.io.record import Listing, Record
+from bayes_idu.io.record import Cell, Listing, Record, sum_of
 from bayes_idu.io.register.layout import Layout
 from bayes_idu.io.register.routes import Routes
 from bayes_idu.io.words import fold
@@ -23,6 +23,7 @@ def summarise(
     notes: Sequence[str],
 ) -> Record:
     """Describe the cases. `routes` has a place for each of their rows."""
+    cases = cases.drop(columns="ages_in_band")
     count = cases["count"]
     people = {
         "cases": count.sum(),
@@ -34,12 +35,21 @@ def summarise(
         "set_aside": set_aside,
     }
     years = {"first_year": cases["year"].min(), "last_year": cases["year"].max()}
-    listings = [_columns(layout, cases), _routes(routes, count.to_numpy()), _missing(cases)]
+    by_route, by_year = _routes(routes, count.to_numpy()), _missing(cases)
+    listings, classes = [_columns(layout, cases), by_route, by_year], by_route.frame["class"]
+    sums = (
+        sum_of(Cell("cases"), by_route, "cases"),
+        sum_of(Cell("idu"), by_route, "cases", classes == "idu"),
+        sum_of(Cell("route_unknown"), by_route, "cases", classes == "unknown"),
+        sum_of(Cell("cases"), by_year, "cases"),
+        sum_of(Cell("route_unknown"), by_year, "route"),
+    )
     if made := [change for change in changes if change[2]]:
         frame = pd.DataFrame(made, columns=["found", "rule", "cases"])
         listings.append(Listing("Adjustments", frame, ("cases",)))
     figures = {key: int(value) for key, value in (people | years).items()}
-    return Record(dict(figures), tuple(people), tuple(listings), (*notes, *_gaps(cases["year"])))
+    notes = (*notes, *_gaps(cases["year"]))
+    return Record(dict(figures), tuple(people), tuple(listings), notes, sums=sums)
 
 
 def _columns(layout: Layout, cases: pd.DataFrame) -> Listing:

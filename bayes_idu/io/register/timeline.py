@@ -4,23 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_idu.io.dates import Dates, read_dates
+from bayes_idu.io.dates import Dates, day_zero_of, is_empty_date, read_dates
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.register.layout import Layout
-from bayes_idu.io.register.log import ReadingLog
-from bayes_idu.io.register.options import EVENTS
+from bayes_idu.io.register.ages import MAX_AGE, read_ages
+from bayes_idu.io.register.layout import DATE_ROLES, Layout
+from bayes_idu.io.register.log import ReadingLog, missing_code_advice
+from bayes_idu.io.register.options import EVENTS, RegisterOptions
+from bayes_idu.io.register.outcomes import date_deaths
 from bayes_idu.io.tables import Table
-from bayes_idu.io.words import NO, YES, fold, header_key, is_missing
+from bayes_idu.io.words import is_missing
 
 FIRST_YEAR = 1970
-MAX_AGE = 125
-DEAD = {"d", "dead", "died", "death", "deceased", "diedaids", "diednoaids", "diedunk"}
-ALIVE = {"a", "alive", "living"}
 CHECK_DATES = "Correct one of the two dates"
 
 
-def read_timeline(table: Table, layout: Layout, log: ReadingLog) -> dict[str, np.ndarray]:
-    """Return `year`, `age` and the years of the events, with NaN for none."""
+def read_timeline(
+    table: Table, layout: Layout, options: RegisterOptions, log: ReadingLog
+) -> dict[str, np.ndarray]:
+    """Return `year`, `age`, `ages_in_band` and the years of the events, with NaN for none."""
     diagnosis = _dates(table, layout, "year", FIRST_YEAR, log)
     years = {event: _dates(table, layout, event, FIRST_YEAR, log).year for event in EVENTS}
     years["year"] = diagnosis.year
@@ -29,21 +30,27 @@ def read_timeline(table: Table, layout: Layout, log: ReadingLog) -> dict[str, np
     log.adjust("AIDS in a year before diagnosis", "moved to the year of diagnosis", early)
     years["aids_year"] = np.where(early, years["year"], years["aids_year"])
     if header := layout.first("outcome"):
-        years["death_year"] = _date_deaths(table, header, years, log)
-    return years | {"age": _ages(table, layout, diagnosis, log)}
+        years["death_year"] = date_deaths(table, header, options.outcomes, years, log)
+    return years | _ages(table, layout, options, diagnosis, log)
 
 
 def _dates(table: Table, layout: Layout, role: str, earliest: int, log: ReadingLog) -> Dates:
     """Read a date from the first of its columns that is filled in each row."""
     year, day = np.full((2, len(table)), np.nan)
     short, open_rows = np.zeros(len(table), dtype=bool), np.ones(len(table), dtype=bool)
+    dated = [header for other in DATE_ROLES for header in layout.headers.get(other, [])]
     for header in layout.headers.get(role, []):
-        rows = open_rows & ~table.column(header).where(is_missing)
+        cells = table.column(header)
+        rows = open_rows & ~cells.where(is_empty_date)
+        blank_form = open_rows & ~rows & ~cells.where(is_missing)
+        log.adjust(f"'{header}' holds only signs, as ********", "read as empty", blank_form)
         if not rows.any():
             continue
-        dates = read_dates(table, header, earliest)
+        dates = read_dates(table, header, earliest, day_zero_of(table, dated))
         year[rows], day[rows], short[rows] = dates.year[rows], dates.day[rows], dates.short[rows]
-        log.faults += [replace(fault, mask=fault.mask & rows) for fault in dates.faults]
+        for fault in dates.faults:
+            remedy = missing_code_advice(table, header, fault.mask & rows) or fault.remedy
+            log.faults.append(replace(fault, mask=fault.mask & rows, remedy=remedy))
         if header != layout.first(role):
             log.adjust(f"'{layout.first(role)}' empty", f"taken from '{header}'", rows)
         open_rows &= ~rows
@@ -67,33 +74,13 @@ def _check_order(years: dict[str, np.ndarray], layout: Layout, log: ReadingLog) 
             log.faults.append(Fault(header, mask, cause, CHECK_DATES))
 
 
-def _date_deaths(
-    table: Table, header: str, years: dict[str, np.ndarray], log: ReadingLog
-) -> np.ndarray:
-    cells = table.column(header)
-    asks_if_dead = header_key(header) in DEAD
-    dead = cells.where(lambda text: fold(text) in (DEAD | YES if asks_if_dead else DEAD))
-    alive = cells.where(lambda text: fold(text) in (ALIVE | NO if asks_if_dead else ALIVE))
-    unread = ~dead & ~alive & ~cells.where(is_missing)
-    if unread.any():
-        remedy = (
-            'Write alive or dead. If these are dates, write outcome = "" under [data.columns], '
-            "and name the column as death_year there"
-        )
-        log.refusals.append(Fault(header, unread, "outcome not recognised", remedy))
-    dated = ~np.isnan(years["death_year"])
-    log.adjust("Death without a date", "dated to the case's last dated year", dead & ~dated)
-    log.adjust("Alive, but with a date of death", "the date counts", alive & dated)
-    last = np.fmax.reduce([years["year"], years["aids_year"], years["lost_year"]])
-    return np.where(dead & ~dated, last, years["death_year"])
-
-
-def _ages(table: Table, layout: Layout, diagnosis: Dates, log: ReadingLog) -> np.ndarray:
-    age, open_rows = np.full(len(table), np.nan), np.ones(len(table), dtype=bool)
+def _ages(
+    table: Table, layout: Layout, options: RegisterOptions, diagnosis: Dates, log: ReadingLog
+) -> dict[str, np.ndarray]:
+    age, in_band = np.full(len(table), np.nan), np.ones(len(table))
+    open_rows = np.ones(len(table), dtype=bool)
     if header := layout.first("age"):
-        age, faults = table.try_numbers(header, minimum=0, maximum=MAX_AGE)
-        remedy = "Write the age in years, or leave it empty if it is unknown"
-        log.faults += [replace(fault, remedy=remedy) for fault in faults]
+        age, in_band = read_ages(table, header, layout.first("age_unit"), options.age_units, log)
         open_rows = table.column(header).where(is_missing)
     if header := layout.first("birth"):
         from_birth = ReadingLog()
@@ -101,7 +88,7 @@ def _ages(table: Table, layout: Layout, diagnosis: Dates, log: ReadingLog) -> np
         log.faults += [replace(f, mask=f.mask & open_rows) for f in from_birth.faults]
         log.adjustments += [replace(a, mask=a.mask & open_rows) for a in from_birth.adjustments]
         age = np.where(open_rows, derived, age)
-    return np.floor(age)
+    return {"age": np.floor(age), "ages_in_band": in_band}
 
 
 def _ages_from_birth(

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.tables import Table
+from bayes_idu.io.wide import with_years_down
 from bayes_idu.modelling.factors import RATE, Factors, Values, corrected, read_corrections
 from bayes_idu.study.inputs import Inputs, is_table
 from bayes_idu.study.quantities import Grid, Quantity, inline_quantity
@@ -62,7 +63,7 @@ def _read_deaths(inputs: Inputs) -> tuple[tuple[int, ...], np.ndarray]:
     """The years in order, and the deaths in each."""
     written, column = inputs.value(KEY), inputs.value("data.column")
     if is_table(written) or isinstance(written, list):
-        years, deaths = _from_table(inputs.table(KEY), column)
+        years, deaths = _from_table(with_years_down(inputs.table(KEY), "deaths"), column)
     else:
         quantity = inline_quantity(written, COUNT, KEY)
         years, deaths = np.array(quantity.grid.years), quantity.point.ravel()

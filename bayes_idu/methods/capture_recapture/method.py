@@ -26,6 +26,7 @@ from bayes_idu.modelling.draws import BY_GROUP
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.modelling.replication import true_values
 from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.schema import MARKOV_DRAWS
 
 FIT_DRAWS = 1_000
 DECOMPOSABLE = (
@@ -41,6 +42,7 @@ TAIL_ADVICE = (
 
 class CaptureRecapture(Method, ExactDraws, OwnPredictions):
     schema = CaptureRecaptureStudy
+    usual_draws = MARKOV_DRAWS
     data: Averaging | LogLinear
     assumptions: tuple[str, ...] = (
         "Nobody joins or leaves the population while the lists are gathered.",
@@ -62,6 +64,10 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
             order = self.data.likelihood_order + self.data.prior.thinning
             self.tails = replace(self.tails, order=order)
             self.assumptions += (DECOMPOSABLE,) if len(self.overlaps.lists) > 2 else ()
+
+    @property
+    def cells(self) -> int:
+        return self.overlaps.counts.size
 
     def draw_exactly(
         self, shape: tuple[int, int], rng: np.random.Generator

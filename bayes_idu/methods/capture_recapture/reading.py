@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.record import Listing, Record
+from bayes_idu.io.patterns import read_patterns
+from bayes_idu.io.record import Caution, Cell, Listing, Record, Sum, sum_of
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import header_key
 from bayes_idu.methods.capture_recapture.matching import match_lists
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.strata import number_strata, one_spelling, read_labels
-from bayes_idu.modelling.patterns import flag_columns, read_patterns
 from bayes_idu.study.inputs import Inputs
 
 MOST_LISTS = 8
-_LIKE_COUNT = {"n", "freq", "frequency", "counts", "people", "persons", "cases", "total", "weight"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class Rows:
     notes: list[str]
     listings: list[Listing] = field(default_factory=list)
     chance_share: float | None = None
+    cautions: tuple[Caution, ...] = ()
 
 
 def read_rows(inputs: Inputs) -> Rows:
@@ -79,28 +79,28 @@ def tabulate(rows: Rows) -> tuple[Overlaps, Record]:
         figures["left_out"] = left_out
         notes.append("People who are only on lists outside model.lists count as not seen.")
     shape = {"lists": len(rows.lists), "strata": len(overlaps.groups)}
-    listings = (*rows.listings, *_listings(overlaps))
-    return overlaps, Record({**shape, **figures}, tuple(figures), listings, tuple(notes))
+    listings = _listings(overlaps)
+    return overlaps, Record(
+        {**shape, **figures},
+        tuple(figures),
+        (*rows.listings, *listings),
+        tuple(notes),
+        rows.cautions,
+        _sums(overlaps, *listings),
+    )
 
 
 def _from_table(table: Table, strata: Sequence[str], wanted: Sequence[str]) -> Rows:
-    if table.lacks_header():
+    found = read_patterns(table, "list", 2, wanted, strata)
+    if found.table.lacks_header():
         raise InputError(f"{table.name}: {table.inventory()} Add one, and name each list in words.")
-    apart = [table.require(name) for name in strata]
-    flagged = flag_columns(table, apart)
-    lists = [table.require(name) for name in wanted] or flagged
-    if both := set(lists) & {*apart, table.find("count")}:
-        raise InputError(f"model.lists: '{both.pop()}' is a stratum or the count. Remove it.")
-    _check_lists(lists, f"The 0/1 columns of {table.name} make")
-    flags, people = read_patterns(table, list(dict.fromkeys([*lists, *flagged])))
-    labels, notes = one_spelling(read_labels(table, strata))
-    unused = [c for c in table.columns if c not in (*lists, *apart, table.find("count"))]
-    if not table.find("count"):
-        _refuse_misnamed_count(table, [c for c in unused if c not in flagged], flags, labels)
-        notes.append(f"{table.name} has no column 'count', so each row is one person.")
-    if unused:
-        notes.append(f"Columns that are not used: {', '.join(unused)}.")
-    return Rows(lists, flags[:, : len(lists)], people, labels, notes)
+    _check_lists(found.chosen, f"The 0/1 columns of {table.name} make")
+    labels, notes = one_spelling(read_labels(found.table, strata))
+    if others := [name for name in found.names if name not in found.chosen and wanted]:
+        notes.append(f"Lists that are not used: {table.listed(others)}.")
+    return Rows(
+        found.chosen, found.chosen_flags, found.people, labels, notes, cautions=found.cautions
+    )
 
 
 def _check_lists(names: Sequence[str], origin: str) -> None:
@@ -112,21 +112,6 @@ def _check_lists(names: Sequence[str], origin: str) -> None:
         )
     if len({"count", *map(header_key, names)}) <= len(names):
         raise InputError("Two lists have the same name, or one is named 'count'. Rename it.")
-
-
-def _refuse_misnamed_count(
-    table: Table, unused: Sequence[str], flags: np.ndarray, labels: pd.DataFrame
-) -> None:
-    """Pattern counts read as one row a person would give a small, confident, wrong estimate."""
-    for column in unused:
-        if not all(text.isdecimal() for text in table.column(column).labels):
-            continue
-        repeats = pd.concat([pd.DataFrame(flags), labels], axis=1).duplicated().any()
-        if header_key(column) in _LIKE_COUNT or not repeats:
-            raise InputError(
-                f"{table.name} has no column 'count', but '{column}' looks like one. Rename it "
-                "'count'; or, if each row is one person, remove it."
-            )
 
 
 def _listings(overlaps: Overlaps) -> list[Listing]:
@@ -151,3 +136,19 @@ def _listings(overlaps: Overlaps) -> list[Listing]:
         frame = pd.DataFrame({"stratum": overlaps.groups} | counts)
         listings.append(Listing("The strata", frame, tuple(counts)))
     return listings
+
+
+def _sums(
+    overlaps: Overlaps, by_list: Listing, by_pattern: Listing, *strata: Listing
+) -> tuple[Sum, ...]:
+    on = overlaps.flags[overlaps.pooled > 0] == 1
+    several = on.sum(axis=1) > 1
+    totals = {Cell("seen"): np.ones_like(several), Cell("on_several_lists"): several}
+    for row, members in enumerate(on.T):
+        totals[Cell("people", by_list.title, row)] = members
+        totals[Cell("also on another", by_list.title, row)] = members & several
+    sums = [sum_of(total, by_pattern, "people", rows) for total, rows in totals.items()]
+    for by_stratum in strata:
+        sums.append(sum_of(Cell("seen"), by_stratum, "seen"))
+        sums.append(sum_of(Cell("on_several_lists"), by_stratum, "on several"))
+    return tuple(sums)

@@ -1,7 +1,9 @@
 """The sources to combine, and the priors."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from bayes_idu.methods.consensus.sources import (
     read_published,
     unused_columns,
 )
+from bayes_idu.modelling.contract import Method
 from bayes_idu.study.beliefs import Belief
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
@@ -78,12 +81,21 @@ def as_table(sources: list[SourceEstimate]) -> pd.DataFrame:
     return pd.DataFrame([[getattr(s, name) for name in columns] for s in sources], columns=columns)
 
 
-def describe(sources: list[SourceEstimate]) -> Record:
+def describe(sources: list[SourceEstimate], waiting: Mapping[str, Method | Path]) -> Record:
+    """`waiting` are the studies that are yet to be fitted, whose warnings are passed on."""
     notes = []
     if any(np.isnan(source.estimate) for source in sources):
-        notes.append("The studies in data.studies are read and fitted when this one is fitted.")
+        notes.append(
+            "The studies in data.studies were read, and are fitted when this one is fitted."
+        )
     if undated := [source.name for source in sources if source.year is None]:
         notes.append(f"No year is given, so none is checked, for: {', '.join(undated)}.")
-    return Record(
-        {"sources": len(sources)}, (), (Listing("Sources", as_table(sources)),), tuple(notes)
-    )
+    cautions = [
+        replace(caution, advice=f"{name}: {caution.advice}")
+        for name, study in waiting.items()
+        if isinstance(study, Method)
+        for caution in study.record.cautions
+        if caution.advice
+    ]
+    listing = Listing("Sources", as_table(sources))
+    return Record({"sources": len(sources)}, (), (listing,), tuple(notes), tuple(cautions))

@@ -56,13 +56,16 @@ class Consensus(Method, ExactDraws, NestedStudies):
         waiting = [pending(entry, path) for entry, path in zip(entries, paths, strict=True)]
         self.data = data = read_data(inputs, waiting)
         self.entries = {source.name: entry for source, entry in zip(waiting, entries, strict=True)}
-        self.nested = dict(zip(self.entries, paths, strict=True))
+        self.nested = {
+            name: inputs.nested(f"data.studies.{name}", path)
+            for name, path in zip(self.entries, paths, strict=True)
+        }
         self.tails = Tails(
             tail_order(data.size_prior, data.spread.beliefs[0], len(data.sources)),
             advice="More sources, priors.size, or a narrow half-normal priors.spread "
             "would mend it.",
         )
-        self.record = describe(data.sources)
+        self.record = describe(data.sources, self.nested)
 
     def receive(self, fits: Mapping[str, NestedFit]) -> None:
         sources = [
@@ -70,10 +73,7 @@ class Consensus(Method, ExactDraws, NestedStudies):
             for s in self.data.sources
         ]
         self.data = replace(self.data, sources=sources)
-        for name, fit in fits.items():
-            for key, digest in fit.checksums.items():
-                self.inputs.checksums[f"data.studies.{name}.{key}"] = digest
-        self.record = describe(self.data.sources)
+        self.record = describe(self.data.sources, {})
 
     def draw_exactly(
         self, shape: tuple[int, int], rng: np.random.Generator

@@ -18,7 +18,7 @@ from bayes_idu.modelling.contract import NestedFit
 from bayes_idu.modelling.draws import BY_GROUP
 from bayes_idu.modelling.intervals import median_and_limits
 from bayes_idu.modelling.outputs import Check
-from bayes_idu.study.files import bundled_studies, read_study_file
+from bayes_idu.study.files import bundled_studies
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.normal import critical_value
 from bayes_idu.study.notation import FORMS
@@ -137,8 +137,6 @@ def locate(inputs: Inputs, written: str | Path) -> Path:
         raise InputError(
             f"data.studies: the folder '{written}' holds no saved fit. Name one written by `fit`."
         )
-    if path.is_file() and path.suffix != ".nc":
-        read_study_file(path)
     return path
 
 

@@ -21,10 +21,7 @@ def read_data(inputs: Inputs) -> EventRateData:
     factors |= read_factors(
         inputs, Grid(), coverage=PROPORTION, reach=PROPORTION, inhabitants=POSITIVE
     )
-    interviews, unused = read_interviews(inputs.table("data.interviews"))
-    if unused:
-        inputs.notes.append(f"data.interviews: columns not used: {', '.join(unused)}.")
-    return EventRateData(factors, interviews)
+    return EventRateData(factors, read_interviews(inputs.table("data.interviews")))
 
 
 def estimands(values: Values, rate: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.counts import note_unused, read_counted
 from bayes_idu.io.tables import Table
 
 ONE_VENUE = "visits"
@@ -121,8 +122,9 @@ def _settled(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def read_interviews(table: Table) -> tuple[Interviews, list[str]]:
-    """Read the table, and name the columns that were not used."""
+def read_interviews(table: Table) -> Interviews:
+    counted = read_counted(table, _answer_columns(table))
+    table = counted.table.subset(counted.people > 0)
     venues, venue = _read_venues(table)
     columns = [table.require(name) for name in ("events", *venues)]
     answers = np.column_stack([table.numbers(name, whole=True, minimum=0) for name in columns])
@@ -130,19 +132,25 @@ def read_interviews(table: Table) -> tuple[Interviews, list[str]]:
         if (absent := (venue == number) & (answers[:, number + 1] == 0)).any():
             remedy = "Count the visit at which the interview was held"
             table.refuse(column, absent, "no visit to the venue of the interview", remedy)
-    count = table.find("count")
-    repeats = table.numbers(count, whole=True, minimum=1) if count else np.ones(len(table))
     distinct, index = np.unique(np.column_stack([venue, answers]), axis=0, return_inverse=True)
     interviews = Interviews(
         venues,
         distinct[:, 0].astype(int),
         distinct[:, 1],
         distinct[:, 2:],
-        np.bincount(index, repeats),
+        np.bincount(index, counted.people[counted.people > 0]),
     )
     _validate(interviews, table.name)
-    used = {*columns, count, table.find("venue")}
-    return interviews, [column for column in table.columns if column not in used]
+    note_unused(table, [*columns, counted.column, table.find("venue")])
+    return interviews
+
+
+def _answer_columns(table: Table) -> list[str]:
+    venue = table.find("venue")
+    venues = [*filter(None, table.column(venue).labels)] if venue else [ONE_VENUE]
+    return list(
+        dict.fromkeys(filter(None, [venue, table.require("events"), *map(table.find, venues)]))
+    )
 
 
 def _read_venues(table: Table) -> tuple[tuple[str, ...], np.ndarray]:

@@ -45,6 +45,10 @@ class Indicator(Method, ExactDraws, OwnPredictions):
             }
         )
 
+    @property
+    def cells(self) -> int:
+        return len(self.data.regions.names)
+
     def draw_exactly(
         self, shape: tuple[int, int], rng: np.random.Generator
     ) -> dict[str, xr.Dataset]:

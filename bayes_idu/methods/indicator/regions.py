@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.tables import Table
+from bayes_idu.io.totals import without_totals
 from bayes_idu.study.normal import critical_value
 from bayes_idu.study.quantities import Quantity
 
@@ -71,6 +72,7 @@ def principal_components(values: np.ndarray, number: int) -> Components:
 
 def read_regions(table: Table) -> Regions:
     region, people = table.require("region", "group"), table.require("inhabitants", "population")
+    table, _ = without_totals(table, table.numbers(people, minimum=1), [region])
     names = table.text(region)
     if (unnamed := (names == "") | names.duplicated()).any():
         remedy = "Give each region one row, with its name"

@@ -24,7 +24,7 @@ class OpenPopulationData:
 
 def read_data(inputs: Inputs) -> tuple[OpenPopulationData, Record]:
     table = inputs.table("data.histories")
-    histories = read_histories(table)
+    histories, patterns = read_histories(table, inputs.value("data.periods"))
     priors = {
         name: inputs.quantity(
             f"priors.{name}", COUNT if name.endswith("_sd") else PROPORTION, grid=Grid()
@@ -38,17 +38,22 @@ def read_data(inputs: Inputs) -> tuple[OpenPopulationData, Record]:
                 "population that nobody leaves, use capture_recapture."
             )
     inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
-    periods, count = histories.periods, table.find("count")
+    periods = histories.periods
     notes = [f"The periods, in the order of time: {', '.join(periods)}."]
-    if count is None:
-        notes.append(f"{table.name} has no column 'count', so each row is one person.")
-    if unused := [name for name in table.columns if name not in (*periods, count)]:
-        notes.append(f"Not periods, so not used: {', '.join(unused)}.")
+    if [name for name in patterns.names if name in periods] != list(periods):
+        notes.append(
+            "Their names are out of order in the table, and were put in order. data.periods can "
+            "give another."
+        )
+    if others := [name for name in patterns.names if name not in periods]:
+        notes.append(
+            f"Not taken for periods: {table.listed(others)}. Those only there count as unseen."
+        )
     summary = histories.summary()
     listing = Listing("People by period", summary, tuple(summary.columns[1:]))
     figures: dict[str, int | float | str] = {
         "periods": len(periods),
         "seen": int(histories.count.sum()),
     }
-    record = Record(figures, ("seen",), (listing,), tuple(notes))
+    record = Record(figures, ("seen",), (listing,), tuple(notes), patterns.cautions)
     return OpenPopulationData(histories, priors, inhabitants), record

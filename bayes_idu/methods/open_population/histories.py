@@ -1,14 +1,17 @@
 """Who was seen in which periods, and the few sums of that which Jolly and Seber need."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.flags import read_flags
+from bayes_idu.io.patterns import Patterns, read_patterns
+from bayes_idu.io.period_names import in_order_of_time
 from bayes_idu.io.tables import Table
-from bayes_idu.modelling.patterns import flag_columns, read_patterns
 
 FEWEST_PERIODS = 3
 MOST_PERIODS = 40
@@ -67,17 +70,21 @@ class Histories:
         )
 
 
-def read_histories(table: Table) -> Histories:
-    periods = flag_columns(table)
-    if others := [name for name in table.columns if name not in (*periods, table.find("count"))]:
-        _refuse_lost_columns(table, others, periods)
-    if not FEWEST_PERIODS <= len(periods) <= MOST_PERIODS:
+def read_histories(table: Table, stated: Sequence[str]) -> tuple[Histories, Patterns]:
+    """Read the periods that the study states, in its order; or else all, in the order of time."""
+    patterns = read_patterns(table, "period", FEWEST_PERIODS, stated)
+    if not stated:
+        _refuse_lost_periods(patterns)
+        patterns = replace(patterns, chosen=in_order_of_time(patterns.chosen))
+    periods = patterns.chosen
+    if not FEWEST_PERIODS <= len(set(periods)) == len(periods) <= MOST_PERIODS:
         raise InputError(
-            f"{table.name} has {len(periods)} columns of 0 and 1, but an open population needs "
-            f"{FEWEST_PERIODS} to {MOST_PERIODS} periods. {table.inventory()} "
+            f"{table.name} has {len(set(periods))} periods, but an open population needs "
+            f"{FEWEST_PERIODS} to {MOST_PERIODS}, each named once. {table.inventory()} "
             "Split or merge periods; for two, use capture_recapture."
         )
-    found = Histories(tuple(periods), *read_patterns(table, periods))
+    flags = patterns.chosen_flags
+    found = Histories(tuple(periods), flags, patterns.people * flags.any(axis=1))
     if empty := [name for name, seen in zip(periods, found.seen, strict=True) if not seen]:
         raise InputError(
             f"{table.name}: nobody was seen in {', '.join(empty)}. Remove that column."
@@ -87,18 +94,15 @@ def read_histories(table: Table) -> Histories:
             f"{table.name}: nobody was seen in two periods, so the data set no upper limit to the "
             "population. Check how people were matched, or use another method."
         )
-    return found
+    return found, patterns
 
 
-def _refuse_lost_columns(table: Table, others: list[str], periods: list[str]) -> None:
-    """A period with faulty cells, or counts under another heading, must not just be skipped."""
-    places = [table.columns.index(name) for name in periods] or [0]
-    if table.find("count") is None:
-        # People repeat each other's histories; rows that never do are a table of counts.
-        rows = pd.DataFrame({name: table.text(name) for name in periods})
-        if table.find("n", "freq", "frequency", "people", "counts") or not rows.duplicated().any():
-            table.require("count")
-    for name in others:
-        numbers, _ = table.try_numbers(name, whole=True)
-        if min(places) < table.columns.index(name) < max(places) or np.mean(numbers == 0) > 0.2:
-            table.flags(name)
+def _refuse_lost_periods(patterns: Patterns) -> None:
+    """A period with faulty cells must not just be skipped."""
+    table = patterns.table
+    places = [table.columns.index(name) for name in patterns.chosen]
+    for place, name in enumerate(table.distinct_columns):
+        if name not in (*patterns.names, patterns.count_column):
+            numbers, _ = table.try_numbers(name, whole=True)
+            if min(places) < place < max(places) or np.mean(numbers == 0) > 0.2:
+                read_flags(table, name)

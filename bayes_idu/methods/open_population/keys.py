@@ -2,13 +2,16 @@
 
 from pydantic import Field
 
-from bayes_idu.study.schema import Section, StudyFile, Written
+from bayes_idu.study.schema import Section, StudyFile, Text, Written
 
 _UNIFORM = {"dist": "Beta", "alpha": 1, "beta": 1}
 
 
 class Data(Section):
-    histories: Written = Field(description="Table: one 0/1 column a period, in order, and `count`")
+    histories: Written = Field(description="Table: in which periods each person was seen")
+    periods: list[Text] = Field(
+        [], description="The periods to use, in order; by default all, in the order of their names"
+    )
     inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
 
 

@@ -1,8 +1,11 @@
 """Warnings of what a register cannot tell."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
+from bayes_idu.io.record import is_small
 from bayes_idu.methods.register.data import RegisterData
 from bayes_idu.methods.register.gaps import gaps
 from bayes_idu.modelling.outputs import Check, warn_if
@@ -24,7 +27,13 @@ def register_checks(data: RegisterData) -> list[Check]:
     followed = {"aids": cases["aids_year"].notna().any(), "events": False, "all": True}[rule]
     by_year = cases.groupby("year")["count"].sum()
     latest = by_year.iloc[-1] / by_year.iloc[-4:-1].mean() if len(by_year) > 1 else 1
-    return [
+    # A share of a known total is as good as a count.
+    behind = {
+        "last_year_complete": [by_year.iloc[-1], by_year.iloc[-4:-1].sum()],
+        "routes_unknown": cases.groupby(cases["route"].isna())["count"].sum(),
+        "deaths_without_aids": dead.groupby(dead["aids_year"].isna())["count"].sum(),
+    }
+    checks = [
         warn_if(
             first_case > LATE_START,
             "register_first_year",
@@ -77,6 +86,7 @@ def register_checks(data: RegisterData) -> list[Check]:
             'model.follow_up = "all".',
         ),
     ]
+    return [replace(c, of_few_cases=any(map(is_small, behind.get(c.check, ())))) for c in checks]
 
 
 def gaps_check(data: RegisterData) -> Check:

@@ -29,9 +29,7 @@ from bayes_idu.modelling.proportion import Proportion
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
 from bayes_idu.study.roles import COUNT, POSITIVE, PROPORTION, REAL, RISK, SHARE, Role
-from bayes_idu.study.schema import MARKOV_DRAWS
 
-MOST_NUMBERS = 50_000_000
 MOST_GROUPS = 1_000
 
 
@@ -82,10 +80,17 @@ def read_data(inputs: Inputs) -> tuple[RegisterData, Record]:
     assert isinstance(spec, RegisterStudy)
     keys, model = spec.data, spec.model
     options = RegisterOptions(
-        keys.columns, keys.routes, keys.groups, categorical(model)[2:], keys.invalid_rows
+        keys.columns,
+        keys.routes,
+        keys.groups,
+        categorical(model)[2:],
+        keys.invalid_rows,
+        keys.outcomes,
+        keys.age_units,
     )
     register = read_register(inputs.source("data.cases"), options)
     inputs.checksums["data.cases"] = register.checksum
+    inputs.private |= register.private
     cases = register.cases
     cohorts = _cohorts(cases, model)
     cells, grid = Cells.gather(cases, categorical(model)), Grid(tuple(cohorts.years.tolist()))
@@ -116,7 +121,6 @@ def read_data(inputs: Inputs) -> tuple[RegisterData, Record]:
         current_share=inputs.optional("priors.current_share", SHARE, grid=grid),
         inhabitants=_read_inhabitants(inputs, grid, groups),
     )
-    _limit_draws(data)
     if prevalence.size_drift is not None:
         _need_benchmark_when_surveyed(data)
     return data, register.record
@@ -227,15 +231,6 @@ def _need_benchmark_when_surveyed(data: RegisterData) -> None:
                 f"The register has no living injector in {year}, so priors.size_drift has no "
                 "benchmark to hold that year's survey against. Leave the survey out."
             )
-
-
-def _limit_draws(data: RegisterData) -> None:
-    sampler, rows = data.spec.sampler, len(data.years) * (1 + len(data.classes.group_labels))
-    if (numbers := sampler.chains * (sampler.draws or MARKOV_DRAWS) * rows) > MOST_NUMBERS:
-        raise InputError(
-            f"Each quantity would have {numbers:,} draws over all years and groups; at most "
-            f"{MOST_NUMBERS:,} fit in memory. Lower sampler.draws, or ask for fewer of those."
-        )
 
 
 def prevalence_draws(data: RegisterData, draws: xr.Dataset) -> np.ndarray:

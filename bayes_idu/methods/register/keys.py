@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from bayes_idu.modelling.proportion import ProportionModel, ProportionPriors
-from bayes_idu.study.schema import ONE_OR_MORE, Section, StudyFile, Written
+from bayes_idu.study.schema import ONE_OR_MORE, Section, StudyFile, Text, Written
 
 MOST_YEARS = 100
 PAPERS_SPREAD = 0.6
@@ -29,7 +29,6 @@ def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
     return pair
 
 
-Text = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float) else v)]
 Values = Annotated[list[Text], ONE_OR_MORE]
 Range = Annotated[tuple[int, int], AfterValidator(_in_order)]
 
@@ -45,6 +44,10 @@ class Data(Section):
     inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
     columns: dict[str, Text] = Field({}, description="The file's header for each of our columns")
     routes: dict[str, Values] = Field({}, description="Values that mean idu, other or unknown")
+    outcomes: dict[str, Values] = Field({}, description="Values that mean alive, dead or unknown")
+    age_units: dict[str, Values] = Field(
+        {}, description="Codes that mean years, months, weeks, days or hours"
+    )
     groups: dict[str, dict[str, Values]] = Field({}, description="A column's levels, grouped")
     invalid_rows: Literal["refuse", "set_aside"] = Field(
         "refuse", description='"refuse" impossible rows, or "set_aside" and count them'

@@ -47,7 +47,7 @@ def read_mortality(inputs: Inputs, cases: pd.DataFrame) -> Quantity | LifeTable:
         table = inputs.table(KEY)
         if any(table.find(name) for name in ("age", "year", "sex")) or len(table) > 1:
             return _life_table(_from_table(table, inputs.notes), cases, inputs.notes)
-        return inputs.keep(split_table(table, KEY, inputs.notes).read(RISK), Grid())
+        return inputs.keep(split_table(table, KEY).read(RISK), Grid())
     quantity = inputs.written(KEY).read(RISK)
     if not quantity.grid.coords:
         return inputs.remember(quantity)

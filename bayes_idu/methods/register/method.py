@@ -38,6 +38,7 @@ from bayes_idu.modelling.draws import Evaluator, thinned
 from bayes_idu.modelling.factors import product_tail_order
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.schema import MARKOV_DRAWS
 
 _PREDICTIONS = 1_000
 _COUNTS = ("registered", "benchmark")
@@ -49,6 +50,7 @@ class RegisterMethod(
     Method, LatentVariables, OwnPredictions, ConfidentialLikelihood, IndependentInputs
 ):
     schema = RegisterStudy
+    usual_draws = MARKOV_DRAWS
     data: RegisterData
     near_normal = True
     withheld = (*STEP_3, *BY_CASE)
@@ -66,6 +68,10 @@ class RegisterMethod(
         self.tails = _tails(self.data)
         self.assumptions = assumptions(self.data)
         self.record = replace(record, notes=record.notes + notes(self.data) + prevalence.notes)
+
+    @property
+    def cells(self) -> int:
+        return len(self.data.years) * (1 + len(self.data.classes.group_labels))
 
     @property
     def _model(self) -> Evaluator:

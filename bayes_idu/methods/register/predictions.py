@@ -96,6 +96,7 @@ def log_likelihood_by_case(
 def _shown(cells: Cells) -> dict[str, Covariate]:
     """The covariates to show, by the name of their dim."""
     renamed = {"year": YEAR_REGISTERED, "age": "age_registered"}
+    renamed |= {name: f"{name}_level" for name in ("chain", "draw", *renamed.values())}
     shown = {renamed.get(n, n.replace("/", "_")): c for n, c in cells.covariates.items()}
     status = cells.outcomes.vital_status
     if status.codes.any():

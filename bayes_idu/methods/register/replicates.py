@@ -22,7 +22,15 @@ from bayes_idu.modelling.factors import corrected
 from bayes_idu.modelling.outputs import Estimand, Simulation
 
 _AT_THIRTY = 0.015
-_UNUSED = ("data.columns", "data.routes", "data.groups", "model.covariates", "model.by")
+_UNUSED = (
+    "data.columns",
+    "data.routes",
+    "data.groups",
+    "data.outcomes",
+    "data.age_units",
+    "model.covariates",
+    "model.by",
+)
 
 
 def replicate_study(

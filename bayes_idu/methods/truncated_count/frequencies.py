@@ -9,7 +9,9 @@ import pandas as pd
 import scipy
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.counts import read_counted
 from bayes_idu.io.tables import Table
+from bayes_idu.io.wide import with_groups_down
 from bayes_idu.io.words import is_missing
 
 MOST_TIMES = 10_000
@@ -84,21 +86,22 @@ class Frequencies:
 
 
 def read_frequencies(table: Table, covariates: list[str]) -> Frequencies:
-    """Read `times_seen`, the covariates and `count`; without `count`, a row is a person."""
-    times_column = table.require("times_seen")
+    """Read `times_seen`, the covariates and the counts; without those, a row is a person."""
+    table = with_groups_down(table)
+    times_column, columns = table.require("times_seen"), [table.require(c) for c in covariates]
+    if len({*columns, times_column, table.find("count")}) < len(columns) + 2:
+        raise InputError(
+            "model.covariates names a column twice, or names times_seen or count. Remove that."
+        )
+    counted = read_counted(table, [times_column, *columns])
+    table, count = counted.table, counted.people
     if (open_class := table.text(times_column).str.contains("[+>≥]").to_numpy(bool)).any():
         remedy = "Give each exact number of times a row; the lowest alone would bias the estimate"
         table.refuse(times_column, open_class, "an open class cannot be fitted", remedy)
     times = table.numbers(times_column, whole=True, minimum=0, maximum=MOST_TIMES).astype(int)
-    count, count_column = _read_count(table, times)
     if (never := (times == 0) & (count > 0)).any():
         cause = "people seen 0 times are what is estimated"
         table.refuse(times_column, never, cause, "Remove the row")
-    columns = [table.require(name) for name in covariates]
-    if len({*columns, times_column, count_column}) < len(columns) + 2:
-        raise InputError(
-            "model.covariates names a column twice, or names times_seen or count. Remove that."
-        )
     if not count[times > 1].any():
         raise InputError(
             f"{table.name}: nobody was seen more than once, so the data set no upper limit to the "
@@ -107,21 +110,14 @@ def read_frequencies(table: Table, covariates: list[str]) -> Frequencies:
     values = pd.DataFrame(
         {name: _read_covariate(table, name) for name in columns}, index=range(len(table))
     )
-    unused = [name for name in table.columns if name not in (times_column, count_column, *columns)]
-    notes = _notes(table.name, count_column is None, values, unused)
+    unused = [
+        name for name in table.columns if name not in (times_column, counted.column, *columns)
+    ]
+    notes = _notes(values, unused)
     people = count > 0
     found = _gather(times[people], count[people], values[people], notes)
     _check_design(found)
     return found
-
-
-def _read_count(table: Table, times: np.ndarray) -> tuple[np.ndarray, str | None]:
-    if column := table.find("count"):
-        return table.numbers(column, whole=True, minimum=0, maximum=1e9).astype(int), column
-    # Frequencies under another heading would be read as a handful of people.
-    if len(set(times)) == len(times) or table.find("n", "freq", "frequency", "people", "counts"):
-        table.require("count")
-    return np.ones(len(table), dtype=int), None
 
 
 def _read_covariate(table: Table, name: str) -> np.ndarray:
@@ -135,9 +131,8 @@ def _read_covariate(table: Table, name: str) -> np.ndarray:
     return text.to_numpy()
 
 
-def _notes(name: str, by_person: bool, values: pd.DataFrame, unused: list[str]) -> tuple[str, ...]:
-    notes = [f"{name} has no column 'count', so each row is one person."] if by_person else []
-    notes += [
+def _notes(values: pd.DataFrame, unused: list[str]) -> tuple[str, ...]:
+    notes = [
         f"'{column}' holds numbers, so its effect is a straight line on the log scale. "
         "If they are codes, write them as words."
         for column in values.select_dtypes("number")

@@ -36,6 +36,7 @@ from bayes_idu.modelling.draws import draws_of, flat
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.modelling.replication import true_values
 from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.schema import MARKOV_DRAWS
 
 MOST_PREDICTIONS = 200_000
 """Draws times cells. Beyond it, predictions use every second draw, or third, and so on."""
@@ -44,6 +45,7 @@ MOST_SIMULATED = 20_000_000
 
 class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikelihood):
     schema = TruncatedCountStudy
+    usual_draws = MARKOV_DRAWS
     data: TruncatedCountData
     reported = Reported((*SIZES, "share_seen", "rate", "dispersion", "inflation"))
     assumptions = (
@@ -58,6 +60,10 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
         super().__init__(inputs)
         self.data = read_data(inputs)
         self.record = describe(self.data.frequencies)
+
+    @property
+    def cells(self) -> int:
+        return len(self.data.frequencies.cells)
 
     def complete(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """A cell may be one person, so its size is not kept."""

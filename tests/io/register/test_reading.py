@@ -129,7 +129,7 @@ def test_an_unsplit_row_is_not_taken_for_a_case_without_a_year(read, row):
 
 def test_a_faulty_count_is_never_set_aside(read):
     lines = ("year,route,count", "2010,idu,2", "2010,idu,<5")
-    assert "row 3: not a number" in refusal_of(read, *lines, invalid_rows="set_aside")
+    assert "row 3: a suppressed cell (<5)" in refusal_of(read, *lines, invalid_rows="set_aside")
 
 
 FAULTY = (
@@ -154,7 +154,7 @@ def test_all_faults_come_in_one_message_without_contents(read):
         "'lost_year', row 6: lost to follow-up before diagnosis",
         "'year', row 7: not a date from 1970",
         "'route', row 8: route not recognised",
-        'invalid_rows = "set_aside"',
+        "To leave these rows out would lose over 3% of the cases",
     ):
         assert part in message
     assert not any(content in message for content in ("ZX9", "999", "sometime"))

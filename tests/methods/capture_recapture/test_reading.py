@@ -9,10 +9,10 @@ import pytest
 
 from bayes_idu import InputError, fit
 from bayes_idu.api.study import load_study, method_of
-from bayes_idu.io.register.draft import draft_study
+from bayes_idu.io.flags import flag_columns
 from bayes_idu.io.source import Source
 from bayes_idu.io.tables import read_table
-from bayes_idu.modelling.patterns import flag_columns
+from bayes_idu.study.drafts import draft_study
 
 COUNTS = pd.DataFrame(
     {"a": [1, 0, 1, 0, 1], "b": [0, 1, 1, 0, 0], "c": [0, 0, 0, 1, 1], "count": [40, 30, 6, 20, 9]}
@@ -46,7 +46,7 @@ def test_three_forms_of_input_give_one_table(study_of, separate):
     with_ids = PEOPLE.assign(id=range(len(PEOPLE)))
     studies = [study_of(COUNTS), study_of(with_ids), study_of(separate, KEYS)]
     assert [counts_of(study) for study in studies] == [[BY_PATTERN]] * 3
-    assert "not used: id" in described(studies[1])
+    assert "read as one person" in described(studies[1])
 
 
 def test_repeated_patterns_add_up(study_of):
@@ -71,9 +71,9 @@ def test_a_stray_cell_does_not_hide_a_list_and_a_code_is_no_list():
         (COUNTS.assign(c=[0, 2, 0, 1, 1]), {}, "neither 0 nor 1"),
         (COUNTS.assign(count=[1, 2, -3, 4, 5]), {}, "below 0"),
         (COUNTS.assign(d=0), {}, "Nobody is on the list 'd'"),
-        (COUNTS.rename(columns={"count": "aantal"}), {}, "'aantal' looks like one"),
-        (COUNTS[["a", "count"]], {}, "2 to 8"),
-        (COUNTS.assign(**dict.fromkeys("defghi", 1)), {}, "9 lists"),
+        (COUNTS.rename(columns={"count": "k"}), {}, "'k' may be the number"),
+        (COUNTS[["a", "count"]], {}, "which is too few"),
+        (COUNTS.assign(**dict.fromkeys("defghi", COUNTS["a"])), {}, "9 lists"),
         (COUNTS, {"data.match": "a"}, "Separate lists need both"),
         (COUNTS, {"model.strata": "town"}, "no column 'town'"),
         (COUNTS.assign(town=["x", "x", "", "y", "y"]), {"model.strata": "town"}, "is empty"),

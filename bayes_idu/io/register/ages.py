@@ -1,0 +1,163 @@
+"""Ages as registers and published tables give them: in years, in other units, or in bands."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.io.faults import Fault
+from bayes_idu.io.register.log import ReadingLog, missing_code_advice
+from bayes_idu.io.register.options import UNITS_A_YEAR, by_value
+from bayes_idu.io.source import as_toml
+from bayes_idu.io.tables import Table
+from bayes_idu.io.words import fold, folded, is_missing, unmarked
+
+MAX_AGE = 125
+YOUNGEST_SPREAD, OLDEST_SPREAD, OPEN_BAND = 15, 64, 10
+"""Few are diagnosed outside these ages, so a band such as 0-24 or 50+ is taken to end there."""
+_UNIT_WORDS = {
+    "years": folded("years, year, yrs, yr, y, a, años, anos, ans, anni, jahre, jaar, лет, 岁"),
+    "months": folded("months, month, mo, m, meses, mois, mesi, monate, maanden, месяцев, 月"),
+    "weeks": folded("weeks, week, wk, w, semanas, semaines, wochen, weken"),
+    "days": folded("days, day, d, días, jours, giorni, tage, dagen, дней, 天"),
+    "hours": folded("hours, hour, h, horas, heures"),
+}
+_DATASUS = {"1": "hours", "2": "days", "3": "months", "4": "years"}
+_NUMBERS = re.compile(r"\d{1,3}(?!\d)")
+_BETWEEN = re.compile(r"\D*\d+ ?(?:[-–—~]|to|a|ate|bis|tot|до|至) ?\d+\D*")
+_BELOW = re.compile(
+    r"<|≤|under|less|younger|\blt|up to|menor|menos|moins|unter|\bbis|\bate|до|以下"
+)
+_BELOW_OR_AT = re.compile(r"≤|<=|up to|\b(and|or|y|e|et|und) |\bbis|\bate|以下")
+_ABOVE = re.compile(r"[+>≥]|over|older|above|more|\bge|mas|mais|plus|alter|uber|старше|以上")
+_ABOVE_NOT_AT = re.compile(r"^(>(?!=)|over|above|older than|more than|mas de|plus de|uber)")
+
+
+def read_ages(
+    table: Table,
+    header: str,
+    unit_header: str | None,
+    units: Mapping[str, Sequence[str]],
+    log: ReadingLog,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's age in years, or the youngest of its band; and the ages in the band."""
+    cells = table.column(header)
+    bands = [_band(label) for label in cells.labels]
+    youngest, oldest = cells.spread([band or (np.nan, np.nan) for band in bands]).T
+    banded = ~np.isnan(youngest)
+    log.adjust("Age given as a band", "spread evenly over its years", banded)
+    number, faults = table.try_numbers(header, minimum=0)
+    age = _in_years(table, header, number, unit_header, units, log)
+    faults.append(Fault(header, age > MAX_AGE, f"above {MAX_AGE}", ""))
+    faults = [replace(fault, mask=fault.mask & ~banded) for fault in faults]
+    log.faults += [replace(fault, remedy=_remedy(table, header, fault.mask)) for fault in faults]
+    age = np.where(banded, youngest, np.where(age > MAX_AGE, np.nan, age))
+    return age, np.where(banded, oldest - youngest + 1, 1)
+
+
+def spread_over_bands(cases: pd.DataFrame) -> pd.DataFrame:
+    """Deal the cases of each band out to its ages in turn, so that they grow old one by one."""
+    widths = cases["ages_in_band"].to_numpy(int)
+    cases = cases.drop(columns="ages_in_band")
+    if (widths == 1).all():
+        return cases
+    in_turn = cases.assign(width=widths).sort_values(list(cases.columns.drop("count")))
+    bands = in_turn.groupby(["age", "width", "route"], dropna=False)["count"]
+    dealt = (bands.cumsum() - in_turn["count"]).sort_index().to_numpy()
+    count = cases["count"].to_numpy()
+    rows_made = np.minimum(count, widths)
+    row = np.repeat(np.arange(len(cases)), rows_made)
+    turn = np.arange(len(row)) - (np.cumsum(rows_made) - rows_made)[row]
+    spread = cases.iloc[row].reset_index(drop=True)
+    spread["age"] += (dealt[row] + turn + widths[row] // 2) % widths[row]
+    spread["count"] = count[row] // widths[row] + (turn < count[row] % widths[row])
+    return spread
+
+
+def _band(label: str) -> tuple[int, int] | None:
+    text = fold(unmarked(label)).replace("_", " ")
+    ages = [int(age) for age in _NUMBERS.findall(text)]
+    if re.search(r"\d{4}", text) or not ages:
+        return None
+    if len(ages) == 2 and _BETWEEN.fullmatch(text):
+        low, high = (
+            ages[0],
+            ages[1] if ages[1] < 99 else max(ages[0] + OPEN_BAND - 1, OLDEST_SPREAD),
+        )
+    elif len(ages) == 1 and _BELOW.search(text):
+        low, high = 0, ages[0] - (not _BELOW_OR_AT.search(text))
+    elif len(ages) == 1 and _ABOVE.search(text):
+        low = ages[0] + bool(_ABOVE_NOT_AT.match(text))
+        high = max(low + OPEN_BAND - 1, OLDEST_SPREAD)
+    else:
+        return None
+    low = YOUNGEST_SPREAD if low < 10 and high > YOUNGEST_SPREAD else low
+    return (low, high) if low <= high <= MAX_AGE else None
+
+
+def _in_years(
+    table: Table,
+    header: str,
+    number: np.ndarray,
+    unit_header: str | None,
+    units: Mapping[str, Sequence[str]],
+    log: ReadingLog,
+) -> np.ndarray:
+    """The unit is in a column of its own, or else is the first digit of the age, or is years."""
+    known = by_value(units)
+    if unit_header:
+        known = {word: unit for unit, words in _UNIT_WORDS.items() for word in words} | known
+        codes = table.column(unit_header).spread(
+            [*map(fold, table.column(unit_header).labels)], object
+        )
+        codes[table.column(unit_header).where(is_missing)] = "years"
+    elif set(known) == {"*"}:
+        codes = np.full(len(table), "*", dtype=object)
+    elif known or _is_datasus(number):
+        known = known or _DATASUS
+        codes, number = _split_first_digit(number)
+        log.notes.append(
+            f"The first digit of '{header}' is read as its unit: "
+            f"{', '.join(f'{code} {unit}' for code, unit in known.items())}."
+        )
+    else:
+        return number
+    unit = pd.Series(codes).map(lambda code: known.get(code, known.get("*")))
+    if (unread := unit.isna().to_numpy() & ~np.isnan(number)).any():
+        lines = [f"{name} = {as_toml(list(units.get(name, ())))}" for name in UNITS_A_YEAR]
+        lines += [f"# {as_toml(code)}," for code in sorted(set(codes[unread]))[:9] if len(code) < 4]
+        remedy = (
+            "Put these lines in the study, and move each code into its list:\n[data.age_units]\n"
+        )
+        cause = "unit of age not recognised"
+        log.refusals.append(Fault(unit_header or header, unread, cause, remedy + "\n".join(lines)))
+    a_year = unit.map(UNITS_A_YEAR).to_numpy(float)
+    log.adjust("Age in another unit than years", "turned into years", (a_year > 1) & (number >= 0))
+    return number / a_year
+
+
+def _is_datasus(number: np.ndarray) -> bool:
+    """Brazil's health data write 34 years as 4034, and 6 months as 3006."""
+    given = number[~np.isnan(number)]
+    in_years = (given >= 4000) & (given <= 4000 + MAX_AGE)
+    return bool(
+        in_years.any() and np.mean(in_years | ((given > 1000) & (given % 1000 < 100))) > 0.9
+    )
+
+
+def _split_first_digit(number: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    first, rest = np.divmod(number, 10 ** np.floor(np.log10(np.nanmax(number, initial=1))))
+    return np.nan_to_num(first).astype(int).astype(str).astype(object), rest
+
+
+def _remedy(table: Table, header: str, faulty: np.ndarray) -> str:
+    if faulty.mean() > 0.5:
+        return (
+            "If the first digit is a unit, or the ages are not in years, say so under "
+            '[data.age_units]. To do without ages, write\nage = ""  # under [data.columns]'
+        )
+    return missing_code_advice(table, header, faulty) or (
+        "Write the age in years, or leave it empty if it is unknown"
+    )

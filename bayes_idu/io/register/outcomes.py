@@ -1,0 +1,81 @@
+"""The column that says whether a case is alive, in words or in a register's own codes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayes_idu.io.columns import Column
+from bayes_idu.io.faults import Fault
+from bayes_idu.io.formats.header import is_value
+from bayes_idu.io.register.log import ReadingLog
+from bayes_idu.io.register.options import OUTCOMES, by_value
+from bayes_idu.io.source import as_toml
+from bayes_idu.io.tables import Table
+from bayes_idu.io.words import MISSING, NO, YES, fold, folded, header_key
+
+DEAD = folded("d, dead, died, death, deceased, diedaids, diednoaids, diedunk")
+ALIVE = folded("a, alive, living")
+MOST_CODES = 12
+
+
+def date_deaths(
+    table: Table,
+    header: str,
+    stated: Mapping[str, Sequence[str]],
+    years: dict[str, np.ndarray],
+    log: ReadingLog,
+) -> np.ndarray:
+    """Return the years of death, with one for each case that is dead and has none."""
+    cells, dated = table.column(header), ~np.isnan(years["death_year"])
+    asks_if_dead = header_key(header) in DEAD
+    known = (
+        dict.fromkeys(MISSING, "unknown")
+        | dict.fromkeys(DEAD | YES if asks_if_dead else DEAD, "dead")
+        | dict.fromkeys(ALIVE | NO if asks_if_dead else ALIVE, "alive")
+        | by_value(stated)
+    )
+    codes = {fold(label) for label in cells.labels}
+    if asks_if_dead and codes - set(known) and codes >= {"1", "2"} and not stated:
+        del known["1"]  # beside 2, it may as well be the code for no
+    if not stated and (shown := _shown_by_dates(cells, codes - set(known), dated)):
+        known |= shown
+        log.notes.append(
+            f"In '{header}', one code goes with the dates of death and the other with none, so "
+            "they are read as dead and alive. [data.outcomes] can say otherwise."
+        )
+    if unread := codes - set(known):
+        log.refusals.append(_unrecognised(cells, header, unread, stated))
+    outcome = cells.spread([known.get(fold(label)) for label in cells.labels], object)
+    dead, alive = outcome == "dead", outcome == "alive"
+    log.adjust("Death without a date", "dated to the case's last dated year", dead & ~dated)
+    log.adjust("Alive, but with a date of death", "the date counts", alive & dated)
+    last = np.fmax.reduce([years["year"], years["aids_year"], years["lost_year"]])
+    return np.where(dead & ~dated, last, years["death_year"])
+
+
+def _shown_by_dates(cells: Column, codes: set[str], dated: np.ndarray) -> dict[str, str]:
+    """Of just two codes, one whose cases nearly all have a date of death, and one with none."""
+    if len(codes) != 2:
+        return {}
+    share = {code: dated[cells.holds(code)].mean() for code in codes}
+    alive, dead = sorted(codes, key=share.__getitem__)
+    return {alive: "alive", dead: "dead"} if share[alive] == 0 and share[dead] >= 0.8 else {}
+
+
+def _unrecognised(
+    cells: Column, header: str, unread: set[str], stated: Mapping[str, Sequence[str]]
+) -> Fault:
+    mask = cells.holds(*unread)
+    if len(unread) > MOST_CODES or any(is_value(code) and len(code) > 3 for code in unread):
+        remedy = (
+            'If these are dates, write outcome = "" under [data.columns], and name the column as '
+            "death_year there"
+        )
+        return Fault(header, mask, "outcome not recognised", remedy)
+    rows = {code: cells.holds(code).sum() for code in sorted(unread)}
+    lines = [f"{name} = {as_toml(list(stated.get(name, ())))}" for name in OUTCOMES]
+    lines += [f"# {as_toml(code)}," for code, held in rows.items() if held > 1 or len(code) < 3]
+    remedy = "Put these lines in the study, and move each value of those rows into its list:"
+    return Fault(
+        header, mask, "outcome not recognised", "\n".join([remedy, "[data.outcomes]", *lines])
+    )

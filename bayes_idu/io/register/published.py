@@ -1,0 +1,100 @@
+"""Published tables of diagnoses, with their routes or years across the top."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts import is_numeric, try_counts
+from bayes_idu.io.formats.header import year_named
+from bayes_idu.io.identifiers import is_named_identifier
+from bayes_idu.io.margins import is_called_total
+from bayes_idu.io.register.layout import Layout, find_layout
+from bayes_idu.io.register.levels import SEXES
+from bayes_idu.io.register.options import RegisterOptions
+from bayes_idu.io.register.routes import classify, vocabulary
+from bayes_idu.io.shape import cells_of, repeats
+from bayes_idu.io.tables import Table
+from bayes_idu.io.wide import counting_columns, unfold, years_across
+from bayes_idu.io.words import fold, header_key, is_missing
+
+MOST_ROWS = 20_000
+
+
+def with_a_row_for_each_count(
+    table: Table, options: RegisterOptions
+) -> tuple[Table, RegisterOptions]:
+    """Return any other table as it is. The options then name the columns that were made."""
+    if len(table) > MOST_ROWS or table.source.across == () or table.lacks_header():
+        return table, options
+    layout = find_layout(table, options)
+    if table.source.across:
+        across = [table.require(name) for name in table.source.across]
+    elif "year" not in layout.headers and (years := years_across(table)):
+        across = counting_columns(table, list(years))
+    else:
+        across = _routes_across(table, layout, options)
+    if not across:
+        return table, options
+    labels = _labels(table, across, layout, options)
+    made = {role: role for role in (*labels, "count") if role != "group"}
+    return unfold(table, across, labels), replace(options, columns={**options.columns, **made})
+
+
+def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> list[str]:
+    """Return the columns of counts, if the table has several and no column of routes."""
+    taken = {h for role, own in layout.headers.items() if role != "route" for h in own}
+    across = counting_columns(table, [name for name in table.distinct_columns if name not in taken])
+    if "year" not in layout.headers or "route" in options.columns or _has_routes(table, layout):
+        return []
+    others = [name for name in table.distinct_columns if name not in across]
+    if len(across) < 2 or any(map(is_named_identifier, table.columns)):
+        return []
+    coded = all((try_counts(table, name)[0] <= 2).all() for name in across)
+    if coded or repeats(cells_of(table, others)):
+        return []
+    known = vocabulary("", options.routes)
+    names_routes = any(classify(part, known) for name in across for part in table.heading(name))
+    by_sex = any(fold(name) in SEXES for name in across)
+    is_all_there_is = "route" not in layout.headers and set(others) <= taken and not by_sex
+    return across if names_routes or is_all_there_is else []
+
+
+def _has_routes(table: Table, layout: Layout) -> bool:
+    """A column IDU that holds numbers may say yes and no, but may also count injectors."""
+    header = layout.first("route")
+    return header is not None and not (
+        header_key(header) in ("idu", "pwid") and is_numeric(table.column(header))
+    )
+
+
+def _labels(
+    table: Table, across: Sequence[str], layout: Layout, options: RegisterOptions
+) -> dict[str, list[str]]:
+    """Say what each row of the heading stands for. One that is the same throughout is a title."""
+    headings = [table.heading(name) for name in across]
+    upper = [parts[0] for parts in headings]
+    lower = [parts[-1] for parts in headings]
+    split = [parts for parts in headings if len(parts) > 1]
+    varying = [at for at in (0, 1) if len({parts[at] for parts in split}) > 1]
+    rows = [upper, lower] if len(varying) == 2 else [upper if varying == [0] else lower]
+    if len(rows) == 2:  # a heading over both rows, as Total, has no lower part
+        rows[1] = [parts[1] if len(parts) > 1 else "" for parts in headings]
+    known, labels = vocabulary("", options.routes), dict[str, list[str]]()
+    has_route = _has_routes(table, layout)
+    for row in sorted(rows, key=lambda row: not any(classify(t, known) == "idu" for t in row)):
+        named = [text for text in row if text and not is_called_total(text)]
+        if named and all(map(year_named, named)):
+            role = "year"
+        elif any(fold(text) in SEXES and fold(text) != "other" for text in named):
+            role = "sex"
+        elif named and all(any(map(str.isdigit, text)) or is_missing(text) for text in named):
+            role = "age"
+        else:
+            role = "group" if has_route or "route" in labels else "route"
+        if role in labels or (role in layout.headers and role != "route"):
+            raise InputError(
+                f"{table.name} has the {role} both across the top and elsewhere. Give it a row "
+                "for each year and route, with the number of cases in a column 'count'."
+            )
+        labels[role] = row
+    return labels

@@ -1,0 +1,47 @@
+"""Whether the cases that are left out are enough, or unlike enough, to bias the estimate."""
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from bayes_idu.io.record import SMALLEST_SHOWN, Caution
+
+HARMLESS_SHARE = 0.03
+BY_CHANCE = 0.01
+
+
+def harms(cases: pd.DataFrame, left_out: np.ndarray) -> list[str]:
+    """Return what is wrong with leaving these rows out, in words that give no small count away."""
+    count = cases["count"].to_numpy()
+    groups = {
+        "the cases": count > 0,
+        "the known injectors": (cases["route"] == 1).to_numpy(),
+        "those not known to have died": cases["death_year"].isna().to_numpy(),
+    }
+    found, dropped = [], count[left_out].sum()
+    for name, rows in groups.items() if dropped else ():
+        lost, held = count[rows & left_out].sum(), count[rows].sum()
+        if lost > HARMLESS_SHARE * held:
+            hidden = lost < SMALLEST_SHOWN or 0 < held - lost < SMALLEST_SHOWN
+            share = f"over {HARMLESS_SHARE:.0%}" if hidden else f"{lost / held:.0%}"
+            found.append(f"{share} of {name}")
+        elif (
+            2 * lost > dropped and _chance_of_so_many(lost, dropped, held / count.sum()) < BY_CHANCE
+        ):
+            found.append(f"mostly {name}")
+    return found
+
+
+def set_aside_caution(cases: pd.DataFrame, left_out: np.ndarray) -> Caution:
+    """The value counts the harms, since a share would give a small count away."""
+    found = harms(cases, left_out)
+    advice = (
+        f"The rows that were set aside, as faulty or without a year, hold {', and '.join(found)}. "
+        "They are missing from the benchmark, so the size is likely too low. Correct those rows, "
+        "or say in the study what their codes mean."
+    )
+    return Caution("set_aside", len(found), 0, advice if found else "")
+
+
+def _chance_of_so_many(found: int, tries: int, share: float) -> float:
+    return float(scipy.special.bdtrc(found - 1, tries, share))

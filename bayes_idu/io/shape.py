@@ -1,0 +1,63 @@
+"""Whether a table's rows cross-classify, as those of a table of counts do and people's do not."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.io.tables import Table
+
+FILLED = 1 / 3
+"""A table without repeats that holds this share of all combinations is a cross-classification."""
+REPEATS_EXPECTED = 4
+"""So is one in which people would have given this many more pairs of alike rows."""
+
+
+def cells_of(table: Table, columns: Sequence[str]) -> np.ndarray:
+    """Number the rows from 0, alike where they agree in all these columns."""
+    return combined([table.column(name).levels for name in columns], len(table))
+
+
+def combined(levels: Sequence[np.ndarray], rows: int) -> np.ndarray:
+    cell = np.zeros(rows, dtype=np.int64)
+    for level in levels:
+        cell = pd.factorize(cell * (level.max(initial=0) + 1) + level)[0]
+    return cell
+
+
+def repeats(cell: np.ndarray) -> int:
+    """The rows that are like an earlier one."""
+    return len(cell) - int(cell.max(initial=-1)) - 1
+
+
+def classifying_columns(table: Table, used: Sequence[str], apart: Sequence[str] = ()) -> list[str]:
+    """Return `used`, and the fewest further columns of categories that tell the rows apart."""
+    cell, added = cells_of(table, used), []
+    if not repeats(cell):
+        return list(used)
+    others = [name for name in table.distinct_columns if name not in (*used, *apart)]
+    coarse = [name for name in others if len(table.column(name).labels) <= len(table) / 2 + 2]
+    for name in sorted(coarse, key=lambda name: table.column(name).level_count):
+        finer = combined([cell, table.column(name).levels], len(table))
+        if repeats(finer) < repeats(cell):
+            cell = finer
+            added.append(name)
+        if not repeats(cell):
+            break
+    for name in added[:-1] if not repeats(cell) else []:
+        fewer = [other for other in added if other != name]
+        if not repeats(cells_of(table, [*used, *fewer])):
+            added = fewer
+    return [*used, *added]
+
+
+def cross_classifies(table: Table, columns: Sequence[str]) -> bool:
+    """Tell whether the rows repeat each other in these columns far less than people would."""
+    rows, found = len(table), repeats(cells_of(table, columns))
+    sizes = [np.bincount(table.column(name).levels) for name in columns]
+    if not found and rows >= FILLED * prod(int(np.count_nonzero(size)) for size in sizes):
+        return True
+    pairs = rows * (rows - 1) / 2
+    expected = pairs * prod(float(size @ (size - 1)) / 2 / max(pairs, 1) for size in sizes)
+    return found <= rows / 20 and expected >= REPEATS_EXPECTED + 5 * found

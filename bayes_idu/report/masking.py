@@ -1,0 +1,268 @@
+"""A fit as the page and the plots may show it. They get nothing but through here."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_idu.inference.predictive import predictive_listing
+from bayes_idu.inference.result import Result
+from bayes_idu.io.record import SMALLEST_SHOWN, Cell, Listing, is_small
+from bayes_idu.modelling.outputs import Finding
+from bayes_idu.report.suppression import suppress
+
+SMALL, MASKED = f"<{SMALLEST_SHOWN}", "masked"
+"""What stands for a small count, and for a figure that would give one away."""
+_FIGURES = ("mean", "sd", "median", "estimate", "lower", "upper")
+_OF_GROUP_SIZES = ("zero_size", "small_benchmark")
+_FEW_CASES = (
+    "Some groups have too few cases to be shown. Their estimates are unreliable, or are 0 with no "
+    "interval because nobody was counted. Merge those groups with others."
+)
+_WITHOUT_CASES = (
+    *("columns", "routes", "groups", "outcomes", "age_units", "corrections", "design_effect"),
+    *("confidence", "sheet", "missing", "yes", "no", "alpha", "beta", "prior"),
+)
+_NO_COUNTS = ("assumptions", "versions", "checksums", "trend_rests_on", "parameters")
+
+
+@dataclass(frozen=True)
+class MaskedTable:
+    """`frame` has NaN where `marks` has the text to show in its place; other marks are empty."""
+
+    title: str
+    frame: pd.DataFrame
+    marks: pd.DataFrame
+
+    def rows(self, chosen: pd.DataFrame, title: str) -> "MaskedTable":
+        """Some of the rows, perhaps with columns dropped or added."""
+        return MaskedTable(title, chosen, self.marks.reindex_like(chosen).fillna(""))
+
+
+class Masked:
+    def __init__(self, result: Result) -> None:
+        self._result = result
+        self.title, self.interval = result.title, result.study["interval"]
+        self.groups = set(result.idata.children)
+
+    def stated(self, name: str) -> Any:
+        """One of the stored texts that hold no count of people."""
+        assert name in _NO_COUNTS
+        return self._result.stored(name)
+
+    def draws(self, group: str) -> xr.Dataset:
+        """The parameters and sizes. Observed counts are only to be had from `predictive`."""
+        assert group in ("prior", "posterior", "sample_stats")
+        return self._result.group(group)
+
+    @cached_property
+    def study(self) -> dict[str, Any]:
+        """Without its data, as inline tables may hold small counts."""
+        return _without_small({k: v for k, v in self._result.study.items() if k != "data"}, "")
+
+    @cached_property
+    def estimates(self) -> MaskedTable:
+        return self._estimands(self._result.estimates)
+
+    @cached_property
+    def classical(self) -> MaskedTable:
+        return self._estimands(self._result.table("classical"))
+
+    @cached_property
+    def comparison(self) -> MaskedTable | None:
+        if (table := self._result.comparison) is None:
+            return None
+        shown = self._estimands(table)
+        names = shown.frame["scenario"].replace(self._scenario_names)
+        return replace(shown, frame=shown.frame.assign(scenario=names))
+
+    @cached_property
+    def scenarios(self) -> dict[str, dict[str, Any]]:
+        changes = self._result.stored("scenarios", {})
+        return {self._scenario_names[n]: _without_small(keys, "") for n, keys in changes.items()}
+
+    @cached_property
+    def checks(self) -> MaskedTable:
+        table = self._checks(self._result.checks)
+        of_few = table["check"].isin(self._result.stored("checks_of_few", []))
+        return _hide("", table, {(row, "value"): MASKED for row in table.index[of_few]})
+
+    @cached_property
+    def verdicts(self) -> pd.DataFrame:
+        """The verdict and advice of every check, in every scenario if there are any."""
+        if self._result.comparison is None:
+            return self.checks.frame.drop(columns="value")
+        table = self._checks(self._result.table("comparison_checks")).drop(columns="value")
+        return table.assign(scenario=table["scenario"].replace(self._scenario_names))
+
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        figures = self._result.record.figures
+        return {name: self._record_marks.get(Cell(name), value) for name, value in figures.items()}
+
+    @cached_property
+    def listings(self) -> list[MaskedTable]:
+        marks = self._record_marks.items()
+        return [
+            _hide(
+                own.title,
+                own.frame,
+                {(c.row, c.column): m for c, m in marks if c.listing == own.title},
+            )
+            for own in self._result.record.listings
+        ]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._result.record.notes
+
+    @property
+    def priors(self) -> MaskedTable:
+        """They were stored without their small counts."""
+        return self._listing(Listing.from_json(self._result.stored("priors")))
+
+    @cached_property
+    def findings(self) -> list[tuple[Finding, MaskedTable]]:
+        """Each finding, whose own listing is emptied, and that listing as it may be shown."""
+        return [
+            (replace(f, listing=Listing(f.listing.title, pd.DataFrame())), self._listing(f.listing))
+            for f in self._result.findings
+        ]
+
+    def predictive(self, source: str) -> list[MaskedTable]:
+        observed = self._result.group("observed_data")
+        predicted = self._result.group(f"{source}_predictive")
+        return [self._listing(predictive_listing(observed[n], predicted[n])) for n in observed]
+
+    @cached_property
+    def _record_marks(self) -> dict[Cell, str]:
+        record = self._result.record
+        sums: list[tuple[Cell | None, tuple[Cell, ...]]] = list(record.sums)
+        summed = {(part.listing, part.column) for _, parts in sums for part in parts}
+        for listing in record.listings:
+            for column in listing.counts:
+                if (listing.title, column) not in summed:
+                    sums.append((None, tuple(_cells(listing, column))))
+        return _marks(self._record_counts, sums)
+
+    @cached_property
+    def _record_counts(self) -> dict[Cell, float]:
+        record = self._result.record
+        counts = {Cell(name): float(record.figures[name]) for name in record.counts}
+        for listing in record.listings:
+            for column in listing.counts:
+                counts |= _cells(listing, column)
+        return counts
+
+    def _listing(self, listing: Listing) -> MaskedTable:
+        """Each column's total is taken as known. What is hidden elsewhere is hidden here too."""
+        columns = [_cells(listing, column) for column in listing.counts]
+        counts = {cell: count for column in columns for cell, count in column.items()}
+        recorded = [
+            own for name, own in zip(listing.counts, columns, strict=True) if name not in _FIGURES
+        ]
+        marks = _marks(counts, [(None, tuple(column)) for column in recorded])
+        hidden = {(cell.row, counts[cell]) for cell in marks}
+        elsewhere = {self._record_counts[cell] for cell in self._record_marks}
+        for cell, count in counts.items():
+            if (cell.row, count) in hidden or count in elsewhere:
+                marks.setdefault(cell, MASKED)
+        return _hide(listing.title, listing.frame, {(c.row, c.column): m for c, m in marks.items()})
+
+    @cached_property
+    def _counted(self) -> list[str]:
+        return self._result.stored("case_counts")
+
+    @cached_property
+    def _hidden_groups(self) -> dict[str, str]:
+        """The groups of a few cases or none in the last year, and those that would betray them."""
+        table = self._result.estimates
+        counts = table[table["quantity"].isin(self._counted) & table["group"].notna()]
+        last = counts.groupby(["quantity", "group"], sort=False).tail(1)
+        cases = last.groupby("group", sort=False)["median"].min().clip(lower=1)
+        splits = cases.groupby(cases.index.str.extract("^(.*?): ", expand=False).fillna(""))
+        return _marks(cases.to_dict(), [(None, tuple(split.index)) for _, split in splits])
+
+    def _estimands(self, table: pd.DataFrame) -> MaskedTable:
+        """A size is its benchmark over a known share, so it goes where a small benchmark does.
+
+        Only the last year's total stays, as the answer. A hidden group has the same marks
+        whatever became of its few people.
+        """
+        own = self._result.estimates
+        totals = own[own["group"].isna() & (own["quantity"] == "benchmark")]
+        few_years = set(totals.loc[totals["median"].map(is_small).astype(bool), "year"].dropna())
+        few_years = few_years - {own["year"].max()} if "benchmark" in self._counted else set()
+        first_hidden = bool(few_years) and totals["year"].min() in few_years
+        marks = {}
+        for row in table.itertuples():
+            counted = row.quantity in self._counted
+            group = self._hidden_groups.get(row.group)
+            betrays = row.year in few_years or (first_hidden and "_change" in row.quantity)
+            for column in (name for name in _FIGURES if name in table):
+                value = getattr(row, column)
+                if group and not pd.isna(value):
+                    many = counted and getattr(row, "median", value) >= SMALLEST_SHOWN
+                    marks[row.Index, column] = group if counted and not many else MASKED
+                elif is_small(value) and (counted or row.quantity == "size") and column != "sd":
+                    marks[row.Index, column] = SMALL
+                elif betrays and not counted and not pd.isna(value):
+                    marks[row.Index, column] = MASKED
+        return _hide("", table, marks)
+
+    def _checks(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Whether a hidden group's size is 0 would tell what became of its people."""
+        if not self._hidden_groups:
+            return table
+        few = {"check": "few_cases", "verdict": "warn", "advice": _FEW_CASES, "scenario": "base"}
+        others = table[~table["check"].isin(_OF_GROUP_SIZES)]
+        return pd.concat([others, pd.DataFrame([few])], ignore_index=True)[table.columns]
+
+    @cached_property
+    def _scenario_names(self) -> dict[str, str]:
+        """A sweep names its scenarios after their values."""
+        names = {}
+        for number, (name, changes) in enumerate(self._result.stored("scenarios", {}).items(), 1):
+            key, shown = next(iter(_without_small(changes, "").items()), ("", None))
+            swept = name.startswith(f"{key}=") and shown != changes[key]
+            names[name] = f"{key}={as_written(shown)} ({number})" if swept else name
+        return names
+
+
+def as_written(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False).replace(f'"{SMALL}"', SMALL)
+
+
+def _cells(listing: Listing, column: str) -> dict[Cell, float]:
+    counts = listing.frame[column].fillna(0)
+    return {Cell(column, listing.title, row): count for row, count in enumerate(counts)}
+
+
+def _marks[K](counts: Mapping[K, float], sums: list[Any]) -> dict[K, str]:
+    small = {cell for cell, count in counts.items() if is_small(count)}
+    return dict.fromkeys(small, SMALL) | dict.fromkeys(suppress(counts, sums, small), MASKED)
+
+
+def _hide(title: str, frame: pd.DataFrame, marks: Mapping[tuple[Any, str], str]) -> MaskedTable:
+    shown = pd.DataFrame("", frame.index, frame.columns, dtype=object)
+    for place, mark in marks.items():
+        shown.at[place] = mark
+    return MaskedTable(title, frame.mask(shown != ""), shown)
+
+
+def _without_small(written: Any, key: str) -> Any:
+    """A study's keys, with a mark for each number that may count a few cases."""
+    if isinstance(written, Mapping):
+        return {name: _without_small(item, f"{key}.{name}") for name, item in written.items()}
+    if isinstance(written, list):
+        return [_without_small(item, key) for item in written]
+    parts = key.split(".")
+    of_cases = parts[-1] in ("count", "events") or (
+        "data" in parts and not set(parts) & set(_WITHOUT_CASES)
+    )
+    whole = not isinstance(written, bool) and is_small(written) and written % 1 == 0
+    return SMALL if of_cases and whole else written

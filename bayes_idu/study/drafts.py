@@ -1,0 +1,75 @@
+"""A first study file for a user's table, under the method that the table is plainly for."""
+
+from dataclasses import replace
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts import choose_count
+from bayes_idu.io.flags import flag_columns
+from bayes_idu.io.identifiers import is_named_identifier
+from bayes_idu.io.patterns import as_flag_columns
+from bayes_idu.io.period_names import name_periods
+from bayes_idu.io.register.draft import MARK, draft_register
+from bayes_idu.io.register.layout import REQUIRED, find_layout
+from bayes_idu.io.register.options import RegisterOptions
+from bayes_idu.io.register.published import with_a_row_for_each_count
+from bayes_idu.io.source import Source, as_toml
+from bayes_idu.io.tables import Table, read_table
+
+MOST_STRATA = 20
+
+
+def draft_study(source: Source, path_in_study: str) -> str:
+    """Return the text of a commented study file. What is in doubt is marked, and never guessed."""
+    table = read_table(replace(source, path_in_study=path_in_study))
+    method, rest = _method_and_keys(table)
+    return (
+        "# A draft. Complete it, then run `bayes-idu check` on this file.\nformat = 1\n"
+        f"title = {as_toml(f'People who inject drugs, from {table.name}')}\n"
+        f"method = {as_toml(method)}\n\n[data]\n{rest}"
+    )
+
+
+def _method_and_keys(table: Table) -> tuple[str, str]:
+    if all(table.find(name) for name in ("name", "estimate", "lower", "upper")):
+        return "consensus", replace(table.source, key="estimates").line() + "\n"
+    if times := table.find("times_seen"):
+        return "truncated_count", _table_key(table, "frequencies", [times])[0]
+    if not set(REQUIRED) <= set(find_layout(table, RegisterOptions()).headers):
+        flagged, _ = as_flag_columns(table, "list", [])
+        if len(flags := flag_columns(flagged, [flagged.find("count")])) > 1:
+            return _lists_or_periods(flagged, flags)
+    return "register", draft_register(*with_a_row_for_each_count(table, RegisterOptions()))
+
+
+def _lists_or_periods(table: Table, flags: list[str]) -> tuple[str, str]:
+    named = ", ".join(map(as_toml, flags))
+    if len(flags) > 2 and (name_periods(flags) or table.name.lower().endswith(".inp")):
+        return "open_population", _table_key(table, "histories", flags)[0] + (
+            f"# The periods are {named}. If nobody came or left in between, write\n"
+            '# method = "capture_recapture", and lists in place of histories.\n'
+        )
+    key, counts = _table_key(table, "lists", flags)
+    lines = [
+        f"{key}# The lists are {named}. If these are periods in order, write",
+        '# method = "open_population", and histories in place of lists.',
+        "\n[model]",
+    ]
+    rest = [name for name in table.distinct_columns if name not in (*flags, *counts)]
+    few = [name for name in rest if 1 < len(table.column(name).labels) <= MOST_STRATA]
+    if strata := [name for name in few if not is_named_identifier(name)]:
+        lines += [
+            "# These columns can split the estimate:",
+            f"{'# ' * (not counts)}strata = {as_toml(strata)}",
+        ]
+    return "capture_recapture", "\n".join(lines) + "\n"
+
+
+def _table_key(table: Table, key: str, used: list[str]) -> tuple[str, list[str]]:
+    """Return the table's line, with any question on its counts; and the column of those."""
+    source = replace(table.source, key=key)
+    try:
+        count = choose_count(table, used, lambda name: source.line(count=name))
+    except InputError as question:
+        asked = "".join(f"# {line}\n" for line in str(question).splitlines())
+        return f"{source.line()}\n{MARK}\n{asked}", []
+    return source.line() + "\n", [count] if count else []
