@@ -51,7 +51,7 @@ class Comparison:
         self._base.save(folder)
 
     def __repr__(self) -> str:
-        rows = wording.compared(self.estimates, self._result.stored("scenarios"))
+        rows = wording.compared(self.estimates, self._result.stored("scenarios"), self._result.lead)
         rows = rows[["scenario", "median", "lower", "upper"]]
         return f"{rows.map(wording.number).to_string(index=False)}\n{wording.verdict(self.checks)}"
 

@@ -80,7 +80,7 @@ class Fit:
 
     def __repr__(self) -> str:
         result = self._result
-        answer = wording.answer(result.estimates, result.study["interval"])
+        answer = wording.answer(result.estimates, result.study["interval"], result.lead)
         concerns = [advice for _, advice in wording.concerns(result.checks)]
         return "\n".join([result.title, answer, wording.verdict(result.checks), *concerns])
 

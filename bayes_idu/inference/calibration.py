@@ -52,7 +52,7 @@ def run_replicates(
     if wanted := [number for number in range(replicates) if number not in done]:
         truths = estimate(method, Run(seed, progress=progress)).fitted.posterior
         workers = min(available_cores(), len(wanted)) if workers is None else workers
-        jobs = _simulated(method, vary, truths, wanted, seed)
+        jobs = simulated_studies(method, vary, truths, wanted, seed)
         for finished, entry in enumerate(run_all(_refit, jobs, workers, scheduler), 1):
             journal.add(entry)
             done[entry["replicate"]] = entry
@@ -94,7 +94,7 @@ def _score(rows: pd.DataFrame) -> Row:
     }
 
 
-def _simulated(
+def simulated_studies(
     method: Method, vary: Vary, truths: xr.Dataset, numbers: list[int], seed: int
 ) -> Iterator[tuple[Any, ...]]:
     """Data are simulated here, so that workers need none of the study's files."""

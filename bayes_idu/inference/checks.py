@@ -1,6 +1,6 @@
 """Whether the draws can be trusted. nutpie checks nothing itself, so every fit comes here."""
 
-from math import inf
+from math import inf, isnan
 
 import numpy as np
 import pandas as pd
@@ -106,6 +106,6 @@ def _trajectories(statistics: xr.Dataset) -> list[Check]:
 
 
 def _fail_if(found: bool, check: str, value: float, threshold: float, advice: str) -> Check:
-    if found:
+    if found or isnan(value):
         return Check(check, float(value), threshold, "fail", advice)
     return Check(check, float(value), threshold, "pass")

@@ -1,5 +1,6 @@
 """The table of estimates, straight from the draws."""
 
+from collections.abc import Sequence
 from math import inf, nan
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayes_idu.modelling.contract import Method
-from bayes_idu.modelling.draws import by_estimand
+from bayes_idu.modelling.draws import BY_GROUP, by_estimand
 from bayes_idu.modelling.intervals import median_and_limits
 
 COLUMNS = ["quantity", "year", "group", "mean", "sd", "median", "lower", "upper"]
@@ -26,9 +27,12 @@ def with_change(posterior: xr.Dataset) -> xr.Dataset:
     return posterior.assign({"size_change": last - first} | percent)
 
 
-def headline(posterior: xr.Dataset) -> xr.DataArray:
-    """The draws of the one number that a study answers with: the total size, in its last year."""
-    return posterior["size"].isel(year=-1, missing_dims="ignore")
+def headline(posterior: xr.Dataset, leading_groups: Sequence[str] = ()) -> xr.DataArray:
+    """The draws of the one number that a study answers with: as a rule, the last year's total."""
+    size = posterior["size"]
+    if leading_groups:
+        size = posterior["size" + BY_GROUP].sel(group=leading_groups[-1], drop=True).rename("size")
+    return size.isel(year=-1, missing_dims="ignore")
 
 
 def estimates_table(method: Method, posterior: xr.Dataset) -> pd.DataFrame:

@@ -114,6 +114,7 @@ def fit_method(method: Method, run: Run, trace: Any = None) -> Result:
         progress("Sensitivity", None)
         findings = sensitivity_findings(method, groups, done.sampled.chained)
         findings += method.findings(done.fitted)
+        beside_answer = method.beside_answer(done.fitted)
     settings, model = method.inputs.settings, done.sampled.model
     settings["sampler"] |= _sampler_as_run(groups, seed, done.sampled)
     record = replace(method.understood, notes=(*method.understood.notes, *_notes(done.sampled)))
@@ -130,6 +131,8 @@ def fit_method(method: Method, run: Run, trace: Any = None) -> Result:
         "findings": [finding_to_json(finding) for finding in findings],
         "assumptions": method.assumptions,
         "trend_rests_on": method.reported.trend_rests_on,
+        "beside_answer": beside_answer,
+        "leading_groups": method.reported.leading_groups,
         "checks_of_few": [check.check for check in done.checks if check.of_few_cases],
         "case_counts": method.reported.case_counts,
         "parameters": [v.name.removesuffix("_unit") for v in model.free_RVs] if model else [],

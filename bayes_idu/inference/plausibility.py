@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_idu.io.record import Record
 from bayes_idu.modelling.contract import Method
-from bayes_idu.modelling.outputs import WIDENING, Check, warn_if
+from bayes_idu.modelling.outputs import WIDENING, Check, note_if, warn_if
 from bayes_idu.study.normal import critical_value
 
 
@@ -25,9 +25,9 @@ def _finite_mean(method: Method) -> Check:
     absent = "no finite mean" if order <= 1 else "no finite standard deviation"
     advice = (
         f"The posterior of size has {absent}, so that is written as inf. Quote the median and "
-        f"the interval. {method.tails.advice}"
+        "the interval."
     )
-    return warn_if(order <= 2, "finite_mean", order, 2, advice)
+    return note_if(order <= 2, "finite_mean", order, 2, advice)
 
 
 def _zero_size(sizes: pd.DataFrame) -> Check:

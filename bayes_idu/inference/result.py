@@ -12,7 +12,7 @@ import xarray as xr
 from bayes_idu.io.record import Listing, Record
 from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.draws import YEAR_REGISTERED
-from bayes_idu.modelling.outputs import Finding
+from bayes_idu.modelling.outputs import Finding, Lead
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,10 @@ class Result:
     def findings(self) -> list[Finding]:
         stored = self.stored("findings")
         return [Finding(**f | {"listing": Listing.from_json(f["listing"])}) for f in stored]
+
+    @property
+    def lead(self) -> Lead:
+        return Lead(tuple(self.stored("leading_groups", ())), self.stored("beside_answer", ""))
 
     @property
     def passed(self) -> bool:

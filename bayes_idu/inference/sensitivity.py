@@ -24,7 +24,7 @@ REST = "the rest: the fitted model and chance"
 def sensitivity_findings(
     method: Method, groups: Mapping[str, xr.Dataset], chained: list[str]
 ) -> list[Finding]:
-    size = headline(groups["posterior"])
+    size = headline(groups["posterior"], method.reported.leading_groups)
     if np.ptp(size.values) == 0 or not np.isfinite(size).all():
         return []
     return [*_variance(method, groups["posterior"], size, chained), *_power_scaling(groups, size)]

@@ -41,6 +41,8 @@ class Reported:
     """Those of them that count cases, which a report masks when small."""
     trend_rests_on: str = ""
     """A sentence to go with the change over the years, if that rests on an assumption."""
+    leading_groups: tuple[str, ...] = ()
+    """Groups to lead with in place of the total, in order. The last of them is the answer."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,6 @@ class Tails:
 
     order: float = inf
     quantities: tuple[str, ...] = SIZES
-    advice: str = "More data, or a prior that keeps the divisor away from 0, would mend it."
     divisor: Quantity | None = None
     """A divisor by year or group, which lowers the order in each on its own."""
 
@@ -129,6 +130,10 @@ class Method(ABC):
     def findings(self, fitted: Fitted) -> list[Finding]:
         """Tables and charts of this method's own, for the report."""
         return []
+
+    def beside_answer(self, fitted: Fitted) -> str:
+        """The end of the estimate's sentence, from its comma or full stop, if more must be said."""
+        return ""
 
     @abstractmethod
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:

@@ -1,8 +1,8 @@
 """What a method hands back: checks, classical estimates, findings and simulations."""
 
 from dataclasses import dataclass, field
-from math import nan
-from typing import Any, Literal
+from math import isnan, nan
+from typing import Any, Literal, NamedTuple
 
 from bayes_idu.io.record import Listing
 
@@ -19,7 +19,8 @@ class Check:
 
     "fail" is for draws that cannot be trusted, and makes the command exit 3. "warn" is for a
     posterior that was drawn well but is easy to misread. `advice` is a whole sentence or two
-    that says what was found and what to do; it holds no count of people.
+    that says what was found and what to do; it holds no count of people. A check that passes
+    and has advice is a note.
     """
 
     check: str
@@ -32,10 +33,20 @@ class Check:
 
 
 def warn_if(found: bool, check: str, value: float, threshold: float, advice: str) -> Check:
-    """A check that warns with `advice` when something was found, and otherwise passes."""
+    """A check that warns with `advice` when something was found, and otherwise passes.
+
+    A value that is no number passes every comparison, so it gets a note in place of silence.
+    """
+    if isnan(value) and not found:
+        return Check(check, nan, float(threshold), "pass", f"The check {check} could not be made.")
     if found:
         return Check(check, float(value), float(threshold), "warn", advice)
     return Check(check, float(value), float(threshold), "pass")
+
+
+def note_if(found: bool, check: str, value: float, threshold: float, remark: str) -> Check:
+    """A check that always passes, for what is worth knowing but is common in sound data too."""
+    return Check(check, float(value), float(threshold), "pass", remark if found else "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,3 +87,10 @@ class Simulation:
 
     changes: dict[str, Any]
     truth: dict[Estimand, float] = field(default_factory=dict)
+
+
+class Lead(NamedTuple):
+    """What a fit answers with: the last of `groups` or else the total; and its sentence's end."""
+
+    groups: tuple[str, ...]
+    remark: str

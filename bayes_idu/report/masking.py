@@ -47,6 +47,7 @@ class Masked:
     def __init__(self, result: Result) -> None:
         self._result = result
         self.title, self.interval = result.title, result.study["interval"]
+        self.lead = result.lead
         self.groups = set(result.idata.children)
 
     def stated(self, name: str) -> Any:

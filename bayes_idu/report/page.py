@@ -53,18 +53,19 @@ def render(fit: Masked, drawn: dict[str, bytes]) -> str:
         title=fit.title,
         study=fit.study,
         interval=wording.percent(fit.interval),
-        answer=wording.answer(_with_marks(fit.estimates), fit.interval),
+        answer=wording.answer(_with_marks(fit.estimates), fit.interval, fit.lead),
         trend=wording.trend(fit.estimates.frame, fit.stated("trend_rests_on")),
         verdict=wording.verdict(fit.verdicts),
         concerns=wording.concerns(fit.verdicts),
         comparison=_comparison(fit),
-        estimates=_estimates(fit.estimates),
+        estimates=_estimates(fit.estimates, fit.lead.groups),
         classical=_classical(fit.classical),
         figures={wording.label(n): wording.cell(n, value) for n, value in fit.figures.items()},
         data=[_shown(listing) for listing in fit.listings],
         notes=fit.notes,
         priors=_shown(fit.priors),
         checks=_checks(fit.checks),
+        check_notes=wording.notes(fit.checks.frame),
         chained="sample_stats" in fit.groups,
         sensitivity=[f for f in findings if f["name"] in SENSITIVITY],
         findings=[f for f in findings if f["name"] not in SENSITIVITY + WITH_ESTIMATES],
@@ -96,17 +97,19 @@ def _shown(table: MaskedTable) -> Shown:
     return Shown(table.title, [name.replace("_", " ") for name in names], numeric, rows)
 
 
-def _estimates(estimates: MaskedTable) -> list[Shown]:
+def _estimates(estimates: MaskedTable, leading_groups: tuple[str, ...]) -> list[Shown]:
     """Size by year; every other total, and every group, in the last year."""
     table = estimates.frame
     last = table.groupby(["quantity", "group"], dropna=False, sort=False).tail(1)
     # Counts by year of diagnosis have a section of their own.
     last = last[~last["quantity"].str.startswith("new_diagnoses")]
     sizes = table[(table["quantity"] == "size") & table["group"].isna()]
+    leading = (last["quantity"] == "size") & last["group"].isin(leading_groups)
     parts = {
+        "The sizes that the data identify": last[leading],
         "The total": sizes,
         "Other quantities": last[(last["quantity"] != "size") & last["group"].isna()],
-        "By group": last[last["group"].notna()],
+        "By group": last[last["group"].notna() & ~leading],
     }
     columns = ["quantity", "group", "year", *_SUMMARY]
     return [
@@ -133,8 +136,17 @@ def _comparison(fit: Masked) -> Shown | None:
         return None
     names = fit.comparison.frame["scenario"].unique()
     made = ["; ".join(_assignments(fit.scenarios.get(name, {}))) for name in names]
-    rows = wording.compared(fit.comparison.frame, fit.scenarios).assign(changes=made)
-    columns = ["scenario", "changes", "year", "median", "lower", "upper", "percent_of_base"]
+    rows = wording.compared(fit.comparison.frame, fit.scenarios, fit.lead).assign(changes=made)
+    columns = [
+        "scenario",
+        "changes",
+        "year",
+        "group",
+        "median",
+        "lower",
+        "upper",
+        "percent_of_base",
+    ]
     return _shown(fit.comparison.rows(rows[columns], "Population size in each scenario"))
 
 

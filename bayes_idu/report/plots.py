@@ -80,6 +80,13 @@ def _caption(fit: Masked, quantity: str) -> str:
 
 
 def _estimates(fit: Masked) -> Figure:
+    if fit.lead.groups:
+        sizes = fit.estimates.frame.query("quantity == 'size'")
+        figure, (panel,) = panels(1, 3.2, fit.title)
+        leading = _rows(sizes[sizes["group"].isin(fit.lead.groups)], "group")
+        charts.band(panel, leading.rename(columns={"group": ""}))
+        panel.set_title(_caption(fit, "size") + ", where the data identify it")
+        return figure
     totals = fit.estimates.frame[
         fit.estimates.frame["group"].isna() & fit.estimates.frame["year"].notna()
     ]
@@ -96,7 +103,7 @@ def _estimates(fit: Masked) -> Figure:
 def _distribution(fit: Masked) -> Figure:
     """The posterior of one size, with its interval shaded."""
     draws = headline(fit.draws("posterior")).values.ravel()
-    row = wording.headline_rows(fit.estimates.frame).iloc[0]
+    row = wording.headline_rows(fit.estimates.frame, fit.lead).iloc[0]
     figure, (axes,) = panels(1, 3.0, fit.title)
     low, high = (
         np.quantile(draws[np.isfinite(draws)], [0.001, 0.995])
@@ -144,7 +151,7 @@ def _groups(fit: Masked) -> Figure:
 
 def _comparison(fit: Masked) -> Figure:
     assert fit.comparison is not None
-    rows = wording.compared(fit.comparison.frame, fit.scenarios)
+    rows = wording.compared(fit.comparison.frame, fit.scenarios, fit.lead)
     years = rows["year"].dropna().unique()
     if len(years) > 1:
         rows = rows.assign(scenario=rows["scenario"] + " (" + rows["year"].astype(str) + ")")

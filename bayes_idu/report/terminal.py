@@ -68,25 +68,28 @@ def show_fit(result: Result) -> None:
     last = estimates["year"].isna() | (estimates["year"] == estimates["year"].max()).fillna(False)
     sizes = estimates[is_size & (estimates["group"].isna() | last)]
     title = f"Population size, with {wording.percent(interval)} intervals"
+    if (leading := sizes["group"].isin(result.lead.groups)).any():
+        show_table(title, sizes.loc[leading, ["group", *_SUMMARY]])
+        title, sizes = wording.NOT_LEADING, sizes[~leading].fillna({"group": "total"})
     show_table(title, sizes[["year", "group", *_SUMMARY]])
     if len(others := estimates[~is_size & last & estimates["group"].isna()]):
         show_table("Other quantities", others[["quantity", "year", *_SUMMARY]])
-    say("\n" + wording.answer(estimates, interval), "bold")
+    say("\n" + wording.answer(estimates, interval, result.lead), "bold")
     say(wording.trend(estimates, result.stored("trend_rests_on")))
     for finding in result.findings:
         if finding.name in ("variance", "larger_survey", "recent_years", "held_out"):
             say(finding.text)
-    for note in result.record.notes:
+    for note in (*result.record.notes, *wording.notes(result.checks)):
         say(f"Note: {note}")
     show_checks(result.checks)
 
 
 def show_comparison(result: Result) -> None:
-    rows = wording.compared(result.table("comparison"), result.stored("scenarios"))
+    rows = wording.compared(result.table("comparison"), result.stored("scenarios"), result.lead)
     rows = rows.rename(columns={"percent_of_base": "% of base"})
     say(result.title, "bold")
     title = f"Population size, with {wording.percent(result.study['interval'])} intervals"
-    show_table(title, rows[["scenario", "year", *_SUMMARY, "% of base"]])
+    show_table(title, rows[["scenario", "year", "group", *_SUMMARY, "% of base"]])
     show_checks(result.table("comparison_checks"))
 
 

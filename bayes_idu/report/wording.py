@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_idu.modelling.outputs import Lead
+
+NOT_LEADING = "Sizes that rest more on the priors"
 LABELS = {
     "size": "Population size",
     "per_1000": "Per 1,000 inhabitants",
@@ -14,6 +17,7 @@ LABELS = {
     "current_size": "Current injectors",
     "current_per_1000": "Current injectors per 1,000",
     "hiv_prevalence_by_year": "HIV prevalence",
+    "overdose_mortality_by_year": "Overdose mortality",
     "proportion_by_year": "Proportion",
     "idu": "Known to have injected",
     "aids": "With AIDS",
@@ -31,6 +35,9 @@ CHECKS = {
     "bfmi": "BFMI, smallest: the sampler reached the tails",
     "finite_mean": "Size has a mean and a variance (moments are finite below this order)",
     "predictive_outside": "The model fits the data (observations outside their intervals)",
+    "models_agree": "The other models that fit agree with this one (those that do not)",
+    "above_chao": "The interval reaches Chao's lower bound (its upper limit over that bound)",
+    "deaths_residuals": "No year's deaths jump (largest standardised change in the residuals)",
     "set_aside": "The rows set aside are few, and like the rest (ways in which they are not)",
     "repeated_identifiers": "No identifier repeats",
     "holds_everyone": "Lists or periods that hold everyone who was seen",
@@ -100,17 +107,23 @@ def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 
 
-def headline_rows(estimates: pd.DataFrame) -> pd.DataFrame:
-    """The total size in the last year: one row, or one for each scenario."""
-    totals = estimates[(estimates["quantity"] == "size") & estimates["group"].isna()]
+def headline_rows(estimates: pd.DataFrame, lead: Lead) -> pd.DataFrame:
+    """The size that is the answer: one row, or one for each scenario.
+
+    A scenario that lacks the leading group answers with its total.
+    """
+    sizes = estimates[estimates["quantity"] == "size"]
+    totals = sizes[sizes["group"].isna() | sizes["group"].isin(lead.groups[-1:])]
     return (
         totals.groupby("scenario", sort=False).tail(1) if "scenario" in totals else totals.tail(1)
     )
 
 
-def compared(comparison: pd.DataFrame, changes: dict[str, dict[str, Any]]) -> pd.DataFrame:
+def compared(
+    comparison: pd.DataFrame, changes: dict[str, dict[str, Any]], lead: Lead
+) -> pd.DataFrame:
     """Each scenario's headline against the base. One with another interval says so in its name."""
-    rows = headline_rows(comparison)
+    rows = headline_rows(comparison, lead)
     own = {name: keys["interval"] for name, keys in changes.items() if keys.get("interval")}
     return rows.assign(
         percent_of_base=100 * rows["median"] / rows["median"].iloc[0],
@@ -118,11 +131,12 @@ def compared(comparison: pd.DataFrame, changes: dict[str, dict[str, Any]]) -> pd
     )
 
 
-def answer(estimates: pd.DataFrame, interval: float) -> str:
+def answer(estimates: pd.DataFrame, interval: float, lead: Lead) -> str:
     """`estimates` may hold text in place of a figure that is masked."""
-    row = headline_rows(estimates).iloc[0]
+    row = headline_rows(estimates, lead).iloc[0]
     median, lower, upper = (cell(name, row[name]) for name in ("median", "lower", "upper"))
     when = "" if pd.isna(row["year"]) else f" in {row['year']}"
+    when += "" if pd.isna(row["group"]) else f" for {row['group']}"
     if row["sd"] == 0:
         return (
             f"The estimate{when} is {median} people. It has no interval: nothing "
@@ -130,7 +144,7 @@ def answer(estimates: pd.DataFrame, interval: float) -> str:
         )
     return (
         f"The estimate{when} is {median} people (posterior median; "
-        f"{percent(interval)} interval {lower} to {upper})."
+        f"{percent(interval)} interval {lower} to {upper})" + (lead.remark or ".")
     )
 
 
@@ -165,3 +179,9 @@ def concerns(checks: pd.DataFrame) -> list[tuple[str, str]]:
         return list(zip(found["verdict"], found["advice"], strict=True))
     grouped = found.groupby(["verdict", "advice"], sort=False)["scenario"].agg(", ".join)
     return [(kind, f"{scenarios}: {advice}") for (kind, advice), scenarios in grouped.items()]
+
+
+def notes(checks: pd.DataFrame) -> list[str]:
+    """What the checks that passed have to say."""
+    remarks = checks.loc[checks["verdict"] == "pass", "advice"].dropna()
+    return list(dict.fromkeys(filter(None, remarks)))

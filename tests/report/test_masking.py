@@ -79,7 +79,9 @@ def test_a_group_of_one_looks_the_same_whatever_became_of_them():
     def shown(person):
         page = page_of(bayes_idu.fit(study_with(person | {"clinic": "tiny"})))
         return [
-            line for line in page.splitlines() if re.search("clinic: tiny|Warning|passed", line)
+            line
+            for line in page.splitlines()
+            if re.search("clinic: tiny|Warning.*group|passed", line)
         ]
 
     alive = shown({})

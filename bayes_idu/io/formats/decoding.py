@@ -121,7 +121,8 @@ def _is_foreign_word(field: bytes) -> bool:
     text = field.decode("cp1252", errors="replace")
     letters = {letter for letter in text if letter.isalpha()} - _LATIN_ALONE
     run = re.search(rb"[\xa1-\xff]{2}", field)
-    return not any(map(str.isascii, letters)) and bool(letters or run)
+    plain = re.search(rb"(?<![\xa1-\xff])[A-Za-z]|[A-Za-z]{2}", field)  # not a second byte
+    return bool(run or (letters and len(field) == 1)) and not plain
 
 
 def _beats(best: CharsetMatch, rival: CharsetMatch) -> bool:

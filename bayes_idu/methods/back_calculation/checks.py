@@ -1,14 +1,71 @@
-"""How little the deaths say of recent incidence."""
+"""Whether the deaths follow the model, and how little they say of recent incidence."""
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 
 from bayes_idu.io.record import Listing
 from bayes_idu.methods.back_calculation.data import BackCalculationData
-from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.modelling.draws import draws_of, flat
+from bayes_idu.modelling.outputs import Check, Finding, note_if, warn_if
 
 WIDEST_RATIO = 10
+FALSE_ALARMS = 0.05
+
+
+def expected_deaths(data: BackCalculationData, posterior: xr.Dataset) -> Finding:
+    lower, median, upper = np.quantile(
+        flat(posterior["expected_deaths"]), [0.025, 0.5, 0.975], axis=0
+    )
+    frame = pd.DataFrame(
+        {
+            "year": data.grid.years,
+            "observed": data.deaths,
+            "estimate": median,
+            "lower": lower,
+            "upper": upper,
+        }
+    )
+    text = "The diamonds are the deaths recorded, and the band is their expected number."
+    return Finding(
+        "deaths",
+        Listing("Recorded and expected deaths", frame, ("observed",)),
+        text,
+        "band",
+        "deaths",
+    )
+
+
+def residual_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
+    """The largest change of a residual from one year to the next, against the other changes.
+
+    The residuals are those about the size at the stated mortality. The fitted overdispersion
+    would grow to hold a jump, so the scale comes from the changes that do not share its years.
+    """
+    stated = draws_of(data.priors["overdose_mortality"], posterior)
+    relative = (posterior["overdose_mortality_by_year"] / stated).median(["chain", "draw"])
+    expected = posterior["expected_deaths"].median(["chain", "draw"]).values / relative.values
+    change = np.diff(np.log((data.deaths + 0.5) / (expected + 0.5)))
+    poisson = 1 / (expected[1:] + 0.5) + 1 / (expected[:-1] + 0.5)
+    worst = int(np.argmax(change**2 / (poisson + np.median(change**2))))
+    others = np.abs(np.arange(len(change)) - worst) > 1
+    beyond_poisson = max(np.mean((change**2 - poisson)[others]), 0)
+    value = abs(change[worst]) / np.sqrt(poisson[worst] + beyond_poisson)
+    threshold = scipy.stats.t.isf(FALSE_ALARMS / 2 / len(change), others.sum())
+    taken = (
+        "partly for a change in mortality"
+        if data.drifts
+        else "for noise and for a change in people"
+    )
+    advice = (
+        f"The deaths {'rise' if change[worst] > 0 else 'fall'} more sharply in "
+        f"{data.grid.years[worst + 1]} than a change in the number of people can explain, as when "
+        f"the drug supply or the coding changes. The model takes that {taken}, so the trend in "
+        "size there may be false. Give priors.overdose_mortality by year, or fit the years on "
+        "each side apart."
+    )
+    return warn_if(value > threshold, "deaths_residuals", value, threshold, advice)
 
 
 def recent_incidence_check(posterior: xr.Dataset) -> Check:
@@ -17,7 +74,7 @@ def recent_incidence_check(posterior: xr.Dataset) -> Check:
         f"The deaths leave the last year's incidence uncertain by a factor of {ratio:.0f}. "
         "Do not read a recent trend in incidence from this fit."
     )
-    return warn_if(ratio > WIDEST_RATIO, "recent_incidence", ratio, WIDEST_RATIO, advice)
+    return note_if(ratio > WIDEST_RATIO, "recent_incidence", ratio, WIDEST_RATIO, advice)
 
 
 def recent_years(data: BackCalculationData, posterior: xr.Dataset) -> Finding:

@@ -31,6 +31,10 @@ class BackCalculationData:
     inhabitants: Quantity | None
 
     @property
+    def drifts(self) -> bool:
+        return not self.priors["mortality_drift"].is_zero
+
+    @property
     def scaling(self) -> Factors:
         """What `people_behind` needs."""
         return {"overdose_mortality": self.priors["overdose_mortality"]} | self.corrections
@@ -42,7 +46,9 @@ def people_behind[T](deaths: T, values: Values) -> T:
 
 def read_data(inputs: Inputs) -> BackCalculationData:
     years, deaths = _read_deaths(inputs)
+    grids = {"overdose_mortality": Grid(years)}
     roles = {
+        "mortality_drift": COUNT,
         "overdose_mortality": RATE,
         "other_mortality": EXIT,
         "cessation": EXIT,
@@ -52,7 +58,10 @@ def read_data(inputs: Inputs) -> BackCalculationData:
     return BackCalculationData(
         Grid(years),
         deaths,
-        {n: inputs.quantity(f"priors.{n}", role, grid=Grid()) for n, role in roles.items()},
+        {
+            n: inputs.quantity(f"priors.{n}", role, grid=grids.get(n, Grid()))
+            for n, role in roles.items()
+        },
         read_corrections(inputs, Grid()),
         inputs.value("model.time_scale"),
         inputs.optional("data.inhabitants", POSITIVE, grid=Grid(years)),

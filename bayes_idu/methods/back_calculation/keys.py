@@ -19,7 +19,12 @@ class Model(Section):
 
 
 class Priors(Section):
-    overdose_mortality: Written = Field(description="Quantity: overdose deaths a person-year")
+    overdose_mortality: Written = Field(
+        description="Quantity, for all years or by year: overdose deaths a person-year"
+    )
+    mortality_drift: Written = Field(
+        0.05, description="Quantity: the usual yearly change in log overdose mortality; 0 for none"
+    )
     other_mortality: Written = Field(description="Quantity: other deaths a person-year")
     cessation: Written = Field(description="Quantity: lasting cessations a person-year")
     incidence_spread: Written = Field(

@@ -4,7 +4,12 @@ import numpy as np
 import xarray as xr
 
 from bayes_idu.io.record import Record
-from bayes_idu.methods.back_calculation.checks import recent_incidence_check, recent_years
+from bayes_idu.methods.back_calculation.checks import (
+    expected_deaths,
+    recent_incidence_check,
+    recent_years,
+    residual_check,
+)
 from bayes_idu.methods.back_calculation.classical import mortality_multiplier
 from bayes_idu.methods.back_calculation.data import BackCalculationData, read_data
 from bayes_idu.methods.back_calculation.keys import BackCalculationStudy
@@ -16,8 +21,12 @@ from bayes_idu.modelling.replication import repeated_inputs, true_values
 from bayes_idu.study.inputs import Inputs
 
 TREND = (
-    "This rests on constant overdose mortality: stronger drugs, an ageing population or "
-    "fuller recording would each be read as a rise in size."
+    "This rests on the overdose mortality being as stated: stronger drugs, an ageing population "
+    "or fuller recording would each be read as a rise in size."
+)
+DRIFTING = (
+    "The deaths cannot tell more people from deadlier drugs, so this rests on how far "
+    "priors.mortality_drift lets overdose mortality move."
 )
 
 
@@ -25,18 +34,22 @@ class BackCalculation(Method, IndependentInputs):
     schema = BackCalculationStudy
     data: BackCalculationData
     assumptions = (
-        "Overdose mortality has no trend, and is the same however long a person has used.",
+        "Overdose mortality changes over the years only as its priors allow, and is the same "
+        "however long a person has used.",
         "The deaths, once corrected, are all those of the population and no others.",
         "Other mortality and cessation are constant, and nobody who has ceased returns.",
         "Incidence is smooth. In the last years it rests on that more than on the deaths.",
     )
-    reported = Reported((*SIZES, "incidence"), trend_rests_on=TREND)
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
         self.data = data = read_data(inputs)
+        self.reported = Reported(
+            (*SIZES, "incidence", "overdose_mortality_by_year"),
+            trend_rests_on=DRIFTING if data.drifts else TREND,
+        )
         order = product_tail_order(data.scaling, ["overdose_mortality"])
-        self.tails = Tails(order, self.reported.quantities)
+        self.tails = Tails(order, (*SIZES, "incidence"))
         years = data.grid.years
         self.record = Record(
             {"deaths": int(data.deaths.sum()), "first_year": years[0], "last_year": years[-1]},
@@ -51,10 +64,16 @@ class BackCalculation(Method, IndependentInputs):
         return mortality_multiplier(self.data, self.interval, fitted.rng)
 
     def checks(self, fitted: Fitted) -> list[Check]:
-        return [recent_incidence_check(fitted.posterior)]
+        return [
+            residual_check(self.data, fitted.posterior),
+            recent_incidence_check(fitted.posterior),
+        ]
 
     def findings(self, fitted: Fitted) -> list[Finding]:
-        return [recent_years(self.data, fitted.posterior)]
+        return [
+            expected_deaths(self.data, fitted.posterior),
+            recent_years(self.data, fitted.posterior),
+        ]
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         changes = {"data.deaths": simulate_deaths(self.data, truth, rng), "data.column": None}

@@ -8,10 +8,12 @@ import numpy as np
 def mean_stock(initial: Any, starts: Any, exit_rate: Any, years: int) -> Any:
     """The mean number in each year, if people start evenly through it and leave at `exit_rate`.
 
-    This solves dN/dt = starts - exit_rate N from `initial` on the first day, without a loop.
+    This solves dN/dt = starts - exit_rate N from `initial` on the first day, without a loop. The
+    rate may differ by year.
     """
+    exit_rate = exit_rate * np.ones(years)
     kept = (1 - np.e**-exit_rate) / exit_rate
-    growth = np.e ** (exit_rate * np.arange(years))
+    growth = np.e ** (exit_rate.cumsum(axis=-1) - exit_rate)
     carried = starts * kept * growth * np.e**exit_rate
     on_first_day = (initial + carried.cumsum(axis=-1) - carried) / growth
     return on_first_day * kept + starts * (1 - kept) / exit_rate

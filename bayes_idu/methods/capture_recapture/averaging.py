@@ -15,6 +15,7 @@ from bayes_idu.methods.capture_recapture.exact import (
     exact_posterior,
 )
 from bayes_idu.methods.capture_recapture.graphs import Graph, decomposable_graphs
+from bayes_idu.methods.capture_recapture.keys import CEILING
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.size_prior import SizePrior
 from bayes_idu.modelling.draws import as_chains
@@ -40,6 +41,17 @@ class Averaging:
 
     @classmethod
     def read(cls, inputs: Inputs, overlaps: Overlaps, inhabitants: Quantity | None) -> Self:
+        return cls._of(inputs, overlaps, inhabitants, SizePrior.read(inputs, overlaps.seen))
+
+    @classmethod
+    def of_other_table(cls, inputs: Inputs, overlaps: Overlaps) -> Self:
+        """Under the prior 1/N, since the study's own prior on size is not about this table."""
+        return cls._of(inputs, overlaps, None, SizePrior(overlaps.seen, CEILING))
+
+    @classmethod
+    def _of(
+        cls, inputs: Inputs, overlaps: Overlaps, inhabitants: Quantity | None, prior: SizePrior
+    ) -> Self:
         lists, edge = len(overlaps.lists), inputs.value("priors.edge")
         # With two lists nothing in the data bears on their dependence, so none is averaged over.
         saturated = inputs.value("model.saturated") and lists > 2
@@ -47,7 +59,6 @@ class Averaging:
         edges = np.array([len(graph.edges) for graph in graphs])
         weights = softmax(edges * np.log(edge) + (comb(lists, 2) - edges) * np.log1p(-edge))
         evidence = Evidence(overlaps.pooled, graphs, inputs.value("priors.cell") or 2.0**-lists)
-        prior = SizePrior.read(inputs, overlaps.seen)
         posterior = exact_posterior(evidence, weights, prior)
         return cls(overlaps, inhabitants, weights, evidence, prior, posterior)
 

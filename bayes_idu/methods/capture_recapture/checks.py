@@ -11,7 +11,7 @@ from bayes_idu.methods.capture_recapture.log_linear import LogLinear
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.size_prior import SizePrior
 from bayes_idu.methods.capture_recapture.terms import design
-from bayes_idu.modelling.outputs import Check, warn_if
+from bayes_idu.modelling.outputs import Check, note_if, warn_if
 
 WEIGHTY = 0.1
 DEEP_VALLEY = 0.5
@@ -54,15 +54,28 @@ def chance_matches_check(share: float) -> Check:
 
 
 def existence_check(model: LogLinear) -> Check:
-    """Judged over all strata together: a sparse stratum borrows from the others by design."""
-    overlaps = model.overlaps
-    state = existence(design(model.terms, len(overlaps.lists))[1:], overlaps.pooled)
+    """Judged over all strata together: a sparse stratum borrows from the others by design.
+
+    The default model's priors are made for tables with empty cells, so there it is only a note,
+    unless not even independence has an estimate.
+    """
+    overlaps, known = model.overlaps, ~model.overlaps.is_upper_bound
+    state, simplest = (
+        existence(design(terms, len(overlaps.lists))[1:][known], overlaps.pooled[known])
+        for terms in (model.terms, models.up_to(1, len(overlaps.lists)))
+    )
+    found = state is not Existence.EXISTS
+    if model.visibility and simplest is Existence.EXISTS:
+        remark = (
+            "Some patterns have nobody, so all pairs of lists have no maximum-likelihood estimate. "
+            "The interval leans on the priors for the dependence."
+        )
+        return note_if(found, "estimate_exists", found, 0, remark)
     advice = (
         f"{_REASONS.get(state)} The posterior then rests on priors.main_effect and "
         "priors.interaction, not on the data. Do not quote it alone: drop an interaction from "
         "model.terms, or check the matching."
     )
-    found = state is not Existence.EXISTS
     return warn_if(found, "estimate_exists", found, 0, advice)
 
 
@@ -147,6 +160,6 @@ def _saturated(average: Averaging) -> Check:
     advice = (
         f"The saturated graph takes {weight:.0%} of the weight. Under it the data say nothing of "
         "the hidden number, so that share of the posterior is the prior's, and is apt to be far "
-        'too low. Compare terms = ".^2", which joins every pair, and model.saturated = false.'
+        'too low. Compare the default model, terms = "visibility".'
     )
     return warn_if(weight > WEIGHTY, "saturated_graph", weight, WEIGHTY, advice)

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from bayes_idu.errors import InputError
+from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.record import Record
+from bayes_idu.io.words import header_key
 from bayes_idu.methods.capture_recapture.averaging import MOST_AVERAGED, Averaging
-from bayes_idu.methods.capture_recapture.keys import AVERAGE, Model, Priors
+from bayes_idu.methods.capture_recapture.keys import AVERAGE, VISIBILITY, Model, Priors
 from bayes_idu.methods.capture_recapture.log_linear import LogLinear
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.reading import Rows, tabulate
@@ -19,48 +20,88 @@ _BELIEFS_ON_SIZE = ("priors.size", "priors.max_size")
 
 def read_data(inputs: Inputs, rows: Rows) -> tuple[Averaging | LogLinear, Record]:
     overlaps, record = tabulate(rows)
-    lists = overlaps.lists
+    overlaps = replace(overlaps, censored=_censored(inputs, overlaps))
+    lists, notes = overlaps.lists, list(record.notes)
     people = inputs.optional("data.inhabitants", POSITIVE, grid=Grid(groups=overlaps.groups))
-    terms, notes = choose_terms(inputs.value("model.terms"), overlaps)
+    written = _written_terms(inputs, overlaps, notes)
     data: Averaging | LogLinear
-    if terms is None:
+    if written == VISIBILITY:
+        data = LogLinear.read(inputs, overlaps, people, up_to(2, len(lists)), True)
+        name = f"{formula(data.terms, lists)} + {VISIBILITY}"
+    elif terms := _formula_terms(written, overlaps, notes):
+        data, name = LogLinear.read(inputs, overlaps, people, terms, False), formula(terms, lists)
+    else:
         data = Averaging.read(inputs, overlaps, people)
         name = AVERAGE if len(lists) > 2 else formula(up_to(1, 2), lists)
-    else:
-        data, name = LogLinear.read(inputs, overlaps, people, terms), formula(terms, lists)
-    notes = [*record.notes, *notes, *unused_keys(inputs, data.keys)]
+    notes += unused_keys(inputs, data.keys)
     return data, replace(record, figures=record.figures | {"terms": name}, notes=tuple(notes))
 
 
-def choose_terms(written: str | None, overlaps: Overlaps) -> tuple[Terms | None, list[str]]:
-    """The terms for NUTS, or None for the exact posterior; and notes on the choice."""
-    lists, notes = len(overlaps.lists), []
-    can_average = lists <= MOST_AVERAGED and not overlaps.groups
-    terms: Terms | None = None
-    if written is not None and written.strip().lower() != AVERAGE:
-        terms, names_strata = parse(written, overlaps.lists, list(overlaps.strata.columns))
-        if names_strata:
-            notes.append(
-                "The strata act on every term, with partial pooling, so naming them in "
-                "model.terms changes nothing."
-            )
-    elif written is not None and not can_average:
-        raise InputError(
-            f'model.terms = "{AVERAGE}" takes up to {MOST_AVERAGED} lists and no strata. Remove '
-            "model.terms to fit every pair of lists under a prior that shrinks their dependence, "
-            "or write a formula."
+def can_average(overlaps: Overlaps) -> bool:
+    return len(overlaps.lists) <= MOST_AVERAGED and not overlaps.groups and not overlaps.censored
+
+
+def _written_terms(inputs: Inputs, overlaps: Overlaps, notes: list[str]) -> str:
+    """model.terms, or what stands for it where it is left out."""
+    if (written := inputs.value("model.terms")) is not None:
+        word = written.strip().lower()
+        return word if word in (AVERAGE, VISIBILITY) else written
+    if len(overlaps.lists) == 2:
+        return "."
+    sections = {"model": inputs.spec.model, "priors": inputs.spec.priors}
+    stated = {f"{name}.{key}" for name, own in sections.items() for key in own.model_fields_set}
+    if (asking := [key for key in Averaging.keys if key in stated]) and can_average(overlaps):
+        notes.append(
+            f"{asking[0]} belongs to the average over graphs, so that is fitted in place of the "
+            "default model. On real tables of known size the average is often too low."
         )
-    elif not can_average:
-        # Independence would be the confident wrong answer: lists nearly always depend.
-        terms = up_to(min(2, lists - 1), lists)
-        if lists > 2:
-            notes.append(
-                "With strata, or over five lists, the default model joins every pair of lists."
+        return AVERAGE
+    return VISIBILITY
+
+
+def _censored(inputs: Inputs, overlaps: Overlaps) -> tuple[str, ...]:
+    by_key, names = (
+        {header_key(name): name for name in overlaps.lists},
+        inputs.value("model.censored"),
+    )
+    for name in names:
+        if header_key(name) not in by_key:
+            raise InputError(
+                f"model.censored: there is no list '{name}'. {nearest(name, overlaps.lists)}"
             )
-    if lists == 2 and terms in (None, up_to(1, 2)):
-        notes.append("Two lists are taken as independent, which their data cannot test.")
-        terms = terms if overlaps.groups else None
-    return terms, notes
+    censored = tuple(dict.fromkeys(by_key[header_key(name)] for name in names))
+    if censored and len(overlaps.lists) - len(censored) < 2:
+        raise InputError(
+            "model.censored must leave two lists that hold only the population, or nothing "
+            "shows how many belong to it. Add a list, or censor fewer."
+        )
+    if not replace(overlaps, censored=censored).members.any(axis=1).all():
+        raise InputError(
+            "In some stratum everyone is on censored lists alone, so nobody is known to be of the "
+            "population. Merge that stratum with another."
+        )
+    return censored
+
+
+def _formula_terms(written: str, overlaps: Overlaps, notes: list[str]) -> Terms | None:
+    """The terms for NUTS, or None for the exact posterior."""
+    lists = len(overlaps.lists)
+    if written == AVERAGE and not can_average(overlaps):
+        raise InputError(
+            f'model.terms = "{AVERAGE}" takes up to {MOST_AVERAGED} lists, and no strata or '
+            "censored lists. Remove model.terms for the default model, or write a formula."
+        )
+    if written == AVERAGE:
+        return None
+    terms, names_strata = up_to(1, lists), False
+    if written != ".":
+        terms, names_strata = parse(written, overlaps.lists, list(overlaps.strata.columns))
+    if names_strata:
+        notes.append(
+            "The strata act on every term, with partial pooling, so naming them in "
+            "model.terms changes nothing."
+        )
+    return None if terms == up_to(1, 2) and can_average(overlaps) else terms
 
 
 def unused_keys(inputs: Inputs, used: tuple[str, ...]) -> list[str]:
@@ -72,6 +113,6 @@ def unused_keys(inputs: Inputs, used: tuple[str, ...]) -> list[str]:
         if key in idle:
             raise InputError(
                 f'{key} applies to two lists and to terms = "{AVERAGE}", without strata. '
-                "A formula always has the prior 1/N. Remove the key."
+                "Other models always have the prior 1/N. Remove the key."
             )
     return [f"{key} has no effect on this model." for key in idle]

@@ -33,7 +33,7 @@ def averaging_findings(average: Averaging, level: float) -> list[Finding]:
         columns=["graph", "probability", "estimate", "lower", "upper"],
     )
     text = (
-        f"The estimate is averaged over {len(weight)} graphs. These hold "
+        f"The average is over {len(weight)} graphs. These hold "
         f"{graphs['probability'].sum():.1%} of the weight; each has its own median and interval."
     )
     pairs = models.up_to(2, len(lists))[len(lists) :]
@@ -46,7 +46,7 @@ def averaging_findings(average: Averaging, level: float) -> list[Finding]:
         Finding(
             "dependence",
             Listing("Which lists depend on each other", edges.round(6)),
-            "The posterior probability that the graph joins each pair of lists.",
+            "Under the average over graphs, the posterior probability that a pair is joined.",
         ),
     ]
 

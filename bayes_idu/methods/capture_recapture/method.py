@@ -4,10 +4,12 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_idu.methods.capture_recapture import classical, ranking
-from bayes_idu.methods.capture_recapture.averaging import Averaging
+from bayes_idu.methods.capture_recapture.averaging import MOST_AVERAGED, Averaging
+from bayes_idu.methods.capture_recapture.censored import censored_estimate
 from bayes_idu.methods.capture_recapture.checks import (
     averaging_checks,
     chance_matches_check,
@@ -20,8 +22,15 @@ from bayes_idu.methods.capture_recapture.findings import averaging_findings, log
 from bayes_idu.methods.capture_recapture.keys import CaptureRecaptureStudy
 from bayes_idu.methods.capture_recapture.likelihood import MaximumLikelihood, maximise
 from bayes_idu.methods.capture_recapture.log_linear import LogLinear
+from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.reading import read_rows
-from bayes_idu.modelling.contract import ExactDraws, Fitted, Method, OwnPredictions, Tails
+from bayes_idu.methods.capture_recapture.rivals import (
+    agreement_check,
+    held_out_lists,
+    rival_estimates,
+    rivals_finding,
+)
+from bayes_idu.modelling.contract import ExactDraws, Fitted, Method, OwnPredictions
 from bayes_idu.modelling.draws import BY_GROUP
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.modelling.replication import true_values
@@ -29,14 +38,20 @@ from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.schema import MARKOV_DRAWS
 
 FIT_DRAWS = 1_000
+LOWEST_AIC = "Log-linear, lowest AIC"
+NO_HIGHEST_TERM = (
+    "The dependence between lists among the people seen also holds for those on no list: "
+    "the interaction of all the lists is absent. Two lists must be independent."
+)
+AS_THE_PRIORS_ALLOW = (
+    "Beyond pairs, lists depend on each other only because people differ in visibility, and about "
+    "as much as priors.visibility_shape allows. People whom no list could hold are not counted."
+)
+BELONGS = "Everyone on a list belongs to the population, and everyone in it could be listed."
+CENSORED = "People on a censored list belong to the population if they are on any other list too."
 DECOMPOSABLE = (
     "The lists depend on each other as in a decomposable graph. If some people are more visible "
-    'to every list they do not, and the average can be far too low: compare terms = ".^2".'
-)
-
-TAIL_ADVICE = (
-    "Give priors.max_size or priors.size; with three lists or more, model.saturated = false "
-    "may mend it too."
+    'to every list they do not, and the average can be far too low: compare terms = "visibility".'
 )
 
 
@@ -46,12 +61,9 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
     data: Averaging | LogLinear
     assumptions: tuple[str, ...] = (
         "Nobody joins or leaves the population while the lists are gathered.",
-        "Everyone on a list belongs to the population, and everyone in it could be listed.",
+        BELONGS,
         "Records of one person are always matched, and records of different people never.",
-        "The dependence between lists among the people seen also holds for those on no list: "
-        "the interaction of all the lists is absent. Two lists must be independent.",
     )
-    tails = Tails(advice=TAIL_ADVICE)
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
@@ -60,6 +72,10 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
         self.data, self.record = read_data(inputs, rows)
         self.overlaps = self.data.overlaps
         self.terms = self.data.terms if isinstance(self.data, LogLinear) else None
+        self._is_default = isinstance(self.data, LogLinear) and self.data.visibility is not None
+        self.assumptions += (AS_THE_PRIORS_ALLOW if self._is_default else NO_HIGHEST_TERM,)
+        if self.overlaps.censored:
+            self.assumptions = tuple(CENSORED if a == BELONGS else a for a in self.assumptions)
         if isinstance(self.data, Averaging):
             order = self.data.likelihood_order + self.data.prior.thinning
             self.tails = replace(self.tails, order=order)
@@ -77,11 +93,11 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
         return None
 
     def observed(self) -> xr.Dataset:
-        return self._summaries(self.overlaps.counts, ())
+        return self._summaries(self.overlaps.members, ())
 
     def predict(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """New patterns for as many people as were seen."""
-        counts = self.overlaps.counts
+        counts = self.overlaps.members
         again = rng.multinomial(counts.sum(axis=1), self.data.chances(draws, rng)[1])
         again = again.reshape(draws.sizes["chain"], draws.sizes["draw"], *counts.shape)
         summaries = self._summaries(again, ("chain", "draw"))
@@ -89,14 +105,19 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
 
     def classical(self, fitted: Fitted) -> list[Classical]:
         overlaps, level, rows = self.overlaps, self.interval, []
-        name = "Log-linear" if self.terms or len(overlaps.lists) == 2 else "Log-linear, lowest AIC"
+        name = "Log-linear" if self.terms or len(overlaps.lists) == 2 else LOWEST_AIC
         if len(overlaps.lists) == 2:
             rows += classical.two_lists(overlaps.pooled, level)
         rows += classical.log_linear(name, self._reference, level, fitted.rng)
-        if not overlaps.groups:
+        if self._is_default and len(overlaps.lists) > 2:
+            rows += classical.log_linear(LOWEST_AIC, self._ranked[0], level, fitted.rng)
+        if overlaps.groups:
+            rows = [replace(row, estimator=f"{row.estimator}, strata ignored") for row in rows]
+            rows += classical.stratum_by_stratum(overlaps, self._reference.terms, level)
+        if not overlaps.censored:
             return rows
-        rows = [replace(row, estimator=f"{row.estimator}, strata ignored") for row in rows]
-        return rows + classical.stratum_by_stratum(overlaps, self._reference.terms, level)
+        as_counted = [replace(row, estimator=f"{row.estimator}, as counted") for row in rows]
+        return [censored_estimate(overlaps, self._reference.terms, level), *as_counted]
 
     def checks(self, fitted: Fitted) -> list[Check]:
         if isinstance(self.data, Averaging):
@@ -105,7 +126,9 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
             checks = [existence_check(self.data), *strata_check(self.overlaps)]
         some = fitted.posterior.isel(draw=slice(FIT_DRAWS))
         patterns = self.data.chances(some, fitted.rng)[1]
-        checks.append(fit_check(self.overlaps.counts, patterns, fitted.rng))
+        checks.append(fit_check(self.overlaps.members, patterns, fitted.rng))
+        if self._has_rivals:
+            checks.append(agreement_check(self._rivals(fitted)))
         if self.chance_share is not None:
             checks.append(chance_matches_check(self.chance_share))
         return checks
@@ -117,18 +140,65 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
             own = log_linear_findings(self.data, fitted, self.interval)
         if len(self.overlaps.lists) == 2:
             return own
-        tested = self._reference
-        return own + ranking.ranking_findings(self.overlaps, self._ranked, tested, self.interval)
+        overlaps, level, first = self.overlaps, self.interval, []
+        if self._has_rivals:
+            first.append(rivals_finding(self._rivals(fitted), bool(overlaps.groups)))
+            own += averaging_findings(self._average, level) if self._average else []
+        if self.inputs.value("model.hold_out_lists"):
+            first += held_out_lists(
+                overlaps, lambda some: fitted.refit(self._on(some))["size"], level
+            )
+        return (
+            first + own + ranking.ranking_findings(overlaps, self._ranked, self._reference, level)
+        )
+
+    def beside_answer(self, fitted: Fitted) -> str:
+        if len(self.overlaps.lists) > 2:
+            return ""
+        if self.terms in (None, (1, 2)):
+            return ", if the two lists are independent, which their data cannot test."
+        return ", if the two lists are as near to independent as the priors say."
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         """List a population of the true size again, under the true chances."""
         sizes = truth["size" + BY_GROUP if self.overlaps.groups else "size"].values.ravel()
         chance, share = self.data.chances(truth, rng)
         counts = rng.multinomial(rng.binomial(sizes.astype(np.int64), chance[0]), share[0])
+        if self.overlaps.censored:
+            alone, rest = (
+                truth["censored_members"].values,
+                sizes - self.overlaps.members.sum(axis=1),
+            )
+            unseen, chances = sizes - counts.sum(axis=1), alone / np.maximum(rest, 1)[:, None]
+            outsiders = self.overlaps.counts[:, self.overlaps.is_upper_bound] - alone
+            counts[:, self.overlaps.is_upper_bound] = outsiders + rng.binomial(
+                unseen[:, None].astype(np.int64), chances
+            )
         return Simulation(
             {"data.lists": self.overlaps.as_table(counts), "data.match": None},
             true_values(truth, "size"),
         )
+
+    @property
+    def _has_rivals(self) -> bool:
+        """The other models cannot allow for a censored list."""
+        return self._is_default and len(self.overlaps.lists) > 2 and not self.overlaps.censored
+
+    def _rivals(self, fitted: Fitted) -> pd.DataFrame:
+        size = fitted.posterior["size"]
+        return rival_estimates(self.overlaps, size, self._average, self._ranked[0], self.interval)
+
+    def _on(self, some_lists: Overlaps) -> Averaging | LogLinear:
+        if isinstance(self.data, Averaging):
+            return Averaging.of_other_table(self.inputs, some_lists)
+        return self.data.on_lists(some_lists)
+
+    @cached_property
+    def _average(self) -> Averaging | None:
+        if len(self.overlaps.lists) > MOST_AVERAGED:
+            return None
+        pooled = Overlaps(self.overlaps.lists, self.overlaps.pooled[None], pd.DataFrame(index=[0]))
+        return Averaging.of_other_table(self.inputs, pooled)
 
     @cached_property
     def _ranked(self) -> list[MaximumLikelihood]:

@@ -1,18 +1,25 @@
 """The PyMC models: one log-linear model, or the average over graphs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import softmax
+from scipy.stats import poisson
 
 from bayes_idu.methods.capture_recapture.averaging import Averaging
 from bayes_idu.methods.capture_recapture.exact import log_prior_mass
 from bayes_idu.methods.capture_recapture.log_linear import LogLinear
+from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.pooling import KINDS, pooling
 from bayes_idu.modelling.variables import Tensor, add_quantity, add_size
 from bayes_idu.study.quantities import Grid, Quantity
+
+_EXCLUDED = 200.0
+"""Taken from the log odds of a pattern, it leaves that pattern no share."""
 
 
 def build_model(data: Averaging | LogLinear) -> pm.Model:
@@ -25,41 +32,101 @@ def _log_linear_model(data: LogLinear) -> pm.Model:
     NUTS fits the patterns of the people seen; the hidden are then negative binomial.
     """
     overlaps, grid = data.overlaps, Grid(groups=data.overlaps.groups)
-    coords = {
-        "list": overlaps.lists,
-        "pattern": overlaps.pattern_labels,
-        "stratum": overlaps.groups or ["all"],
-    }
-    with pm.Model(coords=coords | grid.coords) as model:
-        log_odds = pt.dot(pm.Data("design", data.design), _add_coefficients(data))[None, :]
-        if data.spread is None:
-            log_odds = pt.broadcast_to(log_odds, overlaps.counts.shape)
+    with pm.Model(coords=grid.coords) as model:
+        log_odds, seen, chance = add_patterns_of_seen(data)
+        if overlaps.censored:
+            others = _add_censored(overlaps, log_odds, seen, chance)
         else:
-            log_odds += _add_differences(data, data.spread)
-        share = pm.Deterministic(
-            "pattern_share", pt.special.softmax(log_odds, axis=1), dims=("stratum", "pattern")
-        )
-        seen = pm.Data("seen", overlaps.counts.sum(axis=1))
-        observed = pm.Data("counts", overlaps.counts)
-        pm.Multinomial("people", seen, share, observed=observed, dims=("stratum", "pattern"))
-        # Each pattern's log odds are against pattern 0.
-        chance = pt.sigmoid(pt.logsumexp(log_odds, axis=1))
-        chance = pm.Deterministic("chance_seen", chance, dims="stratum")
-        hidden = pm.NegativeBinomial("hidden", n=seen, p=chance, dims="stratum")
-        add_size((seen + hidden)[None, :], grid, data.inhabitants)
+            others = pm.NegativeBinomial("hidden", n=seen, p=chance, dims="stratum")
+        add_size((seen + others)[None, :], grid, data.inhabitants)
     return model
 
 
-def _add_coefficients(data: LogLinear) -> Tensor:
-    def normal(name: str, prior: dict[str, float], dim: str) -> Tensor:
-        mu, sigma = (pm.Data(f"{name}_{p}", prior[p]) for p in ("mu", "sigma"))
-        return pm.Normal(name, mu, sigma, dims=dim)
+def add_patterns_of_seen(data: LogLinear) -> tuple[Tensor, Tensor, Tensor]:
+    """Return each pattern's log odds against pattern 0, the members seen, and their chance."""
+    overlaps, model = data.overlaps, pm.modelcontext(None)
+    coords = {"list": overlaps.lists, "pattern": overlaps.pattern_labels}
+    model.add_coords(coords | {"stratum": overlaps.groups or ["all"]})
+    log_odds = _add_shared_log_odds(data)[None, :]
+    if data.spread is None:
+        log_odds = log_odds + pm.Data("no_difference", np.zeros(overlaps.counts.shape))
+    else:
+        log_odds += _add_differences(data, data.spread)
+    of_members = log_odds
+    if overlaps.censored:
+        of_members = log_odds - _EXCLUDED * pm.Data("is_upper_bound", 1.0 * overlaps.is_upper_bound)
+    share = pt.special.softmax(of_members, axis=1)
+    share = pm.Deterministic("pattern_share", share, dims=("stratum", "pattern"))
+    seen, counts = (
+        pm.Data("seen", overlaps.members.sum(axis=1)),
+        pm.Data("counts", overlaps.members),
+    )
+    pm.Multinomial("people", seen, share, observed=counts, dims=("stratum", "pattern"))
+    log_total = pt.logaddexp(0, pt.logsumexp(log_odds, axis=1))
+    chance = pt.minimum(pt.exp(pt.logsumexp(of_members, axis=1) - log_total), 1)
+    return log_odds, seen, pm.Deterministic("chance_seen", chance, dims="stratum")
 
-    main = normal("main_effect", data.main_prior, "list")
-    if not data.interactions:
-        return main
-    pm.modelcontext(None).add_coord("term", data.interactions)
-    return pt.concatenate([main, normal("interaction", data.interaction_prior, "term")])
+
+def _add_censored(overlaps: Overlaps, log_odds: Tensor, seen: Tensor, chance: Tensor) -> Tensor:
+    """(stratum): the hidden, and those on censored lists alone who are of the population.
+
+    Under the prior 1/N every cell is Poisson, and the members seen tell the sum of their means.
+    All that a censored cell tells is that its true count is at most the one recorded.
+    """
+    at = np.flatnonzero(overlaps.is_upper_bound)
+    pm.modelcontext(None).add_coord("censored_pattern", np.array(overlaps.pattern_labels)[at])
+    dims = ("stratum", "censored_pattern")
+    expected_size = pm.Gamma("expected_seen", seen, 1, dims="stratum") / chance
+    unlisted = expected_size * pt.sigmoid(-pt.logsumexp(log_odds, axis=1))
+    mean = unlisted[:, None] * pt.exp(log_odds[:, pm.Data("censored_at", at)])
+    recorded = pm.Data("recorded_alone", overlaps.counts[:, at])
+    pm.CustomDist("at_most", mean, logp=_log_at_most, observed=recorded, dtype="int64", dims=dims)
+    members = pm.CustomDist(
+        "censored_members",
+        mean,
+        recorded,
+        logp=_log_up_to,
+        random=_draw_up_to,
+        support_point=lambda members, size, mean, most: pt.zeros_like(members) + most // 2,
+        dtype="int64",
+        dims=dims,
+    )
+    return members.sum(axis=1) + pm.Poisson("hidden", unlisted, dims="stratum")
+
+
+def _log_at_most(most: Tensor, mean: Tensor) -> Tensor:
+    return pt.log(pt.gammaincc(most + 1.0, mean))
+
+
+def _log_up_to(count: Tensor, mean: Tensor, most: Tensor) -> Tensor:
+    truncated = pm.logp(pm.Poisson.dist(mean), count) - _log_at_most(most, mean)
+    return pt.switch(count > most, -np.inf, truncated)
+
+
+def _draw_up_to(mean: Any, most: Any, rng: Any, size: Any) -> np.ndarray:
+    below = (1 - rng.random(size or np.shape(mean))) * poisson.cdf(most, mean)
+    return np.where(below > 0, np.minimum(poisson.ppf(below, mean), most), most)
+
+
+def _add_shared_log_odds(data: LogLinear) -> Tensor:
+    """(pattern): what all strata have in common."""
+    model, visibility = pm.modelcontext(None), data.visibility
+
+    def normal(name: str, prior: Mapping[str, Any], dim: str | None, shift: Tensor = 0) -> Tensor:
+        mu, sigma = (pm.Data(f"{name}_{p}", prior[p]) for p in ("mu", "sigma"))
+        return pm.Normal(name, mu + shift, sigma, dims=dim)
+
+    coefficients = [normal("main_effect", data.main_prior, "list")]
+    if data.interactions:
+        model.add_coord("term", data.interactions)
+        shared = normal("visibility", visibility.pairs, None) if visibility else 0
+        coefficients.append(normal("interaction", data.interaction_prior, "term", shared))
+    log_odds = pt.dot(pm.Data("design", data.design), pt.concatenate(coefficients))
+    if visibility is None or not len(data.orders):
+        return log_odds
+    model.add_coord("order", data.orders)
+    shape = normal("visibility_shape", visibility.higher_orders(len(data.overlaps.lists)), "order")
+    return log_odds + pt.dot(pm.Data("sets_by_order", data.sets_by_order), shape)
 
 
 def _add_differences(data: LogLinear, prior: Quantity) -> Tensor:

@@ -21,6 +21,27 @@ class Overlaps:
     lists: tuple[str, ...]
     counts: np.ndarray
     strata: pd.DataFrame
+    censored: tuple[str, ...] = ()
+    """Lists that also hold people outside the population."""
+
+    @property
+    def is_upper_bound(self) -> np.ndarray:
+        """(pattern): whether it is on censored lists alone, so that some may be outsiders."""
+        return ~self.flags[:, ~np.isin(self.lists, self.censored)].any(axis=1)
+
+    @property
+    def members(self) -> np.ndarray:
+        """(stratum, pattern): the people who are known to be of the population."""
+        return self.counts * ~self.is_upper_bound
+
+    def among(self, name: str) -> "Overlaps":
+        """The people of one list, by the other lists that hold any of them. Strata are ignored."""
+        own = self.lists.index(name)
+        people = self.pooled * self.flags[:, own]
+        kept = [k for k, held in enumerate(people @ self.flags) if held and k != own]
+        pattern = self.flags[:, kept] @ 2 ** np.arange(len(kept))
+        counts = np.bincount(pattern, people, 2 ** len(kept))[None, 1:].astype(np.int64)
+        return Overlaps(tuple(self.lists[k] for k in kept), counts, pd.DataFrame(index=[0]))
 
     @property
     def pooled(self) -> np.ndarray:

@@ -29,6 +29,13 @@ def up_to(order: int, lists: int) -> Terms:
     return closure(term for term in range(1, 2**lists) if term.bit_count() <= order)
 
 
+def within(terms: Terms, kept: Sequence[int]) -> Terms:
+    """The terms that hold only some of the lists, numbered as among those."""
+    allowed = sum(1 << k for k in kept)
+    inside = [term for term in terms if term & allowed == term]
+    return closure(sum((term >> k & 1) << at for at, k in enumerate(kept)) for term in inside)
+
+
 def highest(terms: Terms) -> list[int]:
     return [t for t in terms if not any(t != other and t & other == t for other in terms)]
 

@@ -60,11 +60,7 @@ class Consensus(Method, ExactDraws, NestedStudies):
             name: inputs.nested(f"data.studies.{name}", path)
             for name, path in zip(self.entries, paths, strict=True)
         }
-        self.tails = Tails(
-            tail_order(data.size_prior, data.spread.beliefs[0], len(data.sources)),
-            advice="More sources, priors.size, or a narrow half-normal priors.spread "
-            "would mend it.",
-        )
+        self.tails = Tails(tail_order(data.size_prior, data.spread.beliefs[0], len(data.sources)))
         self.record = describe(data.sources, self.nested)
 
     def receive(self, fits: Mapping[str, NestedFit]) -> None:

@@ -8,7 +8,7 @@ from bayes_idu.io.record import Listing
 from bayes_idu.methods.indicator.data import IndicatorData
 from bayes_idu.methods.indicator.regression import Regression, inverse_logit
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.modelling.outputs import Check, Finding, note_if, warn_if
 
 ADEQUATE = 0.75
 FEWEST_SPARE = 3
@@ -22,8 +22,11 @@ def left_out(data: IndicatorData, rng: np.random.Generator) -> pd.DataFrame:
     regression, anchors, rows = data.regression, data.anchors, []
     for number, (at, measured) in enumerate(zip(anchors.at, anchors.log_odds, strict=True)):
         others = regression.given(np.arange(len(anchors.at)) != number)
-        coefficients, spread = others.draw(_DRAWS, rng)
-        line, sd = coefficients @ regression.design[at], np.hypot(spread, anchors.error[number])
+        coefficients, spread, missing = others.draw(_DRAWS, rng)
+        line, sd = (
+            others.line(coefficients, missing)[:, at],
+            np.hypot(spread, anchors.error[number]),
+        )
         below = scipy.special.ndtr((measured - line) / sd).mean()
         limits = median_and_limits(rng.normal(line, sd), 0.95)
         rows.append([*1000 * inverse_logit(np.append(measured, limits)), 2 * min(below, 1 - below)])
@@ -44,10 +47,10 @@ def left_out_check(predictions: pd.DataFrame) -> Check:
 
 def explained_check(explained: float) -> Check:
     advice = (
-        f"The components hold only {explained:.0%} of the indicators' variance. Raise "
-        "model.components, or remove an indicator that does not go with the others."
+        f"The components hold only {explained:.0%} of the indicators' variance. That does no "
+        "harm if they predict the anchors; if they do not, raise model.components."
     )
-    return warn_if(explained < ADEQUATE, "variance_explained", explained, ADEQUATE, advice)
+    return note_if(explained < ADEQUATE, "variance_explained", explained, ADEQUATE, advice)
 
 
 def spare_check(regression: Regression) -> Check:

@@ -44,7 +44,10 @@ class IndicatorData:
 
     @property
     def coords(self) -> dict[str, Any]:
-        return {"group": list(self.regions.names), "component": range(1, self.number + 1)}
+        lacking = np.argwhere(np.isnan(self.regions.counts))
+        missing = [f"{self.regions.names[r]}: {self.regions.indicators[i]}" for r, i in lacking]
+        coords = {"group": list(self.regions.names), "component": range(1, self.number + 1)}
+        return coords | ({"missing": missing} if missing else {})
 
     @property
     def unanchored(self) -> Regression:
@@ -80,5 +83,5 @@ def read_data(inputs: Inputs) -> IndicatorData:
     if not isinstance(slope, Named) or slope.family != "Normal":
         raise InputError(f"priors.slope must be a Normal. Write it as in {REAL.suggestion}.")
     spread = inputs.quantity("priors.spread", POSITIVE, grid=Grid())
-    regression = Regression.of(components.design, anchors, slope, spread.beliefs[0])
+    regression = Regression.of(components, anchors, slope, spread.beliefs[0])
     return IndicatorData(regions, components, regression, spread)

@@ -11,13 +11,16 @@ from bayes_idu.modelling.draws import draws_of
 def draw_regions(
     data: IndicatorData, regression: Regression, shape: tuple[int, int], rng: np.random.Generator
 ) -> xr.Dataset:
-    coefficients, spread = regression.draw(shape[0] * shape[1], rng)
+    coefficients, spread, missing = regression.draw(shape[0] * shape[1], rng)
     effect = rng.normal(size=(len(spread), len(data.regions.names)))
     draws = {"intercept": coefficients[:, 0], "slope": coefficients[:, 1:], "spread": spread}
-    draws |= data.estimands(regression.log_odds(coefficients, spread[:, None], effect))
-    variables = {}
+    draws |= data.estimands(
+        regression.log_odds(regression.line(coefficients, missing), spread[:, None], effect)
+    )
+    draws |= {"missing_indicator": missing} if missing.size else {}
+    variables, last_dim = {}, {"slope": "component", "missing_indicator": "missing"}
     for name, values in draws.items():
-        dims = ("chain", "draw", "component" if name == "slope" else "group")
+        dims = ("chain", "draw", last_dim.get(name, "group"))
         variables[name] = (dims[: values.ndim + 1], values.reshape(*shape, *values.shape[1:]))
     coords = {"chain": range(shape[0]), "draw": range(shape[1])}
     return xr.Dataset(variables, coords | data.coords)
@@ -26,7 +29,7 @@ def draw_regions(
 def predict_anchors(data: IndicatorData, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     """What new regions with the anchors' indicators would be measured at."""
     spread = draws_of(data.spread, draws).values
-    line = coefficients_of(draws) @ data.regression.design[data.anchors.at].T
+    line = line_of(data, draws)[..., data.anchors.at]
     new = rng.normal(line, np.hypot(spread[..., None], data.anchors.error))
     return xr.Dataset(
         {"anchor_size": (("chain", "draw", "anchor"), data.anchor_sizes(new))},
@@ -34,5 +37,9 @@ def predict_anchors(data: IndicatorData, draws: xr.Dataset, rng: np.random.Gener
     )
 
 
-def coefficients_of(draws: xr.Dataset) -> np.ndarray:
-    return np.concatenate([draws["intercept"].values[..., None], draws["slope"].values], axis=-1)
+def line_of(data: IndicatorData, draws: xr.Dataset) -> np.ndarray:
+    coefficients = np.concatenate(
+        [draws["intercept"].values[..., None], draws["slope"].values], axis=-1
+    )
+    missing = draws["missing_indicator"].values if "missing_indicator" in draws else None
+    return data.regression.line(coefficients, missing)

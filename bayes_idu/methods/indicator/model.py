@@ -9,20 +9,25 @@ from bayes_idu.modelling.variables import add_quantity
 
 
 def build_model(data: IndicatorData) -> pm.Model:
-    line, anchors = data.regression, data.anchors
+    regression, anchors = data.regression, data.anchors
     with pm.Model(coords=data.coords | {"anchor": data.anchor_names}) as model:
         intercept = pm.Normal("intercept", *INTERCEPT)
-        slope = pm.Normal("slope", line.prior_mean[1], line.prior_sd[1], dims="component")
-        coefficients = pt.concatenate([intercept[None], slope])
+        slope = pm.Normal(
+            "slope", regression.prior_mean[1], regression.prior_sd[1], dims="component"
+        )
+        missing = (
+            pm.Normal("missing_indicator", dims="missing") if "missing" in data.coords else None
+        )
+        line = regression.line(pt.concatenate([intercept[None], slope]), missing)
         spread = add_quantity(data.spread)
         pm.Normal(
             "anchor_log_odds",
-            pm.Data("anchor_design", line.design[anchors.at]) @ coefficients,
+            line[anchors.at],
             pt.sqrt(spread**2 + pm.Data("anchor_error", anchors.error) ** 2),
             observed=pm.Data("anchor_estimates", anchors.log_odds),
             dims="anchor",
         )
-        log_odds = line.log_odds(coefficients, spread, pm.Normal("effect", dims="group"))
+        log_odds = regression.log_odds(line, spread, pm.Normal("effect", dims="group"))
         for name, value in data.estimands(log_odds).items():
             pm.Deterministic(name, value, dims="group" if value.ndim else None)
     return model

@@ -7,15 +7,17 @@ import numpy as np
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.tables import Table
 from bayes_idu.io.totals import without_totals
+from bayes_idu.methods.indicator.missing import Completed
 from bayes_idu.study.normal import critical_value
 from bayes_idu.study.quantities import Quantity
 
 Z = critical_value(0.95)
+FEWEST_KNOWN = 4
 
 
 @dataclass(frozen=True)
 class Regions:
-    """`counts` has a row for each region and a column for each indicator."""
+    """`counts` has a row for each region and a column for each indicator; NaN is missing."""
 
     names: tuple[str, ...]
     inhabitants: np.ndarray
@@ -49,6 +51,8 @@ class Components:
     scores: np.ndarray
     loadings: np.ndarray
     explained: float
+    deviations: np.ndarray
+    """(missing value, region, component): what one standard deviation of it adds to the scores."""
 
     @property
     def design(self) -> np.ndarray:
@@ -56,7 +60,10 @@ class Components:
 
 
 def principal_components(values: np.ndarray, number: int) -> Components:
-    standard = (values - values.mean(axis=0)) / values.std(axis=0)
+    """Where a value is NaN, the weights come from its expectation."""
+    completed = Completed.of(values)
+    spread = completed.mean.std(axis=0)
+    standard = (completed.mean - completed.mean.mean(axis=0)) / spread
     left, singular, right = np.linalg.svd(standard, full_matrices=False)
     if (rank := int(np.sum(singular > 1e-8 * singular[0]))) < number:
         raise InputError(
@@ -67,7 +74,9 @@ def principal_components(values: np.ndarray, number: int) -> Components:
     sign = np.where(right[:number].sum(axis=1) < 0, -1, 1)
     explained = np.sum(singular[:number] ** 2) / np.sum(singular**2)
     scores = left[:, :number] * sign * np.sqrt(len(values))
-    return Components(scores, right[:number].T * sign, float(explained))
+    loadings = right[:number].T * sign
+    deviations = completed.deviations / spread @ loadings / singular[:number] * np.sqrt(len(values))
+    return Components(scores, loadings, float(explained), deviations)
 
 
 def read_regions(table: Table) -> Regions:
@@ -84,13 +93,22 @@ def read_regions(table: Table) -> Regions:
             f"each indicator and no other, such as a year. {table.inventory()}"
         )
     counts = np.column_stack([table.numbers(c, minimum=0, empty_ok=True) for c in indicators])
+    if (bare := np.isnan(counts).all(axis=1)).any():
+        remedy = "Fill one in, or merge the region with another"
+        table.refuse(indicators[0], bare, "a region without any indicator", remedy)
     for column, empty in zip(indicators, np.isnan(counts).T, strict=True):
+        if empty.any() and (empty.mean() > 0.5 or (~empty).sum() < FEWEST_KNOWN):
+            cause = "too few regions have this indicator to predict it in the others"
+            table.refuse(column, empty, cause, "Fill it in, or remove the indicator")
         if empty.any():
-            remedy = "Fill it in, merge the region with another, or remove the indicator"
-            table.refuse(column, empty, "a region without this indicator", remedy)
+            lacking = table.listed(names[empty])
+            table.notes.append(
+                f"'{column}' is missing for {lacking}, and is estimated there from the other "
+                "indicators."
+            )
     regions = Regions(tuple(names), table.numbers(people, minimum=1), indicators, counts)
     for column, rates in zip(indicators, regions.rates.T, strict=True):
-        if np.ptp(rates) <= 1e-12 * rates.max():
+        if np.nanmax(rates) - np.nanmin(rates) <= 1e-12 * np.nanmax(rates):
             raise InputError(
                 f"{table.name}: '{column}' has the same rate in every region, so it cannot tell "
                 "them apart. Remove it."

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_idu.methods.indicator.data import IndicatorData
-from bayes_idu.methods.indicator.draws import coefficients_of
+from bayes_idu.methods.indicator.draws import line_of
 from bayes_idu.methods.indicator.regions import Z
 from bayes_idu.modelling.draws import BY_GROUP
 from bayes_idu.modelling.outputs import Simulation
@@ -17,7 +17,7 @@ def simulate_anchors(
 ) -> Simulation:
     """New regions about the true line, and new estimates of the anchors among them."""
     effect = rng.normal(size=len(data.regions.names))
-    log_odds = data.unanchored.log_odds(coefficients_of(truth), truth["spread"].values, effect)
+    log_odds = data.unanchored.log_odds(line_of(data, truth), truth["spread"].values, effect)
     true = data.estimands(log_odds)
     at, error = data.anchors.at, data.anchors.error
     measured = rng.normal(log_odds[at], error) + np.outer([0, -Z, Z], error)

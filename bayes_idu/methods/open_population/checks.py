@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_idu.io.record import Listing
 from bayes_idu.methods.open_population.histories import Histories
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.modelling.outputs import Check, Finding, note_if, warn_if
 
 MISFIT = 0.01
 FEW = 5
@@ -20,7 +20,7 @@ def identified_check(histories: Histories, capture_varies: bool) -> Check:
         "These rest on the first and last periods being like the others, as priors.capture_sd "
         "and priors.entries_sd say. Quote the sizes of the periods between."
     )
-    return warn_if(capture_varies, "ends_identified", 2 * capture_varies, 0, advice)
+    return note_if(capture_varies, "ends_identified", 2 * capture_varies, 0, advice)
 
 
 def repeats_check(histories: Histories) -> Check:

@@ -30,7 +30,6 @@ _PARAMETERS = ("capture" + BY_GROUP, "survival" + BY_GROUP, "entry_share")
 class OpenPopulation(Method, LatentVariables):
     schema = OpenPopulationStudy
     data: OpenPopulationData
-    reported = Reported((*SIZES, "entries", "survival", "capture"))
     assumptions = (
         "Everyone present in a period has the same chance of being seen, and of staying.",
         "People join and leave between periods, and nobody who has left comes back.",
@@ -41,6 +40,11 @@ class OpenPopulation(Method, LatentVariables):
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
         self.data, self.record = read_data(inputs)
+        periods = self.data.histories.periods
+        identified = periods[1:-1] if self.data.varies("capture") else periods
+        self.reported = Reported(
+            (*SIZES, "entries", "survival", "capture"), leading_groups=identified
+        )
 
     def complete(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         capture, survival, entry_share = (flat(draws[name]) for name in _PARAMETERS)
@@ -72,6 +76,9 @@ class OpenPopulation(Method, LatentVariables):
         ]
         varies = self.data.varies("capture"), self.data.varies("survival")
         return [*charts, identified_table(self.data.histories, *varies)]
+
+    def beside_answer(self, fitted: Fitted) -> str:
+        return ", the last period whose size the data identify."
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         total = int(truth["size"])

@@ -141,5 +141,4 @@ class RegisterMethod(
 def _tails(data: RegisterData) -> Tails:
     factors = data.corrections | ({"share": data.diagnosed_share} if data.diagnosed_share else {})
     order = product_tail_order(factors, ["share"]) if factors else inf
-    advice = "A survey with more HIV-positive injectors, or a prior for it, would mend that."
-    return Tails(order, _SIZES, advice, data.prevalence.level)
+    return Tails(order, _SIZES, data.prevalence.level)

@@ -7,11 +7,11 @@ import pandas as pd
 import scipy
 
 from bayes_idu.io.record import Listing
-from bayes_idu.methods.truncated_count.classical import as_row, horvitz_thompson
-from bayes_idu.methods.truncated_count.families import DISPERSION, Family
+from bayes_idu.methods.truncated_count.classical import Maximum, as_row, horvitz_thompson
+from bayes_idu.methods.truncated_count.families import Family
 from bayes_idu.methods.truncated_count.frequencies import Frequencies
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.modelling.outputs import Check, Classical, Finding, warn_if
 
 MISFIT = 0.01
 FEW = 5
@@ -44,16 +44,27 @@ def fit_check(frequencies: Frequencies, family: Family, predicted: Predicted) ->
     return warn_if(p < MISFIT, "family_fits", p, MISFIT, advice)
 
 
-def dispersion_check(frequencies: Frequencies, family: Family) -> Check:
-    """As the dispersion grows the size does too, while the likelihood tends to a constant."""
-    best, limit = (horvitz_thompson(frequencies, family, limit) for limit in (False, True))
+def dispersion_check(frequencies: Frequencies, family: Family, best: Maximum) -> Check:
+    """Without a floor the size grows with the dispersion, and the likelihood levels off."""
+    limit = horvitz_thompson(frequencies, Family("negative_binomial", family.one_inflated), True)
     ratio = max(2 * (best.log_likelihood - limit.log_likelihood), 0)
     advice = (
-        "The negative binomial runs away: an endless population, nearly all of it never seen, "
-        "fits these counts about as well as any, or better. The size and its upper limit come "
-        "from the priors. Quote Chao's estimate as a lower bound, or use another model.family."
+        "The counts cannot bound the size above: an endless population, nearly all of it never "
+        "seen, fits them about as well as any. The median and the upper limit come from the "
+        "priors. Quote Chao's estimate as a lower bound."
     )
     return warn_if(ratio < BOUNDED, "dispersion_bounded", ratio, BOUNDED, advice)
+
+
+def chao_check(bound: Classical, upper: float) -> list[Check]:
+    """Chao's own lower limit is taken, so that chance in the bound raises no alarm."""
+    if np.isnan(bound.estimate):
+        return []
+    advice = (
+        "The whole interval lies below Chao's lower bound, so the size is too low. The family "
+        "allows too little difference between people: remove model.family for the default."
+    )
+    return [warn_if(upper < bound.lower, "above_chao", upper / bound.lower, 1, advice)]
 
 
 def repeats_check(frequencies: Frequencies, family: Family) -> Check:
@@ -85,22 +96,23 @@ def rootogram(frequencies: Frequencies, family: Family, predicted: Predicted) ->
     return Finding("rootogram", listing, text, "rootogram", "square root of people")
 
 
-def fit_families(frequencies: Frequencies, interval: float) -> pd.DataFrame:
-    """Every family by maximum likelihood, the best fit first."""
+def sizes_by_family(
+    frequencies: Frequencies, fits: dict[Family, Maximum], interval: float
+) -> pd.DataFrame:
+    """The best fit first."""
     rows = []
-    for family in (Family(name, inflated) for name in DISPERSION for inflated in (False, True)):
-        fit = horvitz_thompson(frequencies, family)
+    for family, fit in fits.items():
         row = as_row(str(family), fit, frequencies, interval)
         rows.append((row.estimator, fit.aic, row.estimate, row.lower, row.upper))
     frame = pd.DataFrame(rows, columns=["family", "AIC", "estimate", "lower", "upper"])
     return frame.sort_values("AIC", ignore_index=True)
 
 
-def rivals_check(fits: pd.DataFrame, family: Family) -> Check:
+def rivals_check(fits: pd.DataFrame, family: Family, lower: float, upper: float) -> Check:
     """Families can agree on those seen and differ on the unseen. The value counts such rivals."""
     own = fits[fits["family"] == str(family)].iloc[0]
-    apart = (fits["lower"] > own["upper"]) | (fits["upper"] < own["lower"])
-    rivals = fits["family"][apart & (fits["AIC"] < own["AIC"] + AS_GOOD)]
+    apart = (fits["lower"] > upper) | (fits["upper"] < lower)
+    rivals = fits["family"][apart & (fits["AIC"] < own["AIC"] + AS_GOOD) & (fits.index != own.name)]
     advice = (
         f"Another family ({', '.join(rivals)}) fits about as well or better, and its interval "
         "does not overlap this one. The size depends on the family more than the interval shows: "

@@ -8,7 +8,13 @@ import numpy as np
 import scipy
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
-from bayes_idu.methods.truncated_count.families import Family, chance_seen, log_probability
+from bayes_idu.methods.truncated_count.families import (
+    DISPERSION,
+    Family,
+    Shape,
+    chance_seen,
+    log_probability,
+)
 from bayes_idu.methods.truncated_count.frequencies import Frequencies
 from bayes_idu.modelling.intervals import named_interval
 from bayes_idu.modelling.outputs import Classical
@@ -34,12 +40,22 @@ class Maximum:
         return 2 * (self.parameters - self.log_likelihood)
 
 
-def estimators(frequencies: Frequencies, family: Family, interval: float) -> list[Classical]:
+def fit_families(frequencies: Frequencies) -> dict[Family, Maximum]:
+    every = [Family(name, inflated) for name in DISPERSION for inflated in (False, True)]
+    return {family: horvitz_thompson(frequencies, family) for family in every}
+
+
+def estimators(
+    frequencies: Frequencies, family: Family, fits: dict[Family, Maximum], interval: float
+) -> list[Classical]:
     found = {
         "Chao": chao(frequencies),
         "Zelterman": zelterman(frequencies),
-        f"Horvitz-Thompson, {family}": horvitz_thompson(frequencies, family),
+        f"Horvitz-Thompson, {family}": fits[family],
     }
+    if family.has_floor:  # what the literature prints, and the default is to be held against
+        poisson = Family("poisson", family.one_inflated)
+        found[f"Horvitz-Thompson, {poisson}"] = fits[poisson]
     return [as_row(name, fit, frequencies, interval) for name, fit in found.items()]
 
 
@@ -68,20 +84,22 @@ def horvitz_thompson(frequencies: Frequencies, family: Family, limit: bool = Fal
     design = _with_intercept(frequencies)
     fixed = EDGE if limit else None if family.dispersion is None else family.dispersion / 2
     bounds = [(0.0, EDGE) if fixed is None else (fixed, fixed), (0.0, EDGE * family.one_inflated)]
+    bounds.append((0.0, EDGE * family.has_floor))
 
-    def natural(x: np.ndarray) -> tuple[np.ndarray, float, float]:
+    def natural(x: np.ndarray) -> tuple[np.ndarray, Shape]:
         # With dispersion / (1 + dispersion) as the parameter, and the rate scaled to match,
         # a negative binomial that runs away reaches a bound instead of creeping on for ever.
-        return np.exp(design @ x[:-2]) * (1 - x[-2]), x[-2] / (1 - x[-2]), x[-1]
+        spread, inflation, steady = x[-3], x[-2], max(x[-1], 1e-100) * family.has_floor
+        mean = steady + (1 - steady) * (1 - spread)
+        shape = Shape(spread / (1 - spread), inflation, steady / mean if family.has_floor else None)
+        return np.exp(design @ x[:-3]) * mean, shape
 
     def log_likelihood(x: np.ndarray) -> float:
-        rate, *shape = natural(x)
-        return frequencies.count @ log_probability(
-            frequencies.times, rate[frequencies.cell], *shape
-        )
+        rate, shape = natural(x)
+        return frequencies.count @ log_probability(frequencies.times, rate[frequencies.cell], shape)
 
     def chance(x: np.ndarray) -> np.ndarray:
-        return chance_seen(*natural(x)[:2])
+        return chance_seen(*natural(x))
 
     return _maximise(
         log_likelihood,
@@ -96,7 +114,7 @@ def zelterman(frequencies: Frequencies) -> Maximum:
     """Horvitz-Thompson for everyone, at the Poisson rate of those seen once or twice."""
 
     def chance(x: np.ndarray) -> np.ndarray:
-        return chance_seen(_rate(frequencies, x), 0)
+        return chance_seen(_rate(frequencies, x), Shape(0, 0))
 
     return _maximise(
         _twice_or_once(frequencies),
@@ -168,7 +186,7 @@ def _maximise(
 def _delta_variance(
     log_likelihood: Function, size: Function, peak: np.ndarray, bounds: np.ndarray
 ) -> float:
-    """NaN where there is no peak. A dispersion or inflation that came to rest at 0 is held."""
+    """NaN where there is no peak. A shape parameter that came to rest at 0 is held there."""
     lower, upper = bounds.T
     free = (lower < upper) & ~((lower == 0) & (peak < 1e-6))
     if (free & ((peak > upper - 1e-4) | (peak <= lower))).any():

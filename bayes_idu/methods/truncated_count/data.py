@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.record import Listing, Record
-from bayes_idu.methods.truncated_count.families import Family
+from bayes_idu.methods.truncated_count.families import Family, Shape
 from bayes_idu.methods.truncated_count.frequencies import Frequencies, read_frequencies
 from bayes_idu.methods.truncated_count.keys import Priors
 from bayes_idu.modelling.draws import draws_of, flat
@@ -24,15 +24,19 @@ class TruncatedCountData:
     dispersion: Quantity
     inflation: Quantity
     """A family fixes this and the dispersion, unless it estimates them."""
+    floor: Quantity | None
     effect_sd: float
     inhabitants: Quantity | None
 
-    def parameters(self, draws: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rate by (draw, cell), and the dispersion and the inflation by draw."""
-        priors, design = (self.rate, self.dispersion, self.inflation), self.frequencies.design
-        rate, dispersion, inflation = (draws_of(prior, draws).values.ravel() for prior in priors)
+    def parameters(self, draws: xr.Dataset) -> tuple[np.ndarray, Shape]:
+        """The rate by (draw, cell), and the other parameters by draw."""
+        priors, design = (
+            (self.rate, self.dispersion, self.inflation, self.floor),
+            self.frequencies.design,
+        )
+        rate, *shape = (draws_of(prior, draws).values.ravel() for prior in priors if prior)
         rate_ratio = np.exp(flat(draws["effects"]) @ design.T) if design.size else 1
-        return rate[:, None] * rate_ratio, dispersion, inflation
+        return rate[:, None] * rate_ratio, Shape(*shape)
 
 
 def read_data(inputs: Inputs) -> TruncatedCountData:
@@ -51,6 +55,9 @@ def read_data(inputs: Inputs) -> TruncatedCountData:
     rate = prior("rate", POSITIVE, None)
     dispersion = prior("dispersion", COUNT, family.dispersion)
     inflation = prior("inflation", SHARE, None if family.one_inflated else 0)
+    floor = prior("floor", SHARE, None if family.has_floor else 0)
+    if floor.is_fixed and floor.point.item() == 1:
+        raise InputError('priors.floor is 1, so all have one rate. Use model.family = "poisson".')
     if rate.is_fixed:
         raise InputError(
             "priors.rate is known exactly, which leaves the counts nothing to estimate. "
@@ -61,7 +68,14 @@ def read_data(inputs: Inputs) -> TruncatedCountData:
     effect_sd = float(inputs.value("priors.effect_sd"))
     inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
     return TruncatedCountData(
-        frequencies, family, rate, dispersion, inflation, effect_sd, inhabitants
+        frequencies,
+        family,
+        rate,
+        dispersion,
+        inflation,
+        None if floor.is_zero else floor,
+        effect_sd,
+        inhabitants,
     )
 
 

@@ -15,7 +15,7 @@ from bayes_idu.io.wide import with_groups_down
 from bayes_idu.io.words import is_missing
 
 MOST_TIMES = 10_000
-MOST_CELLS = 5_000
+MOST_CELLS = 25_000
 MOST_LEVELS = 50
 SINGLE_CLASSES = 12
 

@@ -13,8 +13,8 @@ class Data(Section):
 
 
 class Model(Section):
-    family: Literal["poisson", "geometric", "negative_binomial"] = Field(
-        "poisson", description="The distribution of the times that a person is seen"
+    family: Literal["delaporte", "poisson", "geometric", "negative_binomial"] = Field(
+        "delaporte", description="The distribution of the times that a person is seen"
     )
     one_inflated: bool = Field(False, description="Some people stay away after a first contact")
     covariates: list[str] = Field([], description="Columns that the rate of being seen depends on")
@@ -33,7 +33,11 @@ class Priors(Section):
     )
     dispersion: Written = Field(
         {"dist": "LogNormal", "mu": 0, "sigma": 1},
-        description="Quantity: the negative binomial's; 0 is the Poisson and 1 the geometric",
+        description="Quantity: of the rate that varies; 0 is the Poisson and 1 the geometric",
+    )
+    floor: Written = Field(
+        {"dist": "Beta", "alpha": 0.4, "beta": 0.6},
+        description="Quantity: the Delaporte's share of the mean rate that everyone has",
     )
     inflation: Written = Field(
         {"dist": "Beta", "alpha": 1, "beta": 1},

@@ -10,16 +10,23 @@ from bayes_idu.errors import InputError
 from bayes_idu.methods.truncated_count import families
 from bayes_idu.methods.truncated_count.checks import (
     Predicted,
+    chao_check,
     dispersion_check,
     family_table,
     fit_check,
-    fit_families,
     rate_ratios,
     repeats_check,
     rivals_check,
     rootogram,
+    sizes_by_family,
 )
-from bayes_idu.methods.truncated_count.classical import estimators
+from bayes_idu.methods.truncated_count.classical import (
+    Maximum,
+    as_row,
+    chao,
+    estimators,
+    fit_families,
+)
 from bayes_idu.methods.truncated_count.data import TruncatedCountData, describe, read_data
 from bayes_idu.methods.truncated_count.keys import TruncatedCountStudy
 from bayes_idu.methods.truncated_count.simulate import simulate_frequencies
@@ -33,6 +40,7 @@ from bayes_idu.modelling.contract import (
     Reported,
 )
 from bayes_idu.modelling.draws import draws_of, flat
+from bayes_idu.modelling.intervals import median_and_limits
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.modelling.replication import true_values
 from bayes_idu.study.inputs import Inputs
@@ -40,6 +48,8 @@ from bayes_idu.study.schema import MARKOV_DRAWS
 
 MOST_PREDICTIONS = 200_000
 """Draws times cells. Beyond it, predictions use every second draw, or third, and so on."""
+MOST_RATES = 200
+"""With more cells than this, predictions merge those of nearly the same rate."""
 MOST_SIMULATED = 20_000_000
 
 
@@ -47,7 +57,7 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
     schema = TruncatedCountStudy
     usual_draws = MARKOV_DRAWS
     data: TruncatedCountData
-    reported = Reported((*SIZES, "share_seen", "rate", "dispersion", "inflation"))
+    reported = Reported((*SIZES, "share_seen", "rate", "dispersion", "floor", "inflation"))
     assumptions = (
         "The family that fits the people seen also gives the share never seen.",
         "Everyone could have been seen: people who would never use the source are not counted.",
@@ -83,26 +93,33 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
     def summed_log_likelihood(self, draws: xr.Dataset) -> xr.Dataset:
         """One total a draw, since a row may be one person."""
         frequencies = self.data.frequencies
+        rates, shape = self.data.parameters(draws)
         total = [
             frequencies.count
-            @ families.log_probability(frequencies.times, rate[frequencies.cell], *shape)
-            for rate, *shape in zip(*self.data.parameters(draws), strict=True)
+            @ families.log_probability(frequencies.times, rate[frequencies.cell], shape.at(draw))
+            for draw, rate in enumerate(rates)
         ]
         like = draws["size"].transpose("chain", "draw")
         return like.copy(data=np.reshape(total, like.shape)).to_dataset(name="times_seen")
 
     def classical(self, fitted: Fitted) -> list[Classical]:
-        return estimators(self.data.frequencies, self.data.family, self.interval)
+        return estimators(self.data.frequencies, self.data.family, self._fits, self.interval)
 
     def checks(self, fitted: Fitted) -> list[Check]:
         predicted = self._predicted(self._thinned(fitted.posterior), fitted.rng)
+        _, lower, upper = median_and_limits(fitted.posterior["size"].values.ravel(), self.interval)
         checks = [
             fit_check(self.data.frequencies, self.data.family, predicted),
-            rivals_check(self._family_fits, self.data.family),
+            rivals_check(self._family_fits, self.data.family, lower, upper),
+            *chao_check(self._chao, upper),
             repeats_check(self.data.frequencies, self.data.family),
         ]
         if not self.data.dispersion.is_fixed:
-            checks.append(dispersion_check(self.data.frequencies, self.data.family))
+            checks.append(
+                dispersion_check(
+                    self.data.frequencies, self.data.family, self._fits[self.data.family]
+                )
+            )
         return checks
 
     def findings(self, fitted: Fitted) -> list[Finding]:
@@ -116,20 +133,24 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
             findings.append(rate_ratios(self.data.frequencies, effects, self.interval))
         return findings
 
+    def beside_answer(self, fitted: Fitted) -> str:
+        if np.isnan(self._chao.estimate):
+            return ""
+        return f". Chao's lower bound is {self._chao.estimate:,.0f}."
+
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         one = truth.expand_dims(["chain", "draw"])
-        rate, dispersion, inflation = (values[0] for values in self.data.parameters(one))
+        (rate,), by_draw = self.data.parameters(one)
+        shape = by_draw.at(0)
         seen = self.data.frequencies.seen
-        people = seen + rng.negative_binomial(seen, families.chance_seen(rate, dispersion))
+        people = seen + rng.negative_binomial(seen, families.chance_seen(rate, shape))
         if people.sum() > MOST_SIMULATED:
             raise InputError(
                 f"The posterior reaches above {MOST_SIMULATED:,} people, too many to simulate. "
                 "Fit the study and heed its warnings first."
             )
-        table = simulate_frequencies(
-            self.data.frequencies.cells, people, rate, dispersion, inflation, rng
-        )
-        known = true_values(truth, "dispersion", "inflation")
+        table = simulate_frequencies(self.data.frequencies.cells, people, rate, shape, rng)
+        known = true_values(truth, "dispersion", "floor", "inflation")
         known["size", None, None] = float(people.sum())
         for group, members in self.data.frequencies.groups.items():
             known["size", None, group] = float(people[members].sum())
@@ -137,18 +158,40 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
 
     @cached_property
     def _family_fits(self) -> pd.DataFrame:
-        return fit_families(self.data.frequencies, self.interval)
+        return sizes_by_family(self.data.frequencies, self._fits, self.interval)
+
+    @cached_property
+    def _fits(self) -> dict[families.Family, Maximum]:
+        return fit_families(self.data.frequencies)
+
+    @cached_property
+    def _chao(self) -> Classical:
+        return as_row("Chao", chao(self.data.frequencies), self.data.frequencies, self.interval)
 
     def _thinned(self, draws: xr.Dataset) -> xr.Dataset:
         work = (
-            draws.sizes["chain"] * draws.sizes["draw"] * min(len(self.data.frequencies.cells), 500)
+            draws.sizes["chain"]
+            * draws.sizes["draw"]
+            * min(len(self.data.frequencies.cells), MOST_RATES)
         )
         return draws.thin(draw=-(-work // MOST_PREDICTIONS))
 
     def _predicted(self, draws: xr.Dataset, rng: np.random.Generator) -> Predicted:
-        rate, dispersion, inflation = self.data.parameters(draws)
+        rate, shape = self.data.parameters(draws)
+        rate, seen = _merged(rate, self.data.frequencies.seen)
         shares = families.class_probabilities(
-            self.data.frequencies.class_starts, rate, dispersion[:, None], inflation[:, None]
+            self.data.frequencies.class_starts, rate, shape.at((..., None))
         )
-        seen = self.data.frequencies.seen
-        return Predicted(seen @ shares, rng.multinomial(seen, shares).sum(axis=1))
+        return Predicted(
+            (seen[..., None] * shares).sum(axis=1), rng.multinomial(seen, shares).sum(axis=1)
+        )
+
+
+def _merged(rate: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(draw, run of cells): the mean rate and the people, with the cells in order of their rate."""
+    order = np.argsort(rate, axis=1)
+    starts = np.unique(np.linspace(0, len(seen), MOST_RATES, endpoint=False).astype(int))
+    people = np.add.reduceat(seen[order], starts, axis=1)
+    return np.add.reduceat(
+        np.take_along_axis(rate * seen, order, 1), starts, axis=1
+    ) / people, people

@@ -23,6 +23,9 @@ def build_model(data: TruncatedCountData) -> pm.Model:
         rate, dispersion, inflation = map(
             add_quantity, (data.rate, data.dispersion, data.inflation)
         )
+        shape = families.Shape(
+            dispersion, inflation, add_quantity(data.floor) if data.floor else None
+        )
         cell = pm.Data("cell_of_row", frequencies.cell)
         if frequencies.design.size:
             effects = pm.Normal("effects", 0, pm.Data("effect_sd", data.effect_sd), dims="contrast")
@@ -30,9 +33,8 @@ def build_model(data: TruncatedCountData) -> pm.Model:
         pm.CustomDist(
             "times_seen",
             rate[cell] if frequencies.design.size else rate,
-            dispersion,
-            inflation,
             pm.Data("people_in_row", frequencies.count.astype(float)),
+            *(parameter for parameter in shape if parameter is not None),
             logp=_log_likelihood,
             random=_draw,
             dtype="int64",
@@ -41,7 +43,7 @@ def build_model(data: TruncatedCountData) -> pm.Model:
         # Under a prior of 1/N for a cell, summing N out leaves the truncated likelihood above,
         # and the number unseen is negative binomial given the chance of being seen.
         seen = pm.Data("seen", frequencies.seen, dims="cell")
-        chance = families.chance_seen(rate, dispersion, pt)
+        chance = families.chance_seen(rate, shape, pt)
         people = seen + pm.NegativeBinomial("unseen", n=seen, p=chance, dims="cell")
         add_size(people.sum(), Grid(), data.inhabitants)
         pm.Deterministic("share_seen", seen.sum() / people.sum())
@@ -51,12 +53,11 @@ def build_model(data: TruncatedCountData) -> pm.Model:
     return model
 
 
-def _log_likelihood(
-    times: Tensor, rate: Tensor, dispersion: Tensor, inflation: Tensor, people: Tensor
-) -> Tensor:
+def _log_likelihood(times: Tensor, rate: Tensor, people: Tensor, *shape: Tensor) -> Tensor:
     """A row stands for all the people with its count and covariates."""
-    return people * families.log_probability(times, rate, dispersion, inflation, pt)
+    scalars = families.Shape(*(parameter.squeeze() for parameter in shape))
+    return people * families.log_probability(times, rate, scalars, pt)
 
 
-def _draw(rate: Any, dispersion: Any, inflation: Any, people: Any, rng: Any, size: Any) -> Any:
-    return families.draw_times_of_seen(rate, dispersion, inflation, rng, size or people.shape)
+def _draw(rate: Any, people: Any, *shape: Any, rng: Any, size: Any) -> Any:
+    return families.draw_times_of_seen(rate, families.Shape(*shape), rng, size or people.shape)

@@ -3,20 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from bayes_idu.methods.truncated_count.families import draw_times
+from bayes_idu.methods.truncated_count.families import Shape, draw_times
 
 
 def simulate_frequencies(
     cells: pd.DataFrame,
     people: np.ndarray,
     rate: np.ndarray,
-    dispersion: float,
-    inflation: float,
+    shape: Shape,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The table that one source would hold, for cells with these covariates, sizes and rates."""
     cell = np.repeat(np.arange(len(cells)), people)
-    times = draw_times(rate[cell], dispersion, inflation, rng)
+    times = draw_times(rate[cell], shape, rng)
     rows, count = np.unique(np.column_stack([cell, times])[times > 0], axis=0, return_counts=True)
     return cells.iloc[rows[:, 0]].assign(times_seen=rows[:, 1], count=count).reset_index(drop=True)
 
@@ -25,4 +24,4 @@ def synthetic_contacts() -> pd.DataFrame:
     """data/synthetic_contacts.csv: geometric counts for 1,000 women and 3,000 men."""
     cells = pd.DataFrame({"sex": ["female", "male"]})
     people, rate = np.array([1000, 3000]), np.array([0.5, 0.9])
-    return simulate_frequencies(cells, people, rate, 1, 0, np.random.default_rng(1))
+    return simulate_frequencies(cells, people, rate, Shape(1, 0), np.random.default_rng(1))
