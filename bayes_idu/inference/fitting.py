@@ -95,9 +95,7 @@ def sample(method: Method, run: Run, trace: Any = None) -> Sampled:
     return with_sound_cache(lambda: sample_model(method, run))
 
 
-def _all_groups(
-    method: Method, sampled: Sampled, rng: np.random.Generator
-) -> dict[str, xr.Dataset]:
+def all_groups(method: Method, sampled: Sampled, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     if sampled.model is None:
         return sampled.groups | own_predictions(method, sampled.groups, rng)
     from bayes_idu.inference.arviz_groups import model_groups
@@ -108,7 +106,7 @@ def _all_groups(
 def fit_method(method: Method, run: Run, trace: Any = None) -> Result:
     done, seed, progress = estimate(method, run, trace=trace), run.seed, run.progress
     with quiet_libraries():
-        groups = _all_groups(method, done.sampled, np.random.default_rng([seed, 2]))
+        groups = all_groups(method, done.sampled, np.random.default_rng([seed, 2]))
         progress("Classical estimators", None)
         classical = method.classical(done.fitted)
         progress("Sensitivity", None)

@@ -105,6 +105,8 @@ class RawTable:
     separator: str | None = None
     day_zero: datetime.date | None = None
     headings: Sequence[tuple[str, ...]] = ()
+    merged: Sequence[int] = ()
+    """The columns that have a cell merged over several rows."""
 
 
 def as_text(value: object) -> str:

@@ -11,27 +11,34 @@ from bayes_idu.io import numbers
 from bayes_idu.io.columns import Column
 from bayes_idu.io.faults import Fault, refusal
 from bayes_idu.io.formats.header import year_named
+from bayes_idu.io.headings import (
+    describes_a_person,
+    is_called_count,
+    is_no_count,
+    is_surely_count,
+    may_count_people,
+)
 from bayes_idu.io.identifiers import is_named_identifier, numbers_the_rows
-from bayes_idu.io.shape import cells_of, classifying_columns, cross_classifies, repeats
+from bayes_idu.io.measures import refuse_mixed_measures, refuse_stacked_tables
+from bayes_idu.io.shape import (
+    FILLED,
+    NEARLY_FULL,
+    cells_of,
+    classifying_columns,
+    cross_classifies,
+    repeats,
+)
 from bayes_idu.io.tables import Table
 from bayes_idu.io.totals import without_totals
-from bayes_idu.io.words import folded, header_key, is_missing, unmarked
+from bayes_idu.io.words import header_key, is_missing
 
 MOST_PEOPLE = 10**9
 MOST_ROWS_JUDGED = 200_000
 """No table of counts is longer, so a longer one is judged by its names alone."""
 FEWEST_ROWS_TRUSTED = 4
 _LABELS_JUDGED = 200
-_COUNT_NAMES = folded(
-    "n, num, number, total, counts, ncases, persons, people, cases, freq, frequency, casos, cas",
-    "casi, fälle, anzahl, aantal, antal, effectif, frecuencia, frequência, fréquence, häufigkeit",
-    "liczba, počet, количество, число, 人数, 例数",
-)
+
 _MAY_BE_COUNT = re.compile(r"weight|frequency\d+")
-_OF_A_PERSON = re.compile(
-    r"^age(?!nc)|age$|^alter|edad|idade|^eta$|leeftijd|wiek|^vek|возраст|вік|年龄|cd[48]|viral|^vl"
-    r"|bmi|height|birth|naci|nasc|naiss|gebur|geboor|^yob$"
-)
 
 
 @dataclass(frozen=True)
@@ -52,12 +59,20 @@ def count_people(table: Table, column: str | None, used: Sequence[str]) -> Count
     if column is None:
         table.notes.append(f"Each row of {table.name} is read as one person.")
         return Counted(table, None, np.ones(len(table), dtype=np.int64))
-    table = _filled_down(table, used)
+    table = _filled_down(table, used, column)
+    keys = classifying_columns(table, used, [column])
+    added = [name for name in keys if name not in used]
+    bands = [name for name in used if describes_a_person(name)]
+    values = np.nan_to_num(try_counts(table, column)[0])
+    refuse_mixed_measures(table, values, [*added, *bands])
+    refuse_stacked_tables(table, values, keys)
     people = read_counts(table, column)
-    table, kept = without_totals(table, people, classifying_columns(table, used, [column]))
+    table, kept = without_totals(table, people, keys)
     table.notes.append(
         f"{table.name} is read as a table of counts, with the people of each row in '{column}'."
     )
+    if added := [name for name in added if table.column(name).level_count > 1]:
+        table.notes.append(f"The counts are added over {table.listed(added)}.")
     return Counted(table, column, people[kept])
 
 
@@ -79,25 +94,43 @@ def choose_count(
     if (plain := table.find("count")) and plain not in used:
         return plain
     unused = [name for name in table.distinct_columns if name not in used]
-    named = [name for name in unused if _has_name_of_count(name) and _could_count(table, name)]
     by_shape = _beside_cross_classification(table, used, unused)
-    confirmed = [name for name in by_shape if header_key(unmarked(name)) in _COUNT_NAMES]
-    if len(confirmed) == 1 and len(table) >= FEWEST_ROWS_TRUSTED:
+    confirmed = [name for name in by_shape if is_called_count(name)]
+    rivals = [name for name in by_shape if _is_whole(table, name) and not is_no_count(name)]
+    if len(confirmed) == 1 and set(rivals) <= set(confirmed) and _is_plain(table, used, confirmed):
         return confirmed[0]
-    if doubtful := confirmed or by_shape or ([] if _names_people(table) else named):
+    named = [name for name in unused if _has_name_of_count(name) and _could_count(table, name)]
+    if _identifiers(table):  # there, a weight is a person's
+        named = [name for name in named if is_called_count(name)]
+    if doubtful := [*dict.fromkeys([*confirmed, *(rivals if confirmed else by_shape), *named])]:
         raise _question(table, doubtful, line or (lambda name: table.source.line(count=name)))
     return None
 
 
+def lists_people(table: Table, column: str) -> bool:
+    """Tell whether the rows are plainly people, whatever `column` is called."""
+    if len(table) > MOST_ROWS_JUDGED:
+        return False
+    others = [name for name in table.distinct_columns if name != column]
+    return bool(_identifiers(table)) or repeats(cells_of(table, others)) > len(table) / 2
+
+
 def is_numeric(cells: Column) -> bool:
     """Tell whether a column holds numbers, but for a few cells and any that are suppressed."""
-    texts = [numbers.bare_count(t) for t in cells.labels[:_LABELS_JUDGED] if not is_missing(t)]
-    read = [not np.isnan(numbers.parse_either(text)) for text in texts]
-    return any(read) and sum(read) + sum(map(numbers.is_suppressed, texts)) >= 0.75 * len(texts)
+    texts = [text for text in cells.labels[:_LABELS_JUDGED] if not is_missing(text)]
+    read = sum(map(numbers.looks_like_number, texts))
+    withheld = [text for text in texts if numbers.is_suppressed(text)]
+    some_number = read or any(text.startswith(("<", "≤")) for text in withheld)
+    return bool(some_number) and read + len(withheld) >= 0.75 * len(texts)
 
 
 def read_counts(table: Table, column: str) -> np.ndarray:
     """A faulty count is never set aside, since no one could say how many people were."""
+    if column in table.merged:
+        raise InputError(
+            f"{table.name}, column '{column}': a count is merged over several rows, and cannot "
+            "be shared among them. Give each row its own, or make them one row."
+        )
     people, faults = try_counts(table, column)
     remedy = "Write the number of people, or 0 if there were none"
     faults.append(Fault(column, table.column(column).where(is_missing), "no count", remedy))
@@ -116,26 +149,34 @@ def try_counts(table: Table, column: str) -> tuple[np.ndarray, list[Fault]]:
 
 
 def _has_name_of_count(name: str) -> bool:
-    key = header_key(unmarked(name))
-    return key in _COUNT_NAMES or _MAY_BE_COUNT.fullmatch(key) is not None
+    return is_called_count(name) or _MAY_BE_COUNT.fullmatch(header_key(name)) is not None
 
 
-def _names_people(table: Table) -> bool:
-    identifiers = filter(is_named_identifier, table.distinct_columns)
-    return any(not numbers_the_rows(table.column(name)) for name in identifiers)
+def _identifiers(table: Table) -> list[str]:
+    named = filter(is_named_identifier, table.distinct_columns)
+    return [name for name in named if table.column(name).level_count > len(table) / 2]
+
+
+def _is_plain(table: Table, used: Sequence[str], counts: Sequence[str]) -> bool:
+    """Whether a table has enough rows to be sure of, and none twice."""
+    keys = classifying_columns(table, used, counts)
+    return len(table) >= FEWEST_ROWS_TRUSTED and not repeats(cells_of(table, keys))
 
 
 def _beside_cross_classification(
     table: Table, used: Sequence[str], unused: Sequence[str]
 ) -> list[str]:
     """Return the numeric columns that are left over, if the other columns cross-classify."""
-    if len(table) > MOST_ROWS_JUDGED or _names_people(table):
+    if len(table) > MOST_ROWS_JUDGED:
         return []
     numeric = [name for name in unused if _could_count(table, name)]
     if not numeric:
         return []
-    keys = classifying_columns(table, used, numeric if len(numeric) == 1 else [])
-    if not cross_classifies(table, keys):
+    identifiers = _identifiers(table)
+    used = [name for name in used if name not in identifiers]
+    apart = numeric if len(numeric) == 1 else [*filter(_has_name_of_count, numeric)]
+    keys = classifying_columns(table, used, [*apart, *identifiers])
+    if not cross_classifies(table, keys, NEARLY_FULL if identifiers else FILLED):
         return []
     left = [name for name in numeric if name not in keys and not _is_code(table, name, keys)]
     return sorted(left, key=lambda name: not _is_whole(table, name))
@@ -143,9 +184,9 @@ def _beside_cross_classification(
 
 def _could_count(table: Table, name: str) -> bool:
     cells = table.column(name)
-    if _OF_A_PERSON.search(header_key(name)) or is_named_identifier(name):
+    if describes_a_person(name) or (is_named_identifier(name) and not may_count_people(name)):
         return False
-    above_one = not set(cells.labels) <= {"", "0", "1"}
+    above_one = not set(cells.labels) <= {"", "0", "1"} or is_surely_count(name)
     filled = (label for label in cells.labels if not is_missing(label))
     of_years = all(1970 <= (year_named(label) or 0) <= 2050 for label in filled)
     return above_one and not of_years and is_numeric(cells) and not numbers_the_rows(cells)
@@ -182,20 +223,20 @@ def _question(table: Table, doubtful: Sequence[str], line: Callable[[str], str])
     return InputError("\n".join([*lines, "Only if each row is one person, write", line("")]))
 
 
-def _filled_down(table: Table, used: Sequence[str]) -> Table:
+def _filled_down(table: Table, used: Sequence[str], counts: str) -> Table:
     """A printed table gives a label once, and leaves it empty in the rows below."""
+    leading = table.distinct_columns[: table.distinct_columns.index(counts)]
+    if len(table) > MOST_ROWS_JUDGED or not repeats(cells_of(table, [*leading, *used])):
+        return table
     filled = {}
-    for name in table.distinct_columns[: len(used)]:
-        cells = table.column(name)
-        present = cells.where(bool)
-        if not present[0] or present.mean() > 0.6:
-            break
-        above = np.maximum.accumulate(np.where(present, np.arange(len(table)), 0))
-        filled[name] = cells.take(above)
-    if not filled:
-        return table
-    keys, whole = [*dict.fromkeys([*filled, *used])], table.replaced(filled)
-    if repeats(cells_of(whole, keys)) or not repeats(cells_of(table, keys)):
-        return table
-    table.notes.append(f"An empty cell in {table.listed(filled)} takes the label above it.")
-    return whole
+    for name in leading[:-1]:
+        present = table.column(name).where(bool)
+        if present[0] and not present.all():
+            above = np.maximum.accumulate(np.where(present, np.arange(len(table)), 0))
+            filled[name] = table.column(name).take(above)
+            whole = table.replaced(filled)
+            if not repeats(cells_of(whole, [*leading, *used])):
+                note = f"An empty cell in {table.listed(filled)} takes the label above it."
+                table.notes.append(note)
+                return whole
+    return table

@@ -38,6 +38,9 @@ _PARTIAL = re.compile(
     rf"|{_UNKNOWN_PART}[-/. ]?(?:{_PART}[-/. ]?)?([12]\d{{3}})"
     rf"|\d\d?[-/. ]{_UNKNOWN_PART}[-/. ]([12]\d{{3}})"
 )
+MOST_SPANS = 100
+_SPAN = re.compile(r"([12]\d{3}) ?[-–] ?(\d\d)")
+BUDDHIST_ERA = 543
 _NINES = (-999, -9999, 9999, 99999)
 _NO_DATE = re.compile(r"[-*._/?#: ]+|0000[-/.]?00[-/.]?00|00[-/.]00[-/.](00)?00")
 _PARTS = re.compile(r"(?:\d+|[a-z]+)(?:[-/., ]*(?:\d+|[a-z]+)){1,2}\.?")
@@ -82,6 +85,10 @@ def day_zero_of(table: Table, columns: Sequence[str]) -> datetime.date:
     if any(too_large < number < 2 * too_large for found in serials.values() for number in found):
         return table.day_zero or EXCEL_DAY_ZERO
     for name, found in serials.items():
+        if found and all(BUDDHIST_ERA + 1900 < number < BUDDHIST_ERA + 2100 for number in found):
+            remedy = f"Subtract {BUDDHIST_ERA} from each"
+            rows = table.column(name).where(lambda text: _serials([text]))
+            table.refuse(name, rows, "these may be years of the Buddhist era", remedy)
         doubtful = table.column(name).where(
             lambda text: 0 < max(_serials([text]), default=0) <= too_large
         )
@@ -111,6 +118,7 @@ def read_dates(
     """Read a column of dates from the year `earliest` to the present."""
     cells, latest = table.column(column), datetime.date.today().year
     day_zero = day_zero or day_zero_of(table, [column])
+    _refuse_spans(table, column)
     # Counted from 1960 or 1970, a day's number can be small enough to pass for a year.
     in_days = day_zero.year >= SAS_DAY_ZERO.year and bool(_serials(cells.labels))
     ways = [readings(label, day_zero, in_days) for label in cells.labels]
@@ -136,6 +144,20 @@ def read_dates(
             Fault(column, impossible, *_impossible(table, earliest, latest)),
         ],
     )
+
+
+def _refuse_spans(table: Table, column: str) -> None:
+    """2005-09 is September, unless another label goes on from 2010."""
+    cells = table.column(column)
+    spans = [found for found in map(_SPAN.fullmatch, cells.labels[:MOST_SPANS]) if found]
+    starts = {int(found[1]) for found in spans}
+    ends = {found[0]: int(found[1]) // 100 * 100 + int(found[2]) for found in spans}
+    if len(starts) < len(spans) or any(ends[found[0]] <= int(found[1]) + 1 for found in spans):
+        return
+    starts |= {year for year in map(year_named, cells.labels[:MOST_SPANS]) if year}
+    if any(end + 1 in starts for end in ends.values()):
+        remedy = "Give the cases by single years, or write the middle year"
+        table.refuse(column, cells.holds(*ends), "several years in one row", remedy)
 
 
 def readings(text: str, day_zero: datetime.date, in_days: bool = False) -> list[Reading]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_idu.io.faults import Fault, refusal
+from bayes_idu.io.headings import is_surely_count
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import NO, YES, fold, folded
 
@@ -52,6 +53,16 @@ def other_codes(table: Table, columns: Sequence[str]) -> str:
     )
 
 
+def reversed_codes(table: Table, columns: Sequence[str]) -> str:
+    """Return advice if O and X are the codes, and no row is all X: in East Asia, X means no."""
+    codes = {label for name in columns for label in table.column(name).labels}
+    everywhere = np.all([_yes_and_no(table, name)[0] for name in columns], axis=0)
+    crosses = sorted(code for code in codes if fold(code) in MARKS)
+    if everywhere.any() or not crosses or not (rings := sorted(codes & {"o", "O"})):
+        return ""
+    return f"If '{rings[0]}' means yes, write\n{table.source.line(yes=rings, no=crosses)}"
+
+
 def _yes_and_no(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
     cells = table.column(column)
     held = {fold(label) for label in cells.labels}
@@ -70,7 +81,8 @@ def _yes_and_no(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _holds_flags(table: Table, column: str) -> bool:
-    if len(table.column(column).labels) > 100:
+    labels = table.column(column).labels
+    if len(labels) > 100 or is_surely_count(column) or {*map(fold, labels)} == {"f"}:
         return False
     (yes, no), filled = _yes_and_no(table, column), table.column(column).where(bool)
     # One value beside others, as F beside M or 1 beside 2, is a code and not a flag.

@@ -1,20 +1,24 @@
 """Columns that say which rows are one person. Their values never leave the reader."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayes_idu.io.columns import Column
 from bayes_idu.io.tables import Table
-from bayes_idu.io.words import fold, header_key
+from bayes_idu.io.words import fold, header_key, is_missing
 
 MOST_ROWS_A_PERSON = 50
+LONG_RUN = 6
 _WHO = (
     "nationalrecord|record|case|patient|person|client|subject|participant|individual|respondent"
     "|unique|paciente|persona|pessoa|personne|usuario|klient"
 )
 _IDENTIFIER = re.compile(
-    rf"({_WHO})(id|code|number|no|nr)|(id|code|codigo)({_WHO})|(u|p|uu)?id|uic|identifi\w+"
+    rf"({_WHO})(id|code|number|no|nr)|(id|code|codigo)({_WHO})|(u|p|uu)?id|uic"
+    r"|identifi(er|ant|cador|cativo|catie|cacion|cacao|cation|kator)"
     r"|patient|person|client|subject|participant|individual|идентификатор|编号"
 )
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+", re.IGNORECASE)
@@ -25,11 +29,59 @@ def is_named_identifier(header: str) -> bool:
 
 
 def numbers_the_rows(cells: Column) -> bool:
-    """Tell whether a column runs 1, 2, 3 and so on, from 0 or 1."""
+    """Tell whether a column runs 1, 2, 3 and so on; or from any number, if it is long."""
     if len(cells.codes) < 3 or not all(label.isdecimal() for label in cells.labels):
         return False
     values = cells.spread([float(fold(label)) for label in cells.labels])
-    return bool(values[0] <= 1 and (np.diff(values) == 1).all())
+    return bool((values[0] <= 1 or len(values) >= LONG_RUN) and (np.diff(values) == 1).all())
+
+
+def find_identifier(table: Table) -> str | None:
+    """Return the column that the study names as identifiers, or else one that is called so."""
+    if table.source.id is not None:
+        return table.require(table.source.id) if table.source.id else None
+    counts = table.find(table.source.count) if table.source.count else None
+    named = (name for name in table.distinct_columns if is_named_identifier(name))
+    return next((n for n in named if n != counts and len(table.column(n).labels) > 2), None)
+
+
+def people_of_rows(
+    table: Table, identifier: str, constant: Sequence[str] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's person, and each person's first row. A row without identifier is one.
+
+    A person must have one value in each of the columns `constant`.
+    """
+    cells = table.column(identifier)
+    exact = pd.factorize(np.array([label.casefold() for label in cells.labels], dtype=object))[0]
+    alone = -1 - np.arange(len(table))
+    person = pd.factorize(np.where(cells.where(is_missing), alone, exact[cells.codes]))[0]
+    first = np.unique(person, return_index=True)[1]
+    repeated = first[person] != np.arange(len(table))
+    remedy = f"or if each row is another person, write\n{table.source.line(id='')}"
+    refuse_false_repeats(table, identifier, person, repeated, remedy)
+    held = set(cells.labels)
+    if (
+        padded := cells.where(lambda t: t.isdecimal() and t[0] == "0" and t.lstrip("0") in held)
+    ).any():
+        cause = "another row has the same identifier without its first zeros"
+        table.refuse(identifier, padded, cause, f"Write them alike, {remedy}")
+    for name in constant:
+        levels = table.column(name).levels
+        if (differs := levels != levels[first[person]]).any():
+            cause = "the same identifier has another value in an earlier row"
+            table.refuse(name, differs, cause, f"Give each person one value, {remedy}")
+    return person, first
+
+
+def refuse_repeated_people(table: Table, remedy: str) -> None:
+    """For a table that must have one row for each person."""
+    if identifier := find_identifier(table):
+        person, first = people_of_rows(table, identifier)
+        if (again := first[person] != np.arange(len(table))).any():
+            otherwise = f"or if each row is another person, write\n{table.source.line(id='')}"
+            cause = "the same identifier is in an earlier row"
+            table.refuse(identifier, again, cause, f"{remedy}, {otherwise}")
 
 
 def refuse_false_repeats(

@@ -53,15 +53,16 @@ def data_columns(raw: RawTable, column: ColumnAt) -> dict[int, str]:
 
 def data_rows(
     raw: RawTable, column: ColumnAt, places: list[int], name: str
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Return the mask of rows that hold data, and a note on each kind of row left out."""
+) -> tuple[np.ndarray, tuple[str, ...], list[int]]:
+    """Return the rows that hold data, a note on each kind left out, and the columns that add up."""
     empty = _rows_equal_to(dict.fromkeys(places, ""), column, len(raw.rows))
     repeated = _rows_equal_to({at: raw.names[at] for at in places}, column, len(raw.rows))
     repeated &= ~empty & (not all(is_value(raw.names[at]) for at in places[1:] or places))
     keep = ~empty & ~repeated
     footer = _footer(keep, column, places)
     keep[footer] = False
-    total = _total(keep, column, places)
+    summed = _summed_in_last_row(keep, column, places)
+    total = np.flatnonzero(keep)[-1:] if summed else []
     keep[total] = False
     kinds: dict[str, np.ndarray | list[int]] = {
         "the column names again": repeated,
@@ -69,11 +70,12 @@ def data_rows(
         "a total": total,
     }
     left_out = {kind: raw.rows[rows] for kind, rows in kinds.items()}
-    return keep, tuple(
+    notes = tuple(
         f"{name}, {name_rows(rows)}: left out as {kind}."
         for kind, rows in left_out.items()
         if len(rows)
     )
+    return keep, notes, summed
 
 
 def _numbers_rows(cells: Column) -> bool:
@@ -121,13 +123,13 @@ def _footer(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
     return []
 
 
-def _total(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
-    """Return the last row if it is called a total and holds the sum of a column above it."""
-    rows = np.flatnonzero(keep)
+def _summed_in_last_row(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
+    """Return the columns whose sum is in the last row, if that is called a total."""
+    rows, summed = np.flatnonzero(keep), []
     if len(rows) < 3 or not is_called_total(_text(column, places[0], rows[-1])):
         return []
     for at in places[1:]:
         values = column(at).spread([parse_either(label) for label in column(at).labels])
         if values[rows[-1]] > 0 and np.isclose(np.nansum(values[rows[:-1]]), values[rows[-1]]):
-            return [rows[-1]]
-    return []
+            summed.append(at)
+    return summed

@@ -15,10 +15,14 @@ _MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d|(19|20)\d\d\.\d\d?")
 _SUPPRESSED = re.compile(
     r"(?:<=?|≤|＜|less than|fewer than|under|menos de|moins de|unter) ?\d{1,2}"
     r"|[01] ?(?:-|–|to) ?\d\d?"
-    r"|[*#~†‡§^]+|x{1,3}|[\[(]?[cdsux][\])]?|\[?(?:supp?r\w*\.?|supp|conf\w*|masked|low)\]?|n\.?p\.?",
+    r"|[*#~†‡§^]+|x{1,3}|[\[(]?[cdsux][\])]?|\[?(?:supp?r\w*\.?|supp|conf\w*|masked|low)\]?|n\.?p\.?"
+    r"|: ?[a-z]?",
     re.IGNORECASE,
 )
 _SHARE_BESIDE = re.compile(r"(?<=\d)\s*\(\s*\d{1,3}(?:[.,]\d+)?\s?%?\s*\)$")
+
+_STATUS_FLAG = re.compile(r"(?<=\d) [bdeprsu]{1,3}$")
+_WITH_REMARK = re.compile(r"\d[\d.,]* ?[(\[].*[)\]]")
 
 
 @cache
@@ -50,8 +54,13 @@ def is_suppressed(text: str) -> bool:
 
 
 def bare_count(text: str) -> str:
-    """Return a published count without its footnote mark or percentage, as in 28 (17.9%)."""
-    return _SHARE_BESIDE.sub("", unmarked(text))
+    """Return a published count without its footnote, percentage or flag: 28 (17.9%), or 31 p."""
+    return _STATUS_FLAG.sub("", _SHARE_BESIDE.sub("", unmarked(text)))
+
+
+def looks_like_number(text: str) -> bool:
+    """Tell whether text is a number, perhaps with something in brackets, as 28 (20-70)."""
+    return not np.isnan(parse_either(bare_count(text))) or bool(_WITH_REMARK.fullmatch(text))
 
 
 def is_two_way(text: str) -> bool:

@@ -9,6 +9,7 @@ from bayes_idu.io.dates import month_number
 from bayes_idu.io.words import fold
 
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_NUMBERED = re.compile(r"(period\w*|round|wave|occasion|[prt]) <number>")
 _OF_TIME = re.compile(
     r"<year>|<month>|^(period\w*|round|wave|occasion|week|month|[pqrtw]) <number>"
 )
@@ -22,7 +23,10 @@ def in_order_of_time(names: Sequence[str]) -> list[str]:
         return list(names)
     if read[0][0].count("<month>") == len(times[0]) == 1:
         return _months_in_order(names, [time[0] for time in times])
-    return [names[at] for at in min(_orders(read[0][0], times), key=_disorder)]
+    orders = _orders(read[0][0], times)
+    if "<year>" not in read[0][0] and not _NUMBERED.match(read[0][0]) and any(map(_wraps, orders)):
+        return list(names)
+    return [names[at] for at in min(orders, key=_disorder)]
 
 
 def _read(name: str) -> tuple[str, tuple[int, ...]]:
@@ -52,6 +56,11 @@ def _orders(form: str, times: Sequence[tuple[int, ...]]) -> list[list[int]]:
         keys = [numbers + months, months + numbers]
     keys = keys or [years + months + numbers[::-1], years + months + numbers]
     return [sorted(range(len(times)), key=lambda at: [times[at][k] for k in key]) for key in keys]
+
+
+def _wraps(order: list[int]) -> bool:
+    """Whether names run on over New Year, as the weeks 51, 52 and 1 do."""
+    return order[0] > 0 and order == [(order[0] + step) % len(order) for step in range(len(order))]
 
 
 def _disorder(order: list[int]) -> bool:

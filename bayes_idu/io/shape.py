@@ -10,6 +10,8 @@ from bayes_idu.io.tables import Table
 
 FILLED = 1 / 3
 """A table without repeats that holds this share of all combinations is a cross-classification."""
+NEARLY_FULL = 3 / 4
+"""So is one with a few repeats that holds this share."""
 REPEATS_EXPECTED = 4
 """So is one in which people would have given this many more pairs of alike rows."""
 
@@ -52,11 +54,12 @@ def classifying_columns(table: Table, used: Sequence[str], apart: Sequence[str] 
     return [*used, *added]
 
 
-def cross_classifies(table: Table, columns: Sequence[str]) -> bool:
+def cross_classifies(table: Table, columns: Sequence[str], filled: float = FILLED) -> bool:
     """Tell whether the rows repeat each other in these columns far less than people would."""
     rows, found = len(table), repeats(cells_of(table, columns))
     sizes = [np.bincount(table.column(name).levels) for name in columns]
-    if not found and rows >= FILLED * prod(int(np.count_nonzero(size)) for size in sizes):
+    share = (rows - found) / prod(int(np.count_nonzero(size)) for size in sizes)
+    if (not found and share >= filled) or (found <= rows / 7 and share >= NEARLY_FULL):
         return True
     pairs = rows * (rows - 1) / 2
     expected = pairs * prod(float(size @ (size - 1)) / 2 / max(pairs, 1) for size in sizes)

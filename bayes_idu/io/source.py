@@ -40,6 +40,7 @@ class Source:
     yes: Sequence[str] | None = None
     no: Sequence[str] | None = None
     missing: Sequence[str] | Mapping[str, Sequence[str]] | None = None
+    where: Mapping[str, Sequence[str]] | None = None
     key: str = "table"
     """The study's key for the table. With `path_in_study`, it makes advice ready to paste."""
     path_in_study: str | None = None
@@ -87,9 +88,11 @@ class Source:
 
     def _read_codes(self) -> None:
         """Take numbers for their text, a single value for a list, and a date in either form."""
-        for option in ("across", "totals", "yes", "no", "missing"):
+        for option in ("across", "totals", "yes", "no", "missing", "where"):
             given = getattr(self, option)
-            if option == "missing" and isinstance(given, Mapping):
+            if option == "where" and not isinstance(given, Mapping | None):
+                raise InputError(f'{self.name}: where must name columns, as {{ unit = "cases" }}.')
+            if option in ("missing", "where") and isinstance(given, Mapping):
                 given = {str(name): self._texts(option, codes) for name, codes in given.items()}
             elif given is not None:
                 given = self._texts(option, given)

@@ -3,7 +3,7 @@
 import copy
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import NoReturn, Self
@@ -32,6 +32,8 @@ class Table:
 
     `rows` are the row numbers that a user sees in the file. `notes` are sentences on what was
     guessed or left out, for the record of the data. Every table made from this one shares them.
+    `merged` are the columns in which one cell of a sheet stands for several rows, and `summed`
+    those that add up to the total that stood below them.
     """
 
     def __init__(self, source: Source, raw: RawTable, checksum: str) -> None:
@@ -40,11 +42,15 @@ class Table:
         self._column: Callable[[int], Column] = cache(raw.column)
         self._names = margins.data_columns(raw, self._column)
         self.columns = list(self._names.values())
-        self._keep, notes = margins.data_rows(raw, self._column, list(self._names), self.name)
+        self._keep, notes, summed = margins.data_rows(
+            raw, self._column, list(self._names), self.name
+        )
         self.rows: np.ndarray = raw.rows[self._keep]
         self.notes = [*raw.notes, *notes]
         self._cells: dict[int, Column] = {}
         self._headings = {self._names[at]: raw.headings[at] for at in self._names if raw.headings}
+        self.summed = {self._names[at] for at in summed}
+        self.merged = {self._names[at] for at in raw.merged if at in self._names}
         self._missing_codes = self._read_missing_codes()
 
     def __len__(self) -> int:
@@ -119,6 +125,7 @@ class Table:
     def lacks_header(self) -> bool:
         """Tell whether the column names look like a row of data."""
         first = list(self._names.items())[:COLUMNS_SHOWN]
+        first = [(at, name) for at, name in first if name not in (self.source.across or ())]
         if self._years_run_across():
             first = [(at, name) for at, name in first if not is_value(name)]
         return any(is_value(name) or name in self._at(at).labels for at, name in first)
@@ -294,4 +301,23 @@ def read_table(source: Source) -> Table:
         raise InputError(
             f"{table.name} has no rows. It needs a row of column names, then the data."
         )
+    for name, wanted in (source.where or {}).items():
+        table = _rows_holding(table, table.require(name), wanted)
     return table
+
+
+def _rows_holding(table: Table, name: str, wanted: Sequence[str]) -> Table:
+    """A column that is then empty or a total throughout splits nothing, and goes."""
+    cells = table.column(name)
+    for value in wanted:
+        if not cells.holds(value).any():
+            raise InputError(f"{table.name}: where names '{value}', which '{name}' does not hold.")
+    if not wanted:
+        raise InputError(f"{table.name}: where has no value for '{name}'. Give one or more.")
+    if not (kept := cells.holds(*wanted)).all():
+        table.notes.append(f"Only the rows of {table.name} that where names in '{name}' are read.")
+    table = table.subset(kept)
+    if len(wanted) > 1 or (wanted[0] and not margins.is_called_total(wanted[0])):
+        return table
+    others = {other: table.column(other) for other in table.distinct_columns if other != name}
+    return table.reshaped(others, np.arange(len(table)))

@@ -14,6 +14,8 @@ from bayes_idu.io.tables import Table
 
 SURE, LIKELY = 5_000, 30
 """The odds against chance at which sums show a total, and at which they raise the question."""
+NEAR, NEAR_DOUBT = 0.02, np.log(3)
+"""The share by which a total may miss its sum, and the further log odds that it then needs."""
 MOST_LEVELS = 300
 
 
@@ -44,6 +46,8 @@ def without_totals(
         if additive and unproved.any():
             raise _no_sum(table, called, unproved)
         totals = (named & ~unproved) | unnamed
+        if additive:
+            _ask_about_near_sums(table, values, keys, ~named & ~unnamed, unnamed)
     if not totals.any():
         return table, ~totals
     columns = [table.column(name) for name in table.distinct_columns if name in keys]
@@ -192,13 +196,37 @@ def _evidence(values: np.ndarray, cell: np.ndarray, total: np.ndarray, parts: np
     return float(np.log(size[several & (size >= 5)]).sum())
 
 
-def _question(table: Table, margin: Margin, label: str, found: np.ndarray) -> InputError:
+def _ask_about_near_sums(
+    table: Table, values: np.ndarray, keys: Sequence[str], kept: np.ndarray, found: np.ndarray
+) -> None:
+    """A total may miss its parts by rounding, or by a few people whose place is not known."""
+    rows = np.flatnonzero(kept)
+    levels = {name: combined([table.column(name).levels[rows]], len(rows)) for name in keys}
+    for name, level in levels.items():
+        if not 2 <= level.max(initial=0) < MOST_LEVELS:
+            continue
+        total = level == np.bincount(level, values[rows]).argmax()
+        cell = combined([codes for other, codes in levels.items() if other != name], len(rows))
+        stated, summed = (np.bincount(cell, values[rows] * own) for own in (total, ~total))
+        missed = np.abs(stated - summed)
+        if not missed.any() or (missed > np.maximum(NEAR * stated, 1)).any():
+            continue
+        log_odds = np.log(np.maximum(stated / (2 * missed + 1), 1)).sum()
+        label = table.column(name).take(rows[total]).labels[0]
+        if log_odds >= np.log(LIKELY) + NEAR_DOUBT and label and not is_value(label):
+            margin = Margin(name, rows[total], log_odds)
+            raise _question(table, margin, label, found, "nearly the sum")
+
+
+def _question(
+    table: Table, margin: Margin, label: str, found: np.ndarray, what: str = "the sum"
+) -> InputError:
     cells = table.column(margin.column)
     named = {t for name in _called_total(table) for t in table.column(name).labels}
     others = sorted({*filter(is_called_total, named), *cells.take(found).labels})
     return InputError(
         f"{table.name}, column '{margin.column}', {name_rows(table.rows[margin.rows])}: "
-        f"'{label}' is the sum of other rows, and may be their total. If it is, write\n"
+        f"'{label}' is {what} of other rows, and may be their total. If it is, write\n"
         f"{table.source.line(totals=[*others, label])}\nIf that is by chance, write\n"
         f"{table.source.line(totals=others)}"
     )

@@ -1,6 +1,7 @@
 """Tables whose counts run across the top, turned into a row for each count."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,42 +11,59 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.columns import Column
 from bayes_idu.io.counts import is_numeric, read_counts, try_counts
 from bayes_idu.io.formats.header import year_named
+from bayes_idu.io.headings import counts_something_else, is_no_count
 from bayes_idu.io.margins import is_called_total
 from bayes_idu.io.tables import Table
-from bayes_idu.io.words import fold, is_missing
+from bayes_idu.io.words import fold, is_missing, unmarked
 
-_NO_COUNT = re.compile(
-    r"%|‰|percent|pct|porcent|prozent|\b(rate|tasa|taux|taxa|tasso|share|ratio|ci)\b|\bper ?1"
-    r"|100[ ,.]?000|popula|poblac|inhabit|einwohn|habitant"
-)
-_SEVERAL_YEARS = re.compile(
-    r"(19|20)\d\d\s?(-|–|/|to)\s?\d\d|[<≤>≥].*\d{4}|(pre|bef|until|up to).*\d{4}"
-)
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+_PROVISIONAL = re.compile(r"# ?\(?([a-z]|prov\w*|prel\w*|vorl\w*|est\w*)\.?\)?")
 
 
 def counting_columns(table: Table, among: Sequence[str]) -> list[str]:
-    """Return the columns of numbers that are no rates or percentages."""
+    """Return the columns of numbers that are no rates, percentages or running totals."""
     return [
         name
         for name in among
-        if not _NO_COUNT.search(fold(" ".join(table.heading(name))))
+        if not is_no_count(" ".join(table.heading(name)))
         and (is_numeric(table.column(name)) or table.column(name).where(is_missing).all())
     ]
 
 
 def years_across(table: Table) -> dict[str, int]:
-    """Return the year of each column that has one in its heading."""
-    years = {name: _year_in(table.heading(name)) for name in table.distinct_columns}
-    found = {name: year for name, year in years.items() if year}
-    spans = [name for name in table.columns if name not in found and _SEVERAL_YEARS.search(name)]
-    spans = [name for name in spans if not is_called_total(name) and "cumul" not in fold(name)]
-    if found and spans and table.source.across is None:
+    """Return the year of each column that has one in its heading.
+
+    A year among words is taken where other columns have the same words, as in "Year 2018". One
+    that stands out, as "Until 2017" does in any language, may cover several years.
+    """
+    dated = {
+        name: part
+        for name in table.columns
+        for part in table.heading(name)[::-1]
+        if (year_named(part) or _YEAR.search(part)) and not _is_derived(table, name)
+    }
+    forms = {name: _YEAR.sub("#", fold(unmarked(part))) for name, part in dated.items()}
+    alike = Counter(forms[name] for name in {part: name for name, part in dated.items()}.values())
+    found = {
+        name: year
+        for name, form in forms.items()
+        if (year := year_within(dated[name]))
+        and (year_named(dated[name]) or alike[form] > 1 or _PROVISIONAL.fullmatch(form))
+    }
+    if found and table.source.across is None and (spans := [n for n in dated if n not in found]):
         raise InputError(
-            f"{table.name}: the column '{spans[0]}' covers several years. If its people are in no "
-            "other column, split it by year, or name it after its middle year. If it sums other "
-            "columns, remove it."
+            f"{table.name}: the column '{spans[0]}' covers several years, or is not named like "
+            "the others. If its people are in no other column, split it by year, or name it "
+            "after its middle year. If it sums other columns, remove it."
         )
     return found
+
+
+def year_within(text: str) -> int | None:
+    """Return the year in a label that has no other number."""
+    numbers = re.findall(r"\d+", unmarked(text))
+    alone = len(numbers) == 1 and _YEAR.fullmatch(numbers[0])
+    return year_named(text) or (int(numbers[0]) if alone else None)
 
 
 def unfold(table: Table, across: Sequence[str], labels: Mapping[str, Sequence[str]]) -> Table:
@@ -73,20 +91,16 @@ def with_groups_down(table: Table) -> Table:
     return unfold(table, across, {"group": across})
 
 
-def _year_in(heading: Sequence[str]) -> int | None:
-    return next(filter(None, map(year_named, heading)), None)
-
-
 def _counts(table: Table, across: Sequence[str]) -> list[np.ndarray]:
     """An empty cell or a dash may mean none or not known. It is 0 where a total proves that."""
     read = {name: try_counts(table, name)[0] for name in across}
     totals = [name for name in table.distinct_columns if is_called_total(name)]
     parts = np.nansum([counts for name, counts in read.items() if name not in totals], axis=0)
-    proved = np.any([try_counts(table, name)[0] == parts for name in totals], axis=0)
+    by_row = np.any([try_counts(table, name)[0] == parts for name in totals], axis=0)
     for name, counts in read.items():
-        zero = proved & table.column(name).where(is_missing)
+        zero = (by_row | (name in table.summed)) & table.column(name).where(is_missing)
         counts[zero] = 0
-        if np.isnan(counts).any():
+        if np.isnan(counts).any() or name in table.merged:
             read_counts(table.subset(~zero), name)
     return list(read.values())
 
@@ -110,7 +124,10 @@ def _long(
     return table.reshaped(columns, rows)
 
 
+def _is_derived(table: Table, name: str) -> bool:
+    return is_called_total(name) or is_no_count(" ".join(table.heading(name)))
+
+
 def _is_measure(table: Table, name: str) -> bool:
-    heading = " ".join(table.heading(name))
-    measured = is_called_total(name) or _NO_COUNT.search(fold(heading)) or "cumul" in fold(name)
-    return bool(measured) and is_numeric(table.column(name))
+    other = _is_derived(table, name) or counts_something_else(" ".join(table.heading(name)))
+    return other and is_numeric(table.column(name))

@@ -25,7 +25,7 @@ _FEW_CASES = (
 )
 _WITHOUT_CASES = (
     *("columns", "routes", "groups", "outcomes", "age_units", "corrections", "design_effect"),
-    *("confidence", "sheet", "missing", "yes", "no", "alpha", "beta", "prior"),
+    *("confidence", "sheet", "missing", "where", "yes", "no", "alpha", "beta", "prior"),
 )
 _NO_COUNTS = ("assumptions", "versions", "checksums", "trend_rests_on", "parameters")
 

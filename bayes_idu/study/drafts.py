@@ -6,7 +6,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.counts import choose_count
 from bayes_idu.io.flags import flag_columns
 from bayes_idu.io.identifiers import is_named_identifier
-from bayes_idu.io.patterns import as_flag_columns
+from bayes_idu.io.pattern_layouts import as_flag_columns
 from bayes_idu.io.period_names import name_periods
 from bayes_idu.io.register.draft import MARK, draft_register
 from bayes_idu.io.register.layout import REQUIRED, find_layout

@@ -163,7 +163,7 @@ def split_table(table: Table, key: str) -> WrittenQuantity:
     if group:
         keys = [*filter(None, (year, group))]
         values = np.nan_to_num(table.try_numbers(summed)[0])
-        table, _ = without_totals(table, values, keys, additive=False)
+        table, _ = without_totals(table, values, keys, additive=bool(values.max() > 1))
     years = [int(y) for y in table.numbers(year, whole=True)] if year else [None] * len(table)
     groups = list(table.text(group)) if group else [None] * len(table)
     if group and "" in groups:

@@ -5,19 +5,16 @@ python tests/benchmarks/awkward.py FOLDER [--registers 20] [--kinds ...] [--mode
 Each fit is kept in FOLDER as it ends, so a run that was stopped goes on where it was.
 """
 
-import argparse
-import json
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from journal import command_line, results
 
 import bayes_idu
 from bayes_idu.api.study import method_of
 from bayes_idu.inference.fitting import estimate
 from bayes_idu.inference.sampled import Run
-from bayes_idu.inference.workers import available_cores, run_all
 
 KINDS = [
     "plain",
@@ -98,29 +95,18 @@ def summary(fits):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser = command_line(__doc__)
     parser.add_argument("--registers", type=int, default=20)
     parser.add_argument("--kinds", nargs="*", default=KINDS)
     parser.add_argument("--models", nargs="*", default=["full", "paper"])
-    parser.add_argument("--workers", type=int, default=available_cores())
     options = parser.parse_args()
-    options.folder.mkdir(parents=True, exist_ok=True)
-
-    def file(kind, number, model):
-        return options.folder / f"{kind}_{number}_{model}.json"
-
     wanted = [
         (kind, number, model)
         for model in options.models
         for number in range(options.registers)
         for kind in options.kinds
     ]
-    missing = (job for job in wanted if not file(*job).exists())
-    for found in run_all(fitted, missing, options.workers, None):
-        file(found["kind"], found["number"], found["model"]).write_text(json.dumps(found))
-    fits = pd.DataFrame(json.loads(file(*job).read_text()) for job in wanted)
-    print(summary(fits).round(1).T.to_string())
+    print(summary(results(fitted, wanted, options)).round(1).T.to_string())
 
 
 if __name__ == "__main__":

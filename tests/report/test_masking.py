@@ -17,6 +17,7 @@ from bayes_idu.report.masking import Masked
 from bayes_idu.report.page import render
 from bayes_idu.report.suppression import suppress
 from bayes_idu.study.drafts import draft_study
+from bayes_idu.study.listing import priors_listing
 
 OTHERS = (
     pd.DataFrame(
@@ -145,3 +146,9 @@ def test_the_lists_totals_do_not_give_a_masked_pattern_away():
         *[several] * (masked.figures["on_several_lists"] == 162),
     ]
     assert np.linalg.matrix_rank([*known, np.eye(7)[6]]) > np.linalg.matrix_rank(known)
+
+
+def test_the_priors_do_not_show_the_groups_beside_a_small_one(multiplier):
+    study = multiplier({"data.benchmark": {"north": 3, "south": 797}})
+    shown = priors_listing(method_of(study).inputs, masked=True).frame["read as"].tolist()
+    assert shown[:2] == ["from <5 cases", "masked"]

@@ -50,14 +50,16 @@ def read(content: bytes, source: Source) -> RawTable:
     notes += _account_for_formulas(rows, unseen, name)
     header = find_header([[as_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]], name)
     limits.check_shape(name, len(rows), len(header.names))
-    _fill_merged(rows, sheet.merged_cell_ranges or unseen.merged, header.last_row)
+    merged = _fill_merged(rows, sheet.merged_cell_ranges or unseen.merged, header.last_row)
     body = rows[header.last_row + 1 :]
 
     def column(at: int) -> Column:
         return Column.from_values(pd.Series([row[at] for row in body], dtype=object))
 
     numbers = np.arange(len(body)) + header.last_row + 2
-    return RawTable(header.names, column, numbers, notes, None, survey.day_zero, header.headings)
+    return RawTable(
+        header.names, column, numbers, notes, None, survey.day_zero, header.headings, merged
+    )
 
 
 def _account_for_formulas(rows: list[list[Any]], unseen: SheetSurvey, name: str) -> tuple[str, ...]:
@@ -114,9 +116,12 @@ def _named(names: list[str], source: Source) -> str:
     )
 
 
-def _fill_merged(rows: list[list[Any]], ranges: list[Any], header: int) -> None:
-    """A cell merged over several rows holds its value for each of them."""
+def _fill_merged(rows: list[list[Any]], ranges: list[Any], header: int) -> list[int]:
+    """A cell merged over several rows holds its value for each of them. Return their columns."""
+    columns = set()
     for (top, left), (bottom, _) in ranges:
         if header < top < len(rows) and left < len(rows[header]):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
+                columns.add(left)
+    return sorted(columns)

@@ -26,13 +26,21 @@ _UNIT_WORDS = {
 }
 _DATASUS = {"1": "hours", "2": "days", "3": "months", "4": "years"}
 _NUMBERS = re.compile(r"\d{1,3}(?!\d)")
-_BETWEEN = re.compile(r"\D*\d+ ?(?:[-–—~]|to|a|ate|bis|tot|до|至) ?\d+\D*")
+_BETWEEN = re.compile(r"\D*\d+ ?(?:[-–—~]|\.\.|to|a|ate|bis|tot|до|至) ?\d+\D*")
+_UP_TO_BELOW = re.compile(r"\[\d+[,;] ?\d+[)\[]|\D*\d+ ?(?:bis unter|to under|to <|- ?<) ?\d+\D*")
+_OF_INFANTS = {
+    word: UNITS_A_YEAR[unit] for unit in ("months", "weeks", "days") for word in _UNIT_WORDS[unit]
+}
 _BELOW = re.compile(
-    r"<|≤|under|less|younger|\blt|up to|menor|menos|moins|unter|\bbis|\bate|до|以下"
+    r"<|≤|under|less|younger|\blt|up to|menor|menos|moins|unter|\bbis|\bate|до|以下|未満"
 )
 _BELOW_OR_AT = re.compile(r"≤|<=|up to|\b(and|or|y|e|et|und) |\bbis|\bate|以下")
-_ABOVE = re.compile(r"[+>≥]|over|older|above|more|\bge|mas|mais|plus|alter|uber|старше|以上")
-_ABOVE_NOT_AT = re.compile(r"^(>(?!=)|over|above|older than|more than|mas de|plus de|uber)")
+_ABOVE = re.compile(
+    r"[+>≥]|over|older|above|more|mayor|maior|\bge|mas|mais|plus|alter|uber|старше|以上"
+)
+_ABOVE_NOT_AT = re.compile(
+    r"^(>(?!=)|over|above|older than|more than|mayor(es)? de|maior de|mas de|plus de|uber)"
+)
 
 
 def read_ages(
@@ -50,6 +58,12 @@ def read_ages(
     log.adjust("Age given as a band", "spread evenly over its years", banded)
     number, faults = table.try_numbers(header, minimum=0)
     age = _in_years(table, header, number, unit_header, units, log)
+    if age is number and _are_codes(number) and not banded.any():
+        remedy = (
+            "If these are codes of age groups, write the bands, as 15-24. To do without ages, "
+            'write\nage = ""  # under [data.columns]'
+        )
+        log.refusals.append(Fault(header, number >= 0, "every age is that of a child", remedy))
     faults.append(Fault(header, age > MAX_AGE, f"above {MAX_AGE}", ""))
     faults = [replace(fault, mask=fault.mask & ~banded) for fault in faults]
     log.faults += [replace(fault, remedy=_remedy(table, header, fault.mask)) for fault in faults]
@@ -81,7 +95,12 @@ def _band(label: str) -> tuple[int, int] | None:
     ages = [int(age) for age in _NUMBERS.findall(text)]
     if re.search(r"\d{4}", text) or not ages:
         return None
-    if len(ages) == 2 and _BETWEEN.fullmatch(text):
+    units = [_OF_INFANTS[w] for w in re.findall(r"[^\W\d]{3,}", text) if w in _OF_INFANTS]
+    if units and not _UNIT_WORDS["years"] & set(re.findall(r"[^\W\d]{3,}", text)):
+        return int(ages[0] // units[0]) * (not _BELOW.search(text)), int(ages[-1] // units[0])
+    if len(ages) == 2 and _UP_TO_BELOW.fullmatch(text):
+        low, high = ages[0], min(ages[1] - 1, max(ages[0] + OPEN_BAND - 1, OLDEST_SPREAD))
+    elif len(ages) == 2 and _BETWEEN.fullmatch(text):
         low, high = (
             ages[0],
             ages[1] if ages[1] < 99 else max(ages[0] + OPEN_BAND - 1, OLDEST_SPREAD),
@@ -136,6 +155,11 @@ def _in_years(
     a_year = unit.map(UNITS_A_YEAR).to_numpy(float)
     log.adjust("Age in another unit than years", "turned into years", (a_year > 1) & (number >= 0))
     return number / a_year
+
+
+def _are_codes(number: np.ndarray) -> bool:
+    given = np.unique(number[~np.isnan(number)])
+    return len(given) > 2 and given.max() < YOUNGEST_SPREAD and not (given % 1).any()
 
 
 def _is_datasus(number: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts import choose_count
+from bayes_idu.io.counts import choose_count, lists_people
 from bayes_idu.io.formats.header import year_named
 from bayes_idu.io.identifiers import numbers_the_rows
 from bayes_idu.io.register.options import EVENTS, ROLES, RegisterOptions
@@ -176,10 +176,8 @@ def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list
         if role == "status":
             return [status] if values & {*WITHDRAWN, "new/update"} else []
         found += [status] if values & {"dead", "died", "deceased"} else []
-    if role == "count":  # "Cases" may also number them
-        found = [
-            h for h in found if h == table.find("count") or not numbers_the_rows(table.column(h))
-        ]
+    if role == "count":  # "Cases" may also number them, and "Frequency" be that of injecting
+        found = [h for h in found if h == table.find("count") or _counts_cases(table, h)]
     if len(found) < 2:
         return found
     chosen = _choose(table, role, found)
@@ -189,6 +187,13 @@ def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list
             f"it, and not {others}. To choose another, set {role} under [data.columns]."
         )
     return chosen
+
+
+def _counts_cases(table: Table, header: str) -> bool:
+    cells = table.column(header)
+    return not numbers_the_rows(cells) and (
+        cells.labels == ["1"] or not lists_people(table, header)
+    )
 
 
 def _choose(table: Table, role: str, found: list[str]) -> list[str]:

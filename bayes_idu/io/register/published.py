@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts import is_numeric, try_counts
-from bayes_idu.io.formats.header import year_named
+from bayes_idu.io.headings import counts_something_else
 from bayes_idu.io.identifiers import is_named_identifier
 from bayes_idu.io.margins import is_called_total
+from bayes_idu.io.measures import are_percentages, is_other_measure
 from bayes_idu.io.register.layout import Layout, find_layout
 from bayes_idu.io.register.levels import SEXES
 from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.register.routes import classify, vocabulary
 from bayes_idu.io.shape import cells_of, repeats
 from bayes_idu.io.tables import Table
-from bayes_idu.io.wide import counting_columns, unfold, years_across
+from bayes_idu.io.wide import counting_columns, unfold, year_within, years_across
 from bayes_idu.io.words import fold, header_key, is_missing
 
 MOST_ROWS = 20_000
@@ -30,14 +33,67 @@ def with_a_row_for_each_count(
     if table.source.across:
         across = [table.require(name) for name in table.source.across]
     elif "year" not in layout.headers and (years := years_across(table)):
-        across = counting_columns(table, list(years))
+        across = _year_columns(table, layout, list(years))
     else:
         across = _routes_across(table, layout, options)
     if not across:
         return table, options
     labels = _labels(table, across, layout, options)
+    if not table.source.across:
+        _ask_about_measures(table, across, labels)
+        _refuse_all_cases_as_route(table, across, labels, options)
     made = {role: role for role in (*labels, "count") if role != "group"}
     return unfold(table, across, labels), replace(options, columns={**options.columns, **made})
+
+
+def _year_columns(table: Table, layout: Layout, years: list[str]) -> list[str]:
+    """Numbers among the years or after them may be cases too, as those of an unknown year."""
+    across = counting_columns(table, years)
+    later = table.columns[table.columns.index(years[0]) :]
+    others = [name for name in later if name not in (*years, *layout.used())]
+    others = [name for name in counting_columns(table, others) if not is_called_total(name)]
+    if across and (others := [name for name in others if not counts_something_else(name)]):
+        raise InputError(
+            f"{table.name}: '{others[0]}' stands beside the years, but is none. If it holds cases "
+            "that are in no other column, name it after their most likely year. If not, write\n"
+            f"{table.source.line(across=across)}"
+        )
+    return across
+
+
+def _ask_about_measures(table: Table, across: list[str], labels: dict[str, list[str]]) -> None:
+    """A heading that is no year, route, sex or age may be another count of the same people."""
+    groups = labels.get("group", [])
+    if any(map(is_other_measure, groups)):
+        first = min(groups, key=is_other_measure)
+        own = [name for name, group in zip(across, groups, strict=True) if group == first]
+        raise InputError(
+            f"{table.name} has {table.listed(dict.fromkeys(groups))} side by side, which may count "
+            f"the same people. To read only '{first}', write\n{table.source.line(across=own)}\n"
+            f"Only if each counts other people, write\n{table.source.line(across=across)}"
+        )
+    counts = np.array([try_counts(table, name)[0] for name in across])
+    if are_percentages(np.nansum(counts, axis=1 if "year" in labels else 0)):
+        raise InputError(
+            f"{table.name}: every year adds up to 100, as percentages do. Give the numbers of "
+            f"cases. If these are the numbers, write\n{table.source.line(across=across)}"
+        )
+
+
+def _refuse_all_cases_as_route(
+    table: Table, across: list[str], labels: dict[str, list[str]], options: RegisterOptions
+) -> None:
+    """Beside the injectors alone, a larger column is more often all cases than the rest."""
+    known = vocabulary("", options.routes)
+    classes = [classify(label, known) for label in labels.get("route", [])]
+    if len(classes) == 2 and set(classes) == {"idu", None}:
+        injectors, rest = (across[classes.index(kind)] for kind in ("idu", None))
+        if (try_counts(table, rest)[0] >= try_counts(table, injectors)[0]).all():
+            raise InputError(
+                f"{table.name}: '{rest}' may count all cases, those in '{injectors}' among them. "
+                "If so, give the other routes and the unknown ones columns of their own in its "
+                "place. If it counts only other routes, name it 'other'."
+            )
 
 
 def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> list[str]:
@@ -47,12 +103,14 @@ def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> li
     if "year" not in layout.headers or "route" in options.columns or _has_routes(table, layout):
         return []
     others = [name for name in table.distinct_columns if name not in across]
+    known = vocabulary("", options.routes)
+    routes = [name for name in across if classify(name, known) or not counts_something_else(name)]
+    across = routes if len(routes) > 1 else across
     if len(across) < 2 or any(map(is_named_identifier, table.columns)):
         return []
     coded = all((try_counts(table, name)[0] <= 2).all() for name in across)
     if coded or repeats(cells_of(table, others)):
         return []
-    known = vocabulary("", options.routes)
     names_routes = any(classify(part, known) for name in across for part in table.heading(name))
     by_sex = any(fold(name) in SEXES for name in across)
     is_all_there_is = "route" not in layout.headers and set(others) <= taken and not by_sex
@@ -83,8 +141,8 @@ def _labels(
     has_route = _has_routes(table, layout)
     for row in sorted(rows, key=lambda row: not any(classify(t, known) == "idu" for t in row)):
         named = [text for text in row if text and not is_called_total(text)]
-        if named and all(map(year_named, named)):
-            role = "year"
+        if named and all(map(year_within, named)):
+            role, row = "year", [str(year_within(text) or text) for text in row]
         elif any(fold(text) in SEXES and fold(text) != "other" for text in named):
             role = "sex"
         elif named and all(any(map(str.isdigit, text)) or is_missing(text) for text in named):

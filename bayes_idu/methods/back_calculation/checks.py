@@ -68,6 +68,25 @@ def residual_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
     return warn_if(value > threshold, "deaths_residuals", value, threshold, advice)
 
 
+def runs_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
+    """The residuals' autocorrelation at one year. The model takes them to be independent."""
+    expected = posterior["expected_deaths"].median(["chain", "draw"]).values
+    overdispersion = float(draws_of(data.priors["overdispersion"], posterior).median())
+    residuals = (data.deaths - expected) / np.sqrt(expected + (overdispersion * expected) ** 2)
+    products = residuals[1:] * residuals[:-1]
+    value = products.sum() / (residuals @ residuals)
+    threshold = scipy.stats.norm.isf(FALSE_ALARMS) / np.sqrt(len(residuals))
+    worst = int(products.argmax())
+    advice = (
+        "The deaths stay on one side of their expected number for years at a time, most of all "
+        f"{'above' if residuals[worst] > 0 else 'below'} it in {data.grid.years[worst]} and "
+        f"{data.grid.years[worst + 1]}. That is no chance: overdose mortality probably moved, as "
+        "with the drug supply, and the trend in size may be false. Raise priors.mortality_drift, "
+        "or give priors.overdose_mortality by year."
+    )
+    return warn_if(value > threshold, "deaths_runs", value, threshold, advice)
+
+
 def recent_incidence_check(posterior: xr.Dataset) -> Check:
     ratio = _interval_ratio(posterior)[-1]
     advice = (

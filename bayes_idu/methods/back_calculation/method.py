@@ -9,6 +9,7 @@ from bayes_idu.methods.back_calculation.checks import (
     recent_incidence_check,
     recent_years,
     residual_check,
+    runs_check,
 )
 from bayes_idu.methods.back_calculation.classical import mortality_multiplier
 from bayes_idu.methods.back_calculation.data import BackCalculationData, read_data
@@ -66,6 +67,7 @@ class BackCalculation(Method, IndependentInputs):
     def checks(self, fitted: Fitted) -> list[Check]:
         return [
             residual_check(self.data, fitted.posterior),
+            runs_check(self.data, fitted.posterior),
             recent_incidence_check(fitted.posterior),
         ]
 

@@ -39,7 +39,7 @@ def read_data(inputs: Inputs) -> tuple[OpenPopulationData, Record]:
             )
     inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
     periods = histories.periods
-    notes = [f"The periods, in the order of time: {', '.join(periods)}."]
+    notes = [f"The periods, from the one taken to be first: {', '.join(periods)}."]
     if [name for name in patterns.names if name in periods] != list(periods):
         notes.append(
             "Their names are out of order in the table, and were put in order. data.periods can "

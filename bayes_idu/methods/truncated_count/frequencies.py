@@ -10,6 +10,7 @@ import scipy
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts import read_counted
+from bayes_idu.io.identifiers import refuse_repeated_people
 from bayes_idu.io.tables import Table
 from bayes_idu.io.wide import with_groups_down
 from bayes_idu.io.words import is_missing
@@ -95,6 +96,8 @@ def read_frequencies(table: Table, covariates: list[str]) -> Frequencies:
         )
     counted = read_counted(table, [times_column, *columns])
     table, count = counted.table, counted.people
+    if counted.column is None:
+        refuse_repeated_people(table, "Give each person one row, with all their contacts")
     if (open_class := table.text(times_column).str.contains("[+>≥]").to_numpy(bool)).any():
         remedy = "Give each exact number of times a row; the lowest alone would bias the estimate"
         table.refuse(times_column, open_class, "an open class cannot be fitted", remedy)

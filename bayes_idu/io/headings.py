@@ -1,0 +1,69 @@
+"""What a column's name suggests that it holds. A name only ever confirms what the shape shows."""
+
+import re
+
+from bayes_idu.io.words import fold, folded, header_key, unmarked
+
+_COUNT_NAMES = folded(
+    "n, num, number, total, counts, ncases, persons, people, cases, freq, frequency, casos, cas",
+    "casi, fälle, anzahl, aantal, antal, effectif, frecuencia, frequência, fréquence, häufigkeit",
+    "liczba, počet, количество, число, 人数, 例数",
+)
+_OF_A_PERSON = re.compile(
+    r"\b(age(at\w*|y\w*|dx|diag\w*)?|(dx|diag)age|alter|edad|idade|eta|leeftijd|wiek|vek|возраст"
+    r"|вік|cd ?[48]\w*|viral\w*|vl|bmi|height|\w*birth\w*|[dy]ob|nac|nacimiento|nasc|nascimento"
+    r"|nascita|naissance|geburts\w+|geboorte\w+)\b|年龄"
+)
+_PERSON = re.compile(r"patient|person|client|subject|participant|individual|case(no|nr|number)")
+_BAND = re.compile(r"\d\D{1,5}\d|[<>≤≥+]")
+_NO_COUNT = re.compile(
+    r"%|‰|percent|pct|porcent|prozent|pourcent|\b(rate|tasa|taux|taxa|tasso|share|anteil|ratio|ci)\b"
+    r"|\bper ?1|100[ ,.]?000|popula|poblac|inhabit|einwohn|habitant|[ck]umul"
+)
+_OTHER_MEASURE = re.compile(
+    r"\b(aids|sida|спид|deaths?|died|muertes|defunciones|deces|obitos|todesfalle|living|tests"
+    r"|tested|prevalen\w+)\b"
+)
+_NAMES_A_MEASURE = folded(
+    "indicator, indicador, indicateur, indikator, indicatore, measure, medida, mesure, metric",
+    "unit, unidad, unité, einheit, variable, statistic, kennzahl, показатель, 指标",
+)
+
+
+def is_called_count(name: str) -> bool:
+    return header_key(unmarked(name)) in _COUNT_NAMES
+
+
+def is_surely_count(name: str) -> bool:
+    """Tell whether a name is that of counts even over 0 and 1 alone, where N may be a list's."""
+    key = header_key(name)
+    return (is_called_count(name) and len(key) > 3) or bool(re.fullmatch(r"frequency\d+", key))
+
+
+def may_count_people(name: str) -> bool:
+    """Tell whether a name, as Patient, suits a column of counts as well as one of identifiers."""
+    return _PERSON.fullmatch(header_key(name)) is not None
+
+
+def describes_a_person(name: str) -> bool:
+    """Tell whether a column is an age, a CD4 count or the like. "Age 15-24" counts people."""
+    return bool(_OF_A_PERSON.search(_words(name))) and not _BAND.search(name)
+
+
+def is_no_count(text: str) -> bool:
+    """Tell whether text names a rate, a share, the inhabitants or a running total."""
+    return _NO_COUNT.search(fold(text)) is not None
+
+
+def counts_something_else(text: str) -> bool:
+    """Tell whether text names what is often published beside new diagnoses, as deaths are."""
+    return _OTHER_MEASURE.search(_words(text)) is not None
+
+
+def names_a_measure(name: str) -> bool:
+    """Tell whether a column says what each row measures, as in the files of statistics offices."""
+    return header_key(name) in _NAMES_A_MEASURE
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))

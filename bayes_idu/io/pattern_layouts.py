@@ -1,0 +1,124 @@
+"""Histories, and rows for each person and source, turned into a column for each list or period."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.columns import Column
+from bayes_idu.io.counts import note_unused
+from bayes_idu.io.flags import flag_columns, read_flags
+from bayes_idu.io.identifiers import find_identifier, people_of_rows
+from bayes_idu.io.shape import cells_of, combined, repeats
+from bayes_idu.io.tables import Table
+from bayes_idu.io.words import header_key, is_missing
+
+MOST_OCCASIONS = 40
+_HISTORY = re.compile(r"[01]+")
+_SOURCE = r"source|fuente|fonte|quelle|bron|occasion|sample|capture|round|wave"
+_OCCASION = {
+    "list": re.compile(rf"{_SOURCE}|list[ae]?|regist\w+|agency|service"),
+    "period": re.compile(rf"{_SOURCE}|period\w*|year|month|quarter|week"),
+}
+
+
+def as_flag_columns(table: Table, occasion: str, strata: Sequence[str]) -> tuple[Table, str | None]:
+    """Return the table with a column for each occasion, and its column of identifiers."""
+    identifier = find_identifier(table)
+    others = [name for name in table.distinct_columns if name not in (*strata, identifier)]
+    histories = [name for name in others if _holds_histories(table.column(name))]
+    if len(histories) == 1 and len(flag_columns(table, [*strata, *histories])) < 2:
+        return _split_histories(table, histories[0], occasion), identifier
+    if len(flag_columns(table, strata)) < 2 and table.source.id != "":
+        named = any(_OCCASION[occasion].fullmatch(header_key(name)) for name in others[1:])
+        person = identifier or (others[0] if len(others) == 2 or named else None)
+        if person and (source := _source_column(table, person, others, occasion)):
+            return _pivoted(table, person, source, strata), None
+    return table, identifier
+
+
+def _holds_histories(cells: Column) -> bool:
+    texts = [label.removeprefix("'") for label in cells.labels]
+    return all(map(_HISTORY.fullmatch, texts)) and len(set(texts)) > 2 and max(map(len, texts)) > 1
+
+
+def _split_histories(table: Table, column: str, occasion: str) -> Table:
+    cells = table.column(column)
+    texts = [label.removeprefix("'") for label in cells.labels]
+    length = max(map(len, texts))
+    short = cells.spread([len(text) < length for text in texts], bool)
+    if short.any() and any(text.startswith("0") and len(text) > 1 for text in texts):
+        cause = "a history that is shorter than the others"
+        table.refuse(column, short, cause, f"Give it a 0 or 1 for every {occasion}")
+    digits = zip(*(text.zfill(length) for text in texts), strict=True)
+    columns = {
+        f"{occasion}_{at}": Column.from_labels(own, cells.codes) for at, own in enumerate(digits, 1)
+    }
+    note = f"The digits of '{column}' are read as {occasion}_1 to {occasion}_{length}."
+    note += " Short ones have lost their first zeros, as in a spreadsheet." * bool(short.any())
+    columns |= {name: table.column(name) for name in table.distinct_columns if name != column}
+    table.notes.append(note)
+    return table.reshaped(columns, np.arange(len(table)))
+
+
+def _source_column(table: Table, person: str, others: Sequence[str], occasion: str) -> str | None:
+    """Return the column that names a row's occasion, where people have several rows."""
+    people = table.column(person).level_count
+    flags = flag_columns(table)
+    varying = [
+        name
+        for name in others
+        if 2 <= table.column(name).level_count <= min(MOST_OCCASIONS, people - 1)
+        and repeats(cells_of(table, [person, name])) < len(table) - people
+    ]
+    named = [name for name in varying if _OCCASION[occasion].fullmatch(header_key(name))]
+    found = named or [name for name in varying if name not in flags]
+    return found[0] if len(found) == 1 and people > len(table) / MOST_OCCASIONS else None
+
+
+def _pivoted(table: Table, identifier: str, source: str, strata: Sequence[str]) -> Table:
+    for name in (identifier, source):
+        if (empty := table.column(name).where(is_missing)).any():
+            table.refuse(name, empty, "no value", "Fill it in")
+    if counts := table.find(table.source.count or "count"):
+        raise InputError(
+            f"{table.name} has a column '{counts}', but a row for each person and source has no "
+            "counts. Remove the column."
+        )
+    person, first = people_of_rows(table, identifier, strata)
+    sources = table.column(source)
+    occasion = cells_of(table, [source])
+    names = [
+        sources.labels[code] for code in sources.codes[np.unique(occasion, return_index=True)[1]]
+    ]
+    flags = np.zeros((len(first), len(names)), dtype=int)
+    on, saying_so = _presence(table, person, source)
+    flags[person[on], occasion[on]] = 1
+    columns = {
+        name: Column.from_labels(["0", "1"], own) for name, own in zip(names, flags.T, strict=True)
+    }
+    columns |= {name: table.column(name).take(first) for name in strata}
+    note = f"{table.name} has a row for each person, by '{identifier}', and each '{source}'."
+    table.notes.append(note)
+    note_unused(table, [identifier, source, *strata, *saying_so])
+    return table.reshaped(columns, first)
+
+
+def _presence(table: Table, person: np.ndarray, source: str) -> tuple[np.ndarray, list[str]]:
+    """Return the rows whose person is on their source, and the column that says so, if any.
+
+    Reshaping a wide table gives everyone a row for every source, and a column of yes and no.
+    """
+    pairs = len(np.unique(combined([person, table.column(source).levels], len(table))))
+    for name in flag_columns(table, [source]):
+        on = read_flags(table, name)
+        if len(np.unique(2 * person + on)) == person.max() + 1:
+            continue  # it describes the person
+        if pairs < (person.max() + 1) * table.column(source).level_count:
+            raise InputError(
+                f"{table.name}: '{name}' differs between a person's rows, and may say whether they "
+                f"are on the '{source}'. If it does, remove the rows that say no. Then remove it."
+            )
+        return on, [name]
+    return np.ones(len(table), dtype=bool), []
