@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test test-docs test-slow test-lowest lint wheel-test notebooks benchmark awkward calibration keys
+.PHONY: demo test test-docs test-slow test-lowest lint wheel-test notebooks benchmark awkward calibration known-sizes false-alarms keys
 
 demo: $(READY)
 	$(BIN)/bayes-idu fit belgium
@@ -45,9 +45,16 @@ awkward: $(READY)
 
 CALIBRATE := $(BIN)/bayes-idu calibrate belgium --set simulation.cases=5000
 calibration: $(READY)
-	$(CALIBRATE) --replicates 60 --seed 1 --out results/prior --set simulation.routes=prior
-	$(CALIBRATE) --replicates 60 --seed 2 --out results/at_random
+	$(CALIBRATE) --replicates 200 --seed 1 --out results/prior --set simulation.routes=prior
+	$(CALIBRATE) --replicates 100 --seed 2 --out results/at_random
 	$(CALIBRATE) --replicates 20 --seed 3 --out results/not_at_random --set simulation.missing=not_at_random
+
+# Needs BAYES_IDU_REFERENCE_DATA.
+known-sizes: $(READY)
+	$(BIN)/python tests/benchmarks/known_sizes.py results/known_sizes
+
+false-alarms: $(READY)
+	$(BIN)/python tests/benchmarks/false_alarms.py results/false_alarms
 
 keys: $(READY)
 	$(BIN)/python docs/write_keys.py

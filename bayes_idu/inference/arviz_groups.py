@@ -50,10 +50,13 @@ def _prior_groups(
         known = [name for name in stored if _needs_only(model, name, parameters)]
         draws |= graph.deterministics(model, known, draws, PRIOR_DRAWS)
         prior = graph.labelled(model, draws, chains=1)
-    # Draws from outside may lie where the study's prior has no mass.
     log_prior = _log_density(model, [v for v in parameters if v.name in posterior], posterior)
-    finite = [name for name, density in log_prior.items() if np.isfinite(density).all()]
-    return {"prior": prior, "log_prior": log_prior[finite]}
+    # A draw that rounds to a pole of its density, as 1 is of some Betas, is like its neighbours.
+    log_prior = log_prior.clip(max=log_prior.where(log_prior < np.inf).max())
+    # Draws from outside may lie where the study's prior has no mass.
+    lacking = [str(name) for name, density in log_prior.items() if not np.isfinite(density).all()]
+    log_prior = log_prior.drop_vars(lacking).assign_attrs(not_finite=" ".join(lacking))
+    return {"prior": prior, "log_prior": log_prior}
 
 
 def _needs_only(model: pm.Model, name: str, parameters: list[object]) -> bool:

@@ -14,7 +14,7 @@ import xarray as xr
 from scipy.stats import binomtest, kstest
 
 from bayes_idu.errors import InputError
-from bayes_idu.inference.fitting import estimate, quiet_libraries
+from bayes_idu.inference.fitting import Estimated, estimate, quiet_libraries
 from bayes_idu.inference.progress import Progress
 from bayes_idu.inference.sampled import Run
 from bayes_idu.inference.workers import available_cores, run_all
@@ -113,13 +113,18 @@ def _refit(number: int, method: Method | str, truth: dict[Estimand, float], seed
     try:
         if isinstance(method, str):
             raise InputError(method)
-        return {"replicate": number, "refused": "", "rows": _scored_rows(method, truth, seed)}
+        done = estimate(method, Run(seed, cores=1))
+        warned = [check.check for check in done.checks if check.verdict == "warn"]
+        rows = _scored_rows(method, done, truth, seed)
+        return {"replicate": number, "refused": "", "warned": warned, "rows": rows}
     except InputError as error:
         return {"replicate": number, "refused": str(error), "rows": []}
 
 
-def _scored_rows(method: Method, truth: dict[Estimand, float], seed: int) -> list[Row]:
-    done, rng = estimate(method, Run(seed, cores=1)), np.random.default_rng(seed)
+def _scored_rows(
+    method: Method, done: Estimated, truth: dict[Estimand, float], seed: int
+) -> list[Row]:
+    rng = np.random.default_rng(seed)
     passed = all(check.verdict != "fail" for check in done.checks)
     found: list[Any] = []
     for estimand, draws in by_estimand(done.fitted.posterior, method.reported.quantities):

@@ -31,15 +31,16 @@ def sensitivity_findings(
 
 
 def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list[Finding]:
-    if not groups.get("log_prior"):
+    log_prior = groups.get("log_prior", xr.Dataset())
+    if not (names := [*map(str, log_prior), *log_prior.attrs.get("not_finite", "").split()]):
         return []
     posterior = size.reset_coords(drop=True).to_dataset()
-    tree = xr.DataTree.from_dict({"posterior": posterior, "log_prior": groups["log_prior"]})
+    tree = xr.DataTree.from_dict({"posterior": posterior, "log_prior": log_prior})
     rows = []
-    for name in groups["log_prior"]:
-        value = _sensitivity(tree, str(name))
+    for name in names:
+        value = _sensitivity(tree, name) if name in log_prior else nan
         verdict = NOT_COMPUTED if isnan(value) else "not " * (value <= SENSITIVE) + "sensitive"
-        rows.append((str(name).removesuffix("_unit"), round(value, 4), verdict))
+        rows.append((name.removesuffix("_unit"), round(value, 4), verdict))
     found, unknown = ([n for n, _, v in rows if v == it] for it in ("sensitive", NOT_COMPUTED))
     text = (
         "Each prior is made a little firmer and a little looser, and the shift in size is measured "

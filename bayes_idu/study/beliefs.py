@@ -267,6 +267,11 @@ class Named(Belief):
     def parameters(self) -> dict[str, float]:
         return dict(self.arguments)
 
+    @property
+    def support(self) -> tuple[float, float]:
+        """A study whose priors are all Normal is read without waiting for scipy.stats."""
+        return (-inf, inf) if self.family == "Normal" else super().support
+
     def __str__(self) -> str:
         return (
             f"{self.family}({', '.join(f'{name} {value:.6g}' for name, value in self.arguments)})"

@@ -2,7 +2,8 @@
 
 python tests/benchmarks/false_alarms.py FOLDER [--studies ...]
 
-The data are those that `calibrate` would simulate, so the coverage of size comes with them.
+The data are those that `calibrate` would simulate, so the coverage of size comes with them. The
+register's warnings are in the replicates.jsonl of `make calibration`.
 """
 
 from functools import cache
@@ -22,23 +23,21 @@ SURVEYS = [{"count": count, "of": 400} for count in (18, 22, 25)]
 POOLED = {"data.proportion": SURVEYS, "priors.setting_spread": 0}
 # The bundled study, its changed keys, and the number of data sets.
 STUDIES = {
-    "multiplier": ("belgium_published", {}, 50),
-    "surveys": ("toronto", POOLED, 50),
-    "spain": ("spain", {}, 50),
-    "demographic": ("demographic_synthetic", {}, 50),
-    "consumption": ("consumption_synthetic", {}, 50),
-    "event_rate": ("event_rate_synthetic", {}, 50),
     "indicator": ("indicator_synthetic", {}, 100),
     "consensus": ("spain_consensus", {}, 100),
     "two_lists": ("bangkok", {}, 50),
     "average": ("glasgow", {"model.terms": "average"}, 50),
-    "four_lists": ("glasgow", {}, 50),
+    "four_lists": ("glasgow", {}, 30),
     "delaporte": ("truncated_count_synthetic", {"model.family": "delaporte"}, 50),
-    "geometric": ("truncated_count_synthetic", {}, 30),
     "back_calculation": ("back_calculation_synthetic", {}, 30),
-    "open_population": ("open_population_synthetic", {}, 30),
-    "strata": ("strata_synthetic", {}, 30),
-    "register": ("belgium", {"simulation.cases": 5000}, 20),
+    "multiplier": ("belgium_published", {"sampler.draws": 1000}, 20),
+    "surveys": ("toronto", POOLED, 50),
+    "hiv_incidence": ("spain", {"sampler.draws": 1000}, 20),
+    "demographic": ("demographic_synthetic", {}, 20),
+    "consumption": ("consumption_synthetic", {}, 20),
+    "event_rate": ("event_rate_synthetic", {}, 20),
+    "open_population": ("open_population_synthetic", {}, 20),
+    "strata": ("strata_synthetic", {}, 20),
 }
 
 

@@ -4,6 +4,7 @@ from scipy import stats
 from scipy.special import polygamma
 
 import bayes_idu
+from bayes_idu.modelling.outputs import warn_if
 
 
 @pytest.fixture(scope="module")
@@ -47,3 +48,16 @@ def test_the_registers_variance_is_shared_among_route_survival_and_survey(belgiu
     expected = 100 * of_benchmark / (of_benchmark + polygamma(1, 21) - polygamma(1, 641))
     assert shares["unknown routes"] + shares["survival"] == pytest.approx(expected, abs=0.4)
     assert min(shares["unknown routes"], shares["survival"]) > 0.5
+
+
+def test_a_prior_with_a_pole_is_scaled_or_said_to_be_beyond_that(multiplier):
+    coverage = {"dist": "Beta", "mu": 0.95, "sigma": 0.1}
+    fit = bayes_idu.fit(
+        multiplier({"data.coverage": coverage, "data.proportion": 0.2, "sampler.draws": 5000})
+    )
+    (verdict,) = fit.tables["power_scaling"]["verdict"]
+    assert verdict == "sensitive"
+
+
+def test_a_value_that_is_no_number_passes_no_check_in_silence():
+    assert "could not be made" in warn_if(np.nan > 1, "some_check", np.nan, 1, "Advice.").advice

@@ -7,6 +7,9 @@ from scipy import integrate, stats
 
 import bayes_idu
 from bayes_idu import InputError, load_study
+from bayes_idu.api.study import method_of
+from bayes_idu.inference.fitting import estimate
+from bayes_idu.inference.sampled import Run
 from bayes_idu.methods.back_calculation.stock import mean_stock
 
 DATA = Path(__file__).parents[2] / "data"
@@ -50,13 +53,18 @@ def test_bundled_data_come_from_the_simulator():
 
 def test_stock_solves_the_differential_equation():
     starts, level, expected = np.array([50.0, 0, 300, 20]), 100.0, []
-    for flow in starts:
+    exits = np.array([0.3, 0.1, 0.2, 0.5])
+    for rates in zip(starts, exits, strict=True):
         solved = integrate.solve_ivp(
-            lambda _, y, flow=flow: [flow - 0.3 * y[0], y[0]], (0, 1), [level, 0], rtol=1e-10
+            lambda _, y, flow, out: [flow - out * y[0], y[0]],
+            (0, 1),
+            [level, 0],
+            args=rates,
+            rtol=1e-10,
         )
         level, person_years = solved.y[:, -1]
         expected.append(person_years)
-    np.testing.assert_allclose(mean_stock(100.0, starts, 0.3, 4), expected, rtol=1e-6)
+    np.testing.assert_allclose(mean_stock(100.0, starts, exits, 4), expected, rtol=1e-6)
 
 
 def test_recovers_the_simulated_epidemic(bundled):
@@ -86,25 +94,44 @@ def test_classical_is_the_mortality_multiplier(bundled):
     np.testing.assert_allclose(bundled.classical["estimate"], DEATHS["deaths"] / mortality)
 
 
-def test_few_deaths_are_warned_of_and_corrections_multiply(bundled):
+def test_few_deaths_get_a_note_and_corrections_multiply():
     few = DEATHS.assign(deaths=np.random.default_rng(1).binomial(DEATHS["deaths"], 0.04))
     fit = bayes_idu.fit(load_study(BUNDLED, {"data.deaths": few, "data.corrections": [5, 5]}))
-    verdicts = [
-        f.checks.set_index("check").loc["recent_incidence", "verdict"] for f in (bundled, fit)
-    ]
-    assert verdicts == ["pass", "warn"]
+    assert "recent trend" in fit.checks.set_index("check").loc["recent_incidence", "advice"]
     draws = fit.idata["posterior"]
     np.testing.assert_allclose(
-        draws["size"], 25 * draws["expected_deaths"] / draws["overdose_mortality"]
+        draws["size"], 25 * draws["expected_deaths"] / draws["overdose_mortality_by_year"]
     )
 
 
-@pytest.mark.parametrize("column", ["heroin_morphine", "any_opiate"])
-def test_converges_on_england_and_wales(reference_data, column):
+def warnings_of(changes):
+    done = estimate(method_of(load_study(BUNDLED, changes)), Run(1))
+    return done, {check.check: check.advice for check in done.checks if check.verdict != "pass"}
+
+
+def test_a_fall_by_half_is_named_and_a_known_one_leaves_the_size_alone(bundled):
+    assert (bundled.checks["verdict"] == "pass").all()
+    kept = np.where(YEARS < 2011, 1, 0.5)
+    halved = DEATHS.assign(deaths=np.random.default_rng(1).binomial(DEATHS["deaths"], kept))
+    for drift in (0.05, 0):
+        _, found = warnings_of({"data.deaths": halved, "priors.mortality_drift": drift})
+        assert "fall more sharply in 2011" in found["deaths_residuals"]
+    stated = dict(zip(map(str, YEARS), 0.008 * kept, strict=True))
+    done, found = warnings_of({"data.deaths": halved, "priors.overdose_mortality": stated})
+    assert not found
+    assert held(done, "size", SIZE).sum() >= stats.binom.ppf(0.01, len(YEARS), 0.95)
+
+
+def test_the_heroin_drought_of_england_and_wales(reference_data):
     deaths = reference_data / "other" / "england_wales_drug_deaths.csv"
-    fit = bayes_idu.fit(load_study(BUNDLED, {"data.deaths": deaths, "data.column": column}))
-    assert fit.passed
-    assert fit.checks.set_index("check").loc["predictive_outside", "verdict"] == "pass"
+    series = {"data.deaths": deaths, "data.column": "heroin_morphine"}
+    done, found = warnings_of(series)
+    assert list(found) == ["deaths_residuals"]
+    assert "fall more sharply in 2011" in found["deaths_residuals"]
+    mortality = done.fitted.posterior["overdose_mortality_by_year"].median(["chain", "draw"])
+    assert mortality.idxmin().item() in (2011, 2012)
+    _, found = warnings_of(series | {"priors.mortality_drift": 0})
+    assert "below it in 2011 and 2012" in found["deaths_runs"]
 
 
 def test_calibrate_scores_size_and_incidence():

@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 import bayes_idu
 from bayes_idu import InputError, load_study
+from bayes_idu.methods.indicator.missing import Completed
 
 DATA = Path(__file__).parents[2] / "data"
 PER_PERSON = {"offences": 0.3, "deaths": 0.01, "treated": 0.4, "hiv": 0.02, "prisoners": 0.08}
@@ -146,10 +147,37 @@ def test_two_low_anchors_fit_with_warnings_and_no_classical_interval():
     assert fit.classical["lower"].isna().all()
 
 
-def test_indicators_that_disagree_are_warned_of():
+def test_indicators_that_disagree_get_a_note():
     noise = np.random.default_rng(1).uniform(0, 0.01, (3, 24)) * REGIONS["inhabitants"].values
     fit = bayes_idu.fit(study(REGIONS.assign(a=noise[0], b=noise[1], c=noise[2])))
-    assert verdict(fit, "variance_explained") == "warn"
+    assert "hold only" in fit.checks.set_index("check").loc["variance_explained", "advice"]
+
+
+def test_a_missing_indicator_is_latent():
+    unanchored = ~REGIONS["region"].isin(ANCHORS["region"])
+    place = REGIONS.index[unanchored][0]
+    gaps = REGIONS.astype({"hiv": float, "deaths": float, "treated": float})
+    gaps.loc[place, ["hiv", "deaths", "treated"]] = np.nan
+    gaps.loc[REGIONS.index[~unanchored][0], "hiv"] = np.nan
+    fit = bayes_idu.fit(study(gaps))
+    assert fit.passed
+    assert fit.idata["posterior"].sizes["missing"] == 4
+    own = fit.estimates.query("quantity == 'size'").iloc[1 + place]
+    assert own["lower"] < SIZES[place] < own["upper"]
+    draws, name = fit.idata["posterior"], REGIONS["region"][place]
+    latent = draws["missing_indicator"].sel(missing=f"{name}: deaths").values.ravel()
+    follows = stats.spearmanr(latent, draws["size_by_group"].sel(group=name).values.ravel())
+    assert follows.statistic > 4 / np.sqrt(latent.size)
+    assert "missing_indicator" in study(gaps).build().named_vars
+
+
+def test_a_missing_value_has_the_conditional_normal():
+    rng = np.random.default_rng(1)
+    values = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 4000)
+    values[0] = 2, np.nan
+    completed = Completed.of(values)
+    found = completed.mean[0, 1], completed.deviations[0, 0, 1]
+    assert found == pytest.approx([0.8 * 2, 0.6], abs=4 * 0.6 * np.sqrt(5 / 4000))
 
 
 def test_calibrate_scores_the_total_and_every_region():
@@ -180,7 +208,7 @@ def test_the_pymc_model_has_the_density_that_the_docs_state():
         ({"anchors": {"region_01": 900, "region_02": 1e8}}, "reaches its number of inhabitants"),
         ({"anchors": ANCHORS.head(2), "model": {"components": 2}}, "at least 3 anchors"),
         ({"model": {"components": 6}}, "only 5 independent"),
-        ({"regions": REGIONS.assign(hiv=REGIONS["hiv"].shift())}, "region without this indicator"),
+        ({"regions": REGIONS.assign(hiv=REGIONS["hiv"].shift(20))}, "too few regions have"),
         ({"regions": REGIONS.assign(hiv=-REGIONS["hiv"])}, "below 0"),
         ({"regions": REGIONS.assign(hiv=0)}, "same rate in every region"),
         ({"regions": REGIONS.assign(year=2020)}, "such as a year"),

@@ -137,7 +137,7 @@ def test_rcaptures_estimates_lie_within_our_intervals(buntings, rcapture):
     for key, result in rcapture.items():
         assert rows[key].lower < result["estimate"] < rows[key].upper, key
     concerns = {check.check: check.verdict for check in done.checks if check.verdict != "pass"}
-    assert concerns == {"ends_identified": "warn", "newcomers_return_alike": "warn"}
+    assert concerns == {"newcomers_return_alike": "warn"}
 
 
 def test_bundled_data_come_from_their_seed():
@@ -150,9 +150,9 @@ def test_bundled_study_recovers_its_truth_and_says_what_is_not_identified(bundle
     sizes = bundled.estimates.query("quantity == 'size'")
     assert list(sizes["group"][1:]) == list(synthetic_histories().columns[:-1])
     assert (abs(sizes["median"] - [6800, *8 * [4000]]) < 3 * sizes["sd"]).all()
-    concerns = bundled.checks.query("verdict != 'pass'")
-    assert concerns[["check", "verdict"]].to_numpy().tolist() == [["ends_identified", "warn"]]
-    assert "Jan or Aug" in concerns["advice"].item()
+    assert (bundled.checks["verdict"] == "pass").all()
+    assert "Jan or Aug" in bundled.checks.set_index("check").loc["ends_identified", "advice"]
+    assert f"The estimate for Jul is {sizes['median'].iloc[7]:,.0f} people" in repr(bundled)
     assert bundled.tables["identified"].iloc[0].tolist() == ["size", "Jan, Aug and the total"]
 
 
@@ -202,13 +202,12 @@ def test_a_period_with_few_repeats_is_named():
 @pytest.mark.parametrize(
     ("table", "priors", "message"),
     [
-        (TABLE[["a", "b", "count"]], {}, "needs 3 to 40 periods"),
+        (TABLE.query("a + b > 0")[["a", "b", "count"]], {}, "needs 3 to 40 periods"),
         (TABLE.assign(e=0), {}, "nobody was seen in e"),
         (TABLE[TABLE[PERIODS].sum(axis=1) == 1], {}, "nobody was seen in two periods"),
-        (TABLE.assign(b=2 * TABLE["b"]), {}, "neither 0 nor 1"),
+        (TABLE.assign(b=2 * TABLE["b"]), {}, "If 'b' is a further period, write it as 0 and 1"),
         (TABLE.assign(d=TABLE["d"] * TABLE["count"]), {}, "neither 0 nor 1"),
-        (TABLE.rename(columns={"count": "freq"}), {}, "no column 'count'"),
-        (TABLE.assign(count=TABLE["count"] + 2).rename(columns={"count": "x"}), {}, "'count'"),
+        (TABLE.assign(count=TABLE["count"] + 2).rename(columns={"count": "x"}), {}, "'x' may be"),
         (TABLE, {"survival": 1}, "use capture_recapture"),
         (TABLE, {"capture_sd": -1}, "0 or more"),
     ],

@@ -12,13 +12,14 @@ from bayes_idu.api.study import method_of
 from bayes_idu.inference.fitting import estimate
 from bayes_idu.inference.sampled import Run
 from bayes_idu.methods.truncated_count import checks, classical, families
-from bayes_idu.methods.truncated_count.families import Family
+from bayes_idu.methods.truncated_count.families import Family, Shape
 from bayes_idu.methods.truncated_count.simulate import simulate_frequencies, synthetic_contacts
 from bayes_idu.study.files import BUNDLED
 
 BANGKOK, DUTCH = "bangkok_methamphetamine_freq", "netherlands_immigrant_freq"
 ROTTERDAM, COTTONTAIL = "rotterdam_opiate_freq", "cottontail_freq"
 DUTCH_COVARIATES = "netherlands_immigrant_covariates"
+POISSON = {"family": "poisson"}
 PEER = {
     "chao": classical.chao,
     "zelterman": classical.zelterman,
@@ -59,34 +60,37 @@ def bundled():
 
 
 @pytest.mark.parametrize("inflation", [0, 0.3])
-@pytest.mark.parametrize("dispersion", [0, 0.2, 1, 7])
-def test_probabilities_are_scipys_truncated(dispersion, inflation):
-    times, rate = np.arange(1, 60), 1.7
-    plain = (
-        stats.nbinom(1 / dispersion, 1 / (1 + dispersion * rate))
+@pytest.mark.parametrize(
+    ("dispersion", "floor"), [(0, None), (0.2, None), (1, None), (7, None), (1, 0.3), (40, 0.8)]
+)
+def test_probabilities_are_scipys_truncated(dispersion, floor, inflation):
+    """With a floor, the counts are the sum of a Poisson and a negative binomial."""
+    times, rate, shape = np.arange(1, 60), 1.7, Shape(dispersion, inflation, floor)
+    steady = rate * (floor or 0)
+    varying = (
+        stats.nbinom(1 / dispersion, 1 / (1 + dispersion * (rate - steady)))
         if dispersion
         else stats.poisson(rate)
     )
-    expected = inflation * (times == 1) + (1 - inflation) * plain.pmf(times) / plain.sf(0)
-    found = families.log_probability(times, rate, dispersion, inflation)
+    plain = np.convolve(stats.poisson.pmf(range(60), steady), varying.pmf(range(60)))
+    expected = inflation * (times == 1) + (1 - inflation) * plain[times] / (1 - plain[0])
+    found = families.log_probability(times, rate, shape)
     assert np.exp(found) == pytest.approx(expected, rel=1e-9)
     classes = [*expected[:2], expected[2:5].sum(), 1 - expected[:5].sum()]
     starts = np.array([1, 2, 3, 6])
-    assert families.class_probabilities(starts, rate, dispersion, inflation) == pytest.approx(
-        classes
-    )
+    assert families.class_probabilities(starts, rate, shape) == pytest.approx(classes)
 
     rng, people = np.random.default_rng(1), 20_000
-    everyone = families.draw_times(np.full(people, rate), dispersion, inflation, rng)
-    assert stats.binomtest((everyone == 0).sum(), people, plain.pmf(0)).pvalue > 1e-4
-    only_seen = families.draw_times_of_seen(rate, dispersion, inflation, rng, people)
+    everyone = families.draw_times(np.full(people, rate), shape, rng)
+    assert stats.binomtest((everyone == 0).sum(), people, plain[0]).pvalue > 1e-4
+    only_seen = families.draw_times_of_seen(rate, shape, rng, people)
     for seen in (everyone[everyone > 0], only_seen):
         drawn = np.bincount(np.digitize(seen, starts) - 1)
         assert stats.chisquare(drawn, len(seen) * np.array(classes)).pvalue > 1e-4
 
 
 def test_a_count_far_in_the_tail_keeps_its_weight():
-    found = families.log_probability(np.array([1, 900]), 0.5, 0, 0)
+    found = families.log_probability(np.array([1, 900]), 0.5, Shape(0, 0))
     assert found == pytest.approx(stats.poisson.logpmf([1, 900], 0.5) - stats.poisson.logsf(0, 0.5))
 
 
@@ -117,9 +121,8 @@ def test_chao_and_zelterman_are_their_closed_forms():
 def test_no_classical_estimate_where_a_level_has_no_repeats():
     table = pd.concat([frequencies(300, 50, 10).assign(town="a"), frequencies(40).assign(town="b")])
     data = method_of(study(table, covariates="town")).data.frequencies
-    assert np.isnan(
-        [row.estimate for row in classical.estimators(data, Family("poisson"), 0.95)]
-    ).all()
+    rows = classical.estimators(data, Family("poisson"), classical.fit_families(data), 0.95)
+    assert np.isnan([row.estimate for row in rows]).all()
     check = checks.repeats_check(data, Family("poisson"))
     assert check.verdict == "warn"
     assert "town: b" in check.advice
@@ -133,7 +136,9 @@ def test_posterior_is_that_of_the_untruncated_model_with_a_one_over_n_prior():
     log_mass = stats.norm.logpdf(np.log(rate), 0, 2.5) + contacts * np.log(rate) - size * rate
     log_mass += np.log(size - np.arange(1, seen)).sum(axis=1, keepdims=True)  # N! / (N - n)! / N
     mass = np.exp(log_mass - log_mass.max()).sum(axis=1)
-    row = estimate(method_of(study(frequencies(*counts))), Run(1)).estimates.iloc[0]
+    row = estimate(method_of(study(frequencies(*counts), family="poisson")), Run(1)).estimates.iloc[
+        0
+    ]
     exact = np.average(size.ravel(), weights=mass)
     assert row["mean"] == pytest.approx(exact, abs=4 * row["sd"] / np.sqrt(row["ess_bulk"]))
     below = np.interp(row[["lower", "upper"]].tolist(), size.ravel(), mass.cumsum() / mass.sum())
@@ -145,9 +150,9 @@ def test_posterior_is_that_of_the_untruncated_model_with_a_one_over_n_prior():
     [
         (ROTTERDAM, {"family": "geometric"}, "ztgeom", set()),
         (ROTTERDAM, {"family": "negative_binomial"}, "ztnegbin", set()),
-        (BANGKOK, {}, "ztpoisson", {"family_fits", "no_rival_family"}),
-        (DUTCH, {"one_inflated": True}, "oiztpoisson", {"no_rival_family"}),
-        (COTTONTAIL, {}, "ztpoisson", {"no_rival_family"}),
+        (BANGKOK, POISSON, "ztpoisson", {"family_fits", "no_rival_family", "above_chao"}),
+        (DUTCH, POISSON | {"one_inflated": True}, "oiztpoisson", {"no_rival_family"}),
+        (COTTONTAIL, POISSON, "ztpoisson", {"no_rival_family"}),
     ],
 )
 def test_posterior_and_warnings_on_real_counts(real, peer, name, model, key, warned):
@@ -155,6 +160,48 @@ def test_posterior_and_warnings_on_real_counts(real, peer, name, model, key, war
     assert {check for check, verdict in verdicts(done).items() if verdict != "pass"} == warned
     # A posterior median and a maximum differ by the prior and the skew: a fraction of an error.
     assert done.estimates["median"][0] == pytest.approx(result["N"], abs=result["se"] / 4)
+
+
+@pytest.mark.parametrize("name", [BANGKOK, DUTCH, ROTTERDAM, COTTONTAIL])
+def test_the_default_reaches_chaos_bound_on_real_counts(real, peer, name):
+    done = estimate(method_of(real(name)), Run(1))
+    size, found = done.estimates.iloc[0], verdicts(done)
+    assert size["upper"] > peer(name)["chao"]["N"]
+    assert "fail" not in found.values()
+    if name == COTTONTAIL:
+        assert size["lower"] < 135 < size["upper"]
+        assert found["dispersion_bounded"] == "warn"
+
+
+def test_the_default_against_quadrature():
+    """With the dispersion and the floor known, the posterior is one of the rate alone."""
+    counts, times = np.array([60, 15, 6, 3]), np.arange(5)
+    rate = np.exp(np.linspace(-4, 1.5, 600))
+    parts = zip(
+        stats.poisson.pmf(times, 0.4 * rate[:, None]),
+        stats.nbinom.pmf(times, 0.5, 1 / (1 + 2 * 0.6 * rate[:, None])),
+        strict=True,
+    )
+    chances = np.array([np.convolve(*pair)[:5] for pair in parts])
+    seen = 1 - chances[:, 0]
+    mass = np.exp(np.log(chances[:, 1:] / seen[:, None]) @ counts) * stats.norm.pdf(
+        np.log(rate), 0, 2.5
+    )
+    known = study(frequencies(*counts), {"dispersion": 2, "floor": 0.4})
+    row = estimate(method_of(known), Run(1)).estimates.iloc[0]
+    exact = np.average(counts.sum() / seen, weights=mass)
+    assert row["mean"] == pytest.approx(exact, abs=4 * row["sd"] / np.sqrt(row["ess_bulk"]))
+
+
+def test_chaos_bound_stands_beside_the_estimate(bundled):
+    bound = bundled.classical.query("estimator == 'Chao' and group.isna()")["estimate"].item()
+    assert f"Chao's lower bound is {bound:,.0f}" in repr(bundled)
+
+
+def test_twelve_thousand_people_may_each_have_their_own_covariates():
+    rng = np.random.default_rng(1)
+    people = pd.DataFrame({"times_seen": 1 + rng.poisson(0.5, 12_000), "x": rng.random(12_000)})
+    assert method_of(study(people, covariates="x")).cells == 12_000
 
 
 def test_the_negative_binomial_runs_away_on_the_dutch_immigrants(real):
@@ -196,8 +243,10 @@ def test_simulated_data_are_a_valid_study_with_their_truth(bundled):
 def test_the_slope_of_a_number_is_recovered():
     ages = pd.DataFrame({"age": np.arange(18, 65)})
     rate = 6 * np.exp(-0.05 * ages["age"].to_numpy())
-    table = simulate_frequencies(ages, np.full(47, 100), rate, 0, 0, np.random.default_rng(1))
-    fit = bayes_idu.fit(study(table, covariates=["age"]))
+    table = simulate_frequencies(
+        ages, np.full(47, 100), rate, Shape(0, 0), np.random.default_rng(1)
+    )
+    fit = bayes_idu.fit(study(table, covariates=["age"], **POISSON))
     size, ratio = fit.estimates.iloc[0], fit.tables["rate_ratios"].iloc[0]
     assert size["median"] == pytest.approx(4700, abs=3 * size["sd"])
     step, error = float(ratio["comparison"].split()[1]), np.log(ratio["upper"] / ratio["lower"]) / 4
@@ -206,7 +255,9 @@ def test_the_slope_of_a_number_is_recovered():
 
 def test_the_plain_model_draws_counts_of_people_seen():
     model = study(
-        frequencies(9, 5, 2), {"rate": {"dist": "LogNormal", "mu": np.log(2), "sigma": 1e-3}}
+        frequencies(9, 5, 2),
+        {"rate": {"dist": "LogNormal", "mu": np.log(2), "sigma": 1e-3}},
+        **POISSON,
     ).build()
     times = pm.draw(model["times_seen"], 300, random_seed=1, mode="FAST_COMPILE")
     assert times.shape == (300, 3)
@@ -220,8 +271,8 @@ def test_one_row_a_person_reads_as_the_frequencies():
     assert method.data.frequencies.design.ravel() == pytest.approx(
         (np.arange(20, 60, 10) - 32) / 136**0.5
     )
-    assert "each row is one person" in method.record.notes[0]
-    assert "straight line" in method.record.notes[1]
+    assert "read as one person" in method.understood.notes[0]
+    assert "straight line" in method.understood.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -229,7 +280,7 @@ def test_one_row_a_person_reads_as_the_frequencies():
     [
         (pd.DataFrame({"times_seen": [0, 1, 2], "count": [9, 5, 2]}), {}, "seen 0 times"),
         (pd.DataFrame({"times_seen": ["1", "2+"], "count": [9, 5]}), {}, "open class"),
-        (frequencies(9, 5).rename(columns={"count": "clients"}), {}, "no column 'count'"),
+        (frequencies(9, 5).rename(columns={"count": "clients"}), {}, "may be the number of people"),
         (frequencies(9, -1), {}, "below 0"),
         (frequencies(90, 0), {}, "nobody was seen more than once"),
         (frequencies(9, 5), {"family": "binomial"}, "model.family"),

@@ -38,20 +38,21 @@ def expected_deaths(data: BackCalculationData, posterior: xr.Dataset) -> Finding
 
 
 def residual_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
-    """The largest change of a residual from one year to the next, against the other changes.
+    """The largest lasting shift of the residuals: two years against the two before them.
 
     The residuals are those about the size at the stated mortality. The fitted overdispersion
-    would grow to hold a jump, so the scale comes from the changes that do not share its years.
+    would grow to hold a jump, so the scale comes from the other years' changes.
     """
     stated = draws_of(data.priors["overdose_mortality"], posterior)
     relative = (posterior["overdose_mortality_by_year"] / stated).median(["chain", "draw"])
     expected = posterior["expected_deaths"].median(["chain", "draw"]).values / relative.values
-    change = np.diff(np.log((data.deaths + 0.5) / (expected + 0.5)))
-    poisson = 1 / (expected[1:] + 0.5) + 1 / (expected[:-1] + 0.5)
-    worst = int(np.argmax(change**2 / (poisson + np.median(change**2))))
-    others = np.abs(np.arange(len(change)) - worst) > 1
-    beyond_poisson = max(np.mean((change**2 - poisson)[others]), 0)
-    value = abs(change[worst]) / np.sqrt(poisson[worst] + beyond_poisson)
+    residuals, poisson = np.log((data.deaths + 0.5) / (expected + 0.5)), 1 / (expected + 0.5)
+    contrasts = _after_less_before(len(residuals))
+    change = contrasts @ residuals
+    worst = int(np.argmax(change**2 / (contrasts**2 @ (poisson + np.median(residuals**2)))))
+    others = np.arange(len(change)) != worst
+    excess = (np.diff(residuals) ** 2 - poisson[1:] - poisson[:-1])[others] / 2
+    value = abs(change[worst]) / np.sqrt(contrasts[worst] ** 2 @ (poisson + max(excess.mean(), 0)))
     threshold = scipy.stats.t.isf(FALSE_ALARMS / 2 / len(change), others.sum())
     taken = (
         "partly for a change in mortality"
@@ -66,6 +67,13 @@ def residual_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
         "each side apart."
     )
     return warn_if(value > threshold, "deaths_residuals", value, threshold, advice)
+
+
+def _after_less_before(years: int) -> np.ndarray:
+    """(turn of the year, year): the mean of up to two years after it, less that of two before."""
+    distance = np.arange(years) - np.arange(years - 1)[:, None] - 0.5
+    after, before = ((side > 0) & (side < 2) for side in (distance, -distance))
+    return after / after.sum(axis=1, keepdims=True) - before / before.sum(axis=1, keepdims=True)
 
 
 def runs_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:

@@ -8,6 +8,7 @@ from bayes_idu import fit, load_study
 from bayes_idu.api.study import method_of
 from bayes_idu.methods.capture_recapture.graphs import decomposable_graphs
 
+AVERAGE = {"model.terms": "average"}
 TABLES = [
     "glasgow_1990",
     "brussels_pwid",
@@ -50,7 +51,7 @@ def test_agrees_with_dga_on_the_same_range(study_of, peers, name):
 
 
 @pytest.mark.parametrize("name", TABLES)
-def test_default_draws_are_within_two_percent_of_dga_at_any_seed(study_of, peers, name):
+def test_draws_are_within_two_percent_of_dga_at_any_seed(study_of, peers, name):
     path, results = peers(name, "dga")
     alike = [
         result
@@ -59,7 +60,7 @@ def test_default_draws_are_within_two_percent_of_dga_at_any_seed(study_of, peers
         and "excluded" not in result["settings"].get("variant", "")
     ]
     widest = max(alike, key=lambda result: result["settings"]["hidden_grid"][1])
-    study = study_of(path)
+    study = study_of(path, AVERAGE)
     for seed in range(20):
         assert quantiles(study, seed) == pytest.approx([widest["N"], *widest["interval"]], rel=0.02)
 
@@ -110,7 +111,7 @@ def test_cell_chances_have_the_conjugate_mean_and_independent_parts(study_of):
 
 
 def test_glasgow_raises_no_warning_and_gives_a_rate(warnings_of):
-    result = fit(load_study("glasgow", {"data.inhabitants": 600_000}))
+    result = fit(load_study("glasgow", AVERAGE | {"data.inhabitants": 600_000}))
     size, rate = result.estimates["median"]
     assert rate == pytest.approx(size / 600)
     assert np.isfinite(result.estimates["mean"]).all()
@@ -139,8 +140,10 @@ def test_glasgow_raises_no_warning_and_gives_a_rate(warnings_of):
     ],
 )
 def test_warnings_on_real_tables(study_of, peers, warnings_of, name, changes, expected):
-    result = fit(study_of(peers(name, "dga")[0], changes))
-    assert warnings_of(result) - {"predictive_outside"} == expected
+    result = fit(study_of(peers(name, "dga")[0], AVERAGE | changes))
+    assert warnings_of(result) - {"predictive_outside"} == expected - {"finite_mean"}
+    noted = result.checks.set_index("check").loc["finite_mean", "advice"]
+    assert bool(noted) == ("finite_mean" in expected)
     assert np.isinf(result.estimates.loc[0, "mean"]) == ("finite_mean" in expected)
     assert result.classical["estimate"].isna().all() == ("estimate_exists" in expected)
 

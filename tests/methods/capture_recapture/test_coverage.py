@@ -15,7 +15,7 @@ SHORT = {"sampler.chains": 2, "sampler.draws": 500, "sampler.tune": 300}
     ("name", "changes", "replicates"),
     [
         ("bangkok", {}, 200),
-        ("glasgow", {}, 200),
+        ("glasgow", {"model.terms": "average"}, 200),
         ("glasgow", SHORT | {"model.terms": "police + needle*hiv*treatment"}, 100),
         ("strata_synthetic", SHORT, 100),
     ],
@@ -28,7 +28,7 @@ def test_the_interval_of_the_total_covers(name, changes, replicates):
 
 def test_the_average_falls_short_when_every_pair_of_lists_depends():
     """That model is no decomposable graph. The manual gives the figures that this prints."""
-    study, rng = load_study("glasgow"), np.random.default_rng(1)
+    study, rng = load_study("glasgow", {"model.terms": "average"}), np.random.default_rng(1)
     overlaps = method_of(study).overlaps
     truth = maximise(up_to(2, 4), overlaps.pooled)
     size, chances = round(truth.size), np.r_[truth.hidden, truth.expected] / truth.size

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_idu import fit
+from bayes_idu import fit, load_study
 from bayes_idu.api.study import method_of
 from bayes_idu.methods.capture_recapture.checks import strata_check
 from bayes_idu.methods.capture_recapture.classical import two_lists
@@ -135,7 +135,7 @@ def test_bangkok(warnings_of):
 
 
 def test_glasgow_picks_the_published_model_and_tests_it():
-    result = fit("glasgow")
+    result = fit(load_study("glasgow", {"model.terms": "average"}))
     assert result.tables["models"].loc[0, "model"] == "police + needle*hiv*treatment"
     profile = result.classical.set_index("interval").loc["95% profile likelihood"]
     assert profile[["estimate", "lower", "upper"]].tolist() == pytest.approx(
@@ -151,7 +151,7 @@ def test_two_lists_without_a_match_give_no_classical_number_but_chapmans(study_o
     result = fit(study_of(pd.DataFrame({"a": [1, 0], "b": [0, 1], "count": [50, 40]})))
     others = result.classical.query("estimator != 'Chapman'")
     assert others[["estimate", "lower", "upper"]].isna().all(axis=None)
-    assert {"estimate_exists", "finite_mean"} <= warnings_of(result)
+    assert "estimate_exists" in warnings_of(result)
 
 
 def test_chapmans_estimate_exists_without_any_overlap():

@@ -7,7 +7,8 @@ from bayes_idu import fit, load_study
 
 
 def test_glasgow_under_the_published_model(warnings_of):
-    result = fit(load_study("glasgow", {"model.terms": "police + needle*hiv*treatment"}))
+    changes = {"model.terms": "police + needle*hiv*treatment", "model.hold_out_lists": False}
+    result = fit(load_study("glasgow", changes))
     assert not warnings_of(result)
     assert result.classical["estimate"].round().tolist() == [8494] * 3
     # The paper's interval is 7,500 to 9,700; the priors are weak beside these data.

@@ -114,18 +114,18 @@ def test_an_idle_key_is_noted(study_of):
     [
         (2, [], "a + b"),
         (2, "town", "a + b"),
-        (3, [], "average"),
-        (5, [], "average"),
-        (3, "town", "(a + b + c)^2"),
-        (8, [], "(a + b + c + d + e + f + g + h)^2"),
+        (3, [], "(a + b + c)^2 + visibility"),
+        (5, [], "(a + b + c + d + e)^2 + visibility"),
+        (3, "town", "(a + b + c)^2 + visibility"),
+        (8, [], "(a + b + c + d + e + f + g + h)^2 + visibility"),
     ],
 )
 def test_default_terms(study_of, lists, strata, terms):
     table = pd.DataFrame(list(product((1, 0), repeat=lists))[:-1], columns=list("abcdefgh"[:lists]))
     table = pd.concat([table.assign(town=town, count=9) for town in ("east", "west")])
     assert method_of(study_of(table, {"model.strata": strata})).understood.figures["terms"] == terms
-    if "^2" in terms:
-        with pytest.raises(InputError, match="up to 5 lists and no strata"):
+    if lists > 5 or strata:
+        with pytest.raises(InputError, match="up to 5 lists, and no strata"):
             study_of(table, {"model.strata": strata, "model.terms": "average"})
 
 
