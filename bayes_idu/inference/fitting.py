@@ -55,7 +55,12 @@ def estimate(method: Method, run: Run, trace: Any = None) -> Estimated:
     def refit(data: Any) -> xr.Dataset:
         variant = copy(method)
         variant.data = data
-        return sample(variant, run).groups["posterior"]
+        again = sample(variant, run)
+        posterior, statistics = again.groups["posterior"], again.groups.get("sample_stats")
+        checks = sampler_checks(
+            posterior, again.chained, statistics, estimates_table(variant, posterior)
+        )
+        return posterior.assign_attrs(passed=all(check.verdict != "fail" for check in checks))
 
     with quiet_libraries():
         if isinstance(method, NestedStudies):
@@ -186,9 +191,16 @@ def _nested_fits(nested: Mapping[str, Method | Path], run: Run) -> dict[str, Nes
             saved = Result(read_fit(study))
             checks = [Check(**row) for row in saved.checks.to_dict("records")]
             posterior = saved.group("posterior")
-            fits[label] = NestedFit(posterior, saved.study, saved.stored("checksums"), checks)
+            checksums, leading = saved.stored("checksums"), saved.lead.groups
+            fits[label] = NestedFit(posterior, saved.study, checksums, checks, leading)
         else:
             done = estimate(study, replace(run, seed=int(own)))
             settings, checksums = study.inputs.settings, study.inputs.checksums
-            fits[label] = NestedFit(done.fitted.posterior, settings, checksums, done.checks)
+            fits[label] = NestedFit(
+                done.fitted.posterior,
+                settings,
+                checksums,
+                done.checks,
+                study.reported.leading_groups,
+            )
     return fits

@@ -10,11 +10,14 @@ from bayes_idu.io.columns import Column
 from bayes_idu.io.counts import note_unused
 from bayes_idu.io.flags import flag_columns, read_flags
 from bayes_idu.io.identifiers import find_identifier, people_of_rows
+from bayes_idu.io.record import SMALLEST_SHOWN
 from bayes_idu.io.shape import cells_of, combined, repeats
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import header_key, is_missing
 
 MOST_OCCASIONS = 40
+STRAY = 0.02
+"""A source with under this share of the rows, and only a few, is taken for a slip."""
 _HISTORY = re.compile(r"[01]+")
 _SOURCE = r"source|fuente|fonte|quelle|bron|occasion|sample|capture|round|wave"
 _OCCASION = {
@@ -89,6 +92,10 @@ def _pivoted(table: Table, identifier: str, source: str, strata: Sequence[str]) 
     person, first = people_of_rows(table, identifier, strata)
     sources = table.column(source)
     occasion = cells_of(table, [source])
+    rows = np.bincount(occasion)[occasion]
+    if (rare := (rows < SMALLEST_SHOWN) & (rows < STRAY * len(table))).any():
+        remedy = "Spell it as the other rows do, or if it is a source of its own, remove its rows"
+        table.refuse(source, rare, "a source that hardly anyone is on", remedy)
     names = [
         sources.labels[code] for code in sources.codes[np.unique(occasion, return_index=True)[1]]
     ]

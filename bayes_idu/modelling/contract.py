@@ -69,7 +69,10 @@ class Fitted:
     posterior: xr.Dataset
     rng: np.random.Generator
     refit: Callable[[Any], xr.Dataset]
-    """Draws the posterior of another record of the method's data, with the same sampler."""
+    """Draws the posterior of another record of the method's data, with the same sampler.
+
+    Its attribute `passed` says whether the sampler's checks did.
+    """
 
 
 class Method(ABC):
@@ -207,6 +210,8 @@ class NestedFit:
     study: dict[str, Any]
     checksums: dict[str, str]
     checks: list[Check]
+    leading_groups: tuple[str, ...] = ()
+    """If any, the only groups whose size its data identify."""
 
 
 class NestedStudies(ABC):

@@ -42,11 +42,16 @@ class Inputs:
     """By key, what the reader did to a table: a total row left out, a code page guessed."""
     private: set[str] = field(default_factory=set)
     """Folded values that a few cases hold. They are not stored, even if the study quotes them."""
+    settled: dict[str, Any] = field(default_factory=dict)
+    """By key, a default that depends on the data, as it was settled."""
 
     @property
     def settings(self) -> dict[str, Any]:
         """Every key, defaults included, as it may be stored."""
         settings = without_private(plain(self.spec.model_dump()), self.private)
+        for key, value in self.settled.items():
+            section, name = key.split(".")
+            settings[section][name] = value
         return settings | {"title": settings["title"] or self.name}
 
     def value(self, key: str) -> Any:

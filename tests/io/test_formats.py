@@ -13,6 +13,7 @@ import xlwt
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.dates import read_dates
+from bayes_idu.io.formats.arrow_memory import arrow_reader
 from bayes_idu.io.source import Source
 from bayes_idu.io.tables import read_table
 
@@ -164,3 +165,10 @@ def test_a_weak_guess_of_the_code_page_is_asked_about(reader, labels, encoding):
     assert "too little text to tell its encoding" in reader.refusal("register", table)
     cases = reader.method("register", table, {"encoding": encoding}).data.cases
     assert set(cases["sex"]) == set(labels.lower().split())
+
+
+def test_arrow_keeps_no_hold_on_pythons_bytes():
+    content = bytearray(b"a,b")
+    reader = arrow_reader(memoryview(content))
+    content.clear()  # which Python refuses while any view of it lives
+    assert reader.read() == b"a,b"

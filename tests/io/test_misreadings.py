@@ -242,6 +242,8 @@ def test_a_row_for_each_person_and_list_with_a_column_that_says_whether(reader):
     assert overlaps(reader, dated).lists == ("a", "b", "c")
     named = only.set_axis(["codigo", "fuente"], axis=1).assign(sexo=only["id"] % 2 + 1)
     assert overlaps(reader, named).seen == len(PEOPLE)
+    slip = only.assign(source=["a.", *only["source"][1:]])
+    assert "hardly anyone is on" in reader.refusal("capture_recapture", slip)
     padded = only.assign(
         id=(only["id"] + 1).astype(str).str.zfill(5).where(only["source"] == "a", only["id"] + 1)
     )

@@ -10,6 +10,7 @@ from bayes_idu import InputError, load_study
 from bayes_idu.api.study import method_of
 from bayes_idu.inference.fitting import estimate
 from bayes_idu.inference.sampled import Run
+from bayes_idu.methods.back_calculation.checks import level_check
 from bayes_idu.methods.back_calculation.stock import mean_stock
 
 DATA = Path(__file__).parents[2] / "data"
@@ -118,7 +119,12 @@ def test_a_fall_by_half_is_named_and_a_known_one_leaves_the_size_alone(bundled):
         assert "fall more sharply in 2011" in found["deaths_residuals"]
     stated = dict(zip(map(str, YEARS), 0.008 * kept, strict=True))
     done, found = warnings_of({"data.deaths": halved, "priors.overdose_mortality": stated})
-    assert not found
+    assert list(found) == ["mortality_level"]
+    shared = {
+        "priors.overdose_mortality": stated,
+        "data.corrections": [{"dist": "LogNormal", "mu": 0, "sigma": 0.2}],
+    }
+    assert level_check(method_of(load_study(BUNDLED, shared)).data)[0].verdict == "pass"
     assert held(done, "size", SIZE).sum() >= stats.binom.ppf(0.01, len(YEARS), 0.95)
 
 

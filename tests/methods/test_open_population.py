@@ -156,6 +156,15 @@ def test_bundled_study_recovers_its_truth_and_says_what_is_not_identified(bundle
     assert bundled.tables["identified"].iloc[0].tolist() == ["size", "Jan, Aug and the total"]
 
 
+def test_a_consensus_is_told_if_it_takes_a_size_that_is_not_identified(bundled, tmp_path):
+    bundled.save(tmp_path / "rounds")
+    other = [{"name": "other", "estimate": 5200, "lower": 3600, "upper": 7900}]
+    for group, verdict in ((None, "warn"), ("Aug", "warn"), ("Apr", "pass")):
+        data = {"studies": [{"study": tmp_path / "rounds", "group": group}], "estimates": other}
+        checks = bayes_idu.fit({"method": "consensus", "data": data}).checks.set_index("check")
+        assert checks.loc["source_checks", "verdict"] == verdict
+
+
 def test_constant_capture_identifies_the_ends():
     changes = {"priors.capture_sd": 0, "data.inhabitants": 200_000}
     done = estimate(method_of(load_study("open_population_synthetic", changes)), Run(1))

@@ -5,6 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
+from scipy.special import logsumexp
 
 import bayes_idu
 from bayes_idu import InputError, load_study
@@ -92,6 +93,10 @@ def test_probabilities_are_scipys_truncated(dispersion, floor, inflation):
 def test_a_count_far_in_the_tail_keeps_its_weight():
     found = families.log_probability(np.array([1, 900]), 0.5, Shape(0, 0))
     assert found == pytest.approx(stats.poisson.logpmf([1, 900], 0.5) - stats.poisson.logsf(0, 0.5))
+    steady, varying, parts = stats.poisson(0.95), stats.nbinom(1, 1 / 1.05), np.arange(366)
+    exact = logsumexp(steady.logpmf(parts) + varying.logpmf(365 - parts))
+    exact -= np.log1p(-steady.pmf(0) * varying.pmf(0))
+    assert families.log_probability(np.array([365]), 1, Shape(1, 0, 0.95)) == pytest.approx(exact)
 
 
 @pytest.mark.parametrize("name", [BANGKOK, DUTCH, ROTTERDAM, COTTONTAIL, DUTCH_COVARIATES])
@@ -168,9 +173,9 @@ def test_the_default_reaches_chaos_bound_on_real_counts(real, peer, name):
     size, found = done.estimates.iloc[0], verdicts(done)
     assert size["upper"] > peer(name)["chao"]["N"]
     assert "fail" not in found.values()
+    assert (found["dispersion_bounded"] == "warn") == (name in (COTTONTAIL, DUTCH))
     if name == COTTONTAIL:
         assert size["lower"] < 135 < size["upper"]
-        assert found["dispersion_bounded"] == "warn"
 
 
 def test_the_default_against_quadrature():

@@ -95,6 +95,19 @@ def runs_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
     return warn_if(value > threshold, "deaths_runs", value, threshold, advice)
 
 
+def level_check(data: BackCalculationData) -> list[Check]:
+    """Values by year err independently, so their errors cancel from the level of size."""
+    if not data.priors["overdose_mortality"].grid.years:
+        return []
+    found = all(factor.is_fixed for factor in data.corrections.values())
+    advice = (
+        "priors.overdose_mortality is given by year, and the years' errors are taken to be "
+        "independent, so the interval leaves out any error that they share. Add that as a factor: "
+        'data.corrections = [{ dist = "LogNormal", mu = 0, sigma = 0.2 }].'
+    )
+    return [warn_if(found, "mortality_level", found, 0, advice)]
+
+
 def recent_incidence_check(posterior: xr.Dataset) -> Check:
     ratio = _interval_ratio(posterior)[-1]
     advice = (

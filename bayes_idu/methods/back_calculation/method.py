@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_idu.io.record import Record
 from bayes_idu.methods.back_calculation.checks import (
     expected_deaths,
+    level_check,
     recent_incidence_check,
     recent_years,
     residual_check,
@@ -68,6 +69,7 @@ class BackCalculation(Method, IndependentInputs):
         return [
             residual_check(self.data, fitted.posterior),
             runs_check(self.data, fitted.posterior),
+            *level_check(self.data),
             recent_incidence_check(fitted.posterior),
         ]
 

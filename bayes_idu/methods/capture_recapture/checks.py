@@ -65,6 +65,14 @@ def existence_check(model: LogLinear) -> Check:
         for terms in (model.terms, models.up_to(1, len(overlaps.lists)))
     )
     found = state is not Existence.EXISTS
+    rows = design(model.terms, len(overlaps.lists))[1:][known]
+    if overlaps.censored and existence(rows, np.ones(len(rows))) is not Existence.EXISTS:
+        advice = (
+            "With these lists censored, too few patterns are known exactly to tell how the lists "
+            "depend on each other, and the size rests on the priors for that. Add a list, or "
+            "write model.terms with fewer interactions if you can defend them."
+        )
+        return warn_if(True, "estimate_exists", 1, 0, advice)
     if model.visibility and simplest is Existence.EXISTS:
         remark = (
             "Some patterns have nobody, so all pairs of lists have no maximum-likelihood estimate. "
@@ -97,6 +105,15 @@ def averaging_checks(average: Averaging) -> list[Check]:
     if len(average.graphs) > 1:
         checks += [_one_mode(average.posterior), _saturated(average)]
     return checks
+
+
+def notes_on_average(average: Averaging) -> list[Check]:
+    """Where the average is only shown for comparison, its checks do not touch the estimate."""
+    remark = "The average over graphs, which is shown for comparison, does not pass the check {}."
+    return [
+        note_if(c.verdict != "pass", c.check, c.value, c.threshold, remark.format(c.check))
+        for c in (_cut_off(average), _one_mode(average.posterior), _saturated(average))
+    ]
 
 
 def _estimates_exist(average: Averaging) -> Check:

@@ -24,6 +24,8 @@ def read_data(inputs: Inputs, rows: Rows) -> tuple[Averaging | LogLinear, Record
     lists, notes = overlaps.lists, list(record.notes)
     people = inputs.optional("data.inhabitants", POSITIVE, grid=Grid(groups=overlaps.groups))
     written = _written_terms(inputs, overlaps, notes)
+    if written in (AVERAGE, VISIBILITY):
+        inputs.settled["model.terms"] = written
     data: Averaging | LogLinear
     if written == VISIBILITY:
         data = LogLinear.read(inputs, overlaps, people, up_to(2, len(lists)), True)

@@ -74,6 +74,7 @@ class LogLinear:
         )
         if unequally_visible and "interaction" not in inputs.spec.priors.model_fields_set:
             own = inline_quantity(OWN_DEPENDENCE, REAL, "priors.interaction")
+            inputs.settled["priors.interaction"] = dict(OWN_DEPENDENCE)
             interaction = inputs.remember(own).beliefs[0].parameters
         elif len(terms) > len(overlaps.lists):
             interaction = _normal(inputs, "priors.interaction")

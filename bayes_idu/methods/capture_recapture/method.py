@@ -15,6 +15,7 @@ from bayes_idu.methods.capture_recapture.checks import (
     chance_matches_check,
     existence_check,
     fit_check,
+    notes_on_average,
     strata_check,
 )
 from bayes_idu.methods.capture_recapture.data import read_data
@@ -49,6 +50,7 @@ AS_THE_PRIORS_ALLOW = (
 )
 BELONGS = "Everyone on a list belongs to the population, and everyone in it could be listed."
 CENSORED = "People on a censored list belong to the population if they are on any other list too."
+AS_COUNTED = "Here everyone on a censored list is taken to be of the population."
 DECOMPOSABLE = (
     "The lists depend on each other as in a decomposable graph. If some people are more visible "
     'to every list they do not, and the average can be far too low: compare terms = "visibility".'
@@ -129,6 +131,7 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
         checks.append(fit_check(self.overlaps.members, patterns, fitted.rng))
         if self._has_rivals:
             checks.append(agreement_check(self._rivals(fitted)))
+            checks += notes_on_average(self._average) if self._average else []
         if self.chance_share is not None:
             checks.append(chance_matches_check(self.chance_share))
         return checks
@@ -145,12 +148,11 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions):
             first.append(rivals_finding(self._rivals(fitted), bool(overlaps.groups)))
             own += averaging_findings(self._average, level) if self._average else []
         if self.inputs.value("model.hold_out_lists"):
-            first += held_out_lists(
-                overlaps, lambda some: fitted.refit(self._on(some))["size"], level
-            )
-        return (
-            first + own + ranking.ranking_findings(overlaps, self._ranked, self._reference, level)
-        )
+            first += held_out_lists(overlaps, lambda some: fitted.refit(self._on(some)), level)
+        ranked = ranking.ranking_findings(overlaps, self._ranked, self._reference, level)
+        if overlaps.censored:
+            ranked = [replace(table, text=f"{table.text} {AS_COUNTED}") for table in ranked]
+        return first + own + ranked
 
     def beside_answer(self, fitted: Fitted) -> str:
         if len(self.overlaps.lists) > 2:

@@ -22,6 +22,7 @@ from bayes_idu.modelling.outputs import Check, Finding, warn_if
 REJECTED = 0.05
 FEWEST_HELD_OUT = 20
 """People of a list who are on others. Fewer make no test."""
+LIMITS = ("estimate", "lower", "upper")
 OWN = "This model"
 
 
@@ -63,16 +64,16 @@ def rivals_finding(rivals: pd.DataFrame, has_strata: bool) -> Finding:
         "The other models allow less dependence between the lists, so their intervals are "
         "narrower. On real tables of known size they were more often too low."
     ) + " They ignore the strata." * has_strata
-    listing = Listing("The size under other models", rivals)
+    listing = Listing("The size under other models", rivals, LIMITS)
     return Finding("rival_models", listing, text, "forest", "people")
 
 
 def held_out_lists(
-    overlaps: Overlaps, sizes_of: Callable[[Overlaps], xr.DataArray], level: float
+    overlaps: Overlaps, refit: Callable[[Overlaps], xr.Dataset], level: float
 ) -> list[Finding]:
     """Take each list as a population of known size, and estimate it from the other lists."""
-    columns = ["list", "observed", "estimate", "lower", "upper"]
-    frame = pd.DataFrame(_estimated_lists(overlaps, sizes_of, level), columns=columns)
+    columns = ["list", "observed", *LIMITS, "remark"]
+    frame = pd.DataFrame(_estimated_lists(overlaps, refit, level), columns=columns)
     if frame.empty:
         return []
     held = frame["observed"].between(frame["lower"], frame["upper"])
@@ -83,16 +84,22 @@ def held_out_lists(
         f"{np.median(frame['estimate'] / frame['observed']):.2f} of it. People who are on a list "
         "may be easier to estimate than the rest."
     )
-    listing = Listing("Each list, estimated from the others", frame, ("observed",))
+    if failed := (frame["remark"] != "").sum():
+        text += (
+            f" The sampler failed its checks in {failed} of these fits, so do not rely on those."
+        )
+    listing = Listing("Each list, estimated from the others", frame, ("observed", *LIMITS))
     return [Finding("lists_held_out", listing, text, "forest", "people")]
 
 
 def _estimated_lists(
-    overlaps: Overlaps, sizes_of: Callable[[Overlaps], xr.DataArray], level: float
+    overlaps: Overlaps, refit: Callable[[Overlaps], xr.Dataset], level: float
 ) -> Iterator[tuple[object, ...]]:
     for name, people in zip(overlaps.lists, overlaps.pooled @ overlaps.flags, strict=True):
         if name in overlaps.censored:
             continue
         among = overlaps.among(name)
         if len(among.lists) >= 3 and among.seen >= FEWEST_HELD_OUT:
-            yield name, people, *median_and_limits(sizes_of(among).values.ravel(), level)
+            posterior = refit(among)
+            remark = "" if posterior.attrs["passed"] else "the sampler failed its checks"
+            yield name, people, *median_and_limits(posterior["size"].values.ravel(), level), remark

@@ -17,7 +17,7 @@ from bayes_idu.methods.consensus.keys import Entry
 from bayes_idu.modelling.contract import NestedFit
 from bayes_idu.modelling.draws import BY_GROUP
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check
+from bayes_idu.modelling.outputs import Check, warn_if
 from bayes_idu.study.files import bundled_studies
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.normal import critical_value
@@ -166,10 +166,19 @@ def from_posterior(source: SourceEstimate, entry: Entry, fit: NestedFit) -> Sour
         found,
         year=int(size["year"]) if "year" in size.coords else entry.year,
         data=source.data | _fingerprints(fit),
-        checks=tuple(fit.checks),
+        checks=(*fit.checks, _identified(entry, fit)),
         synthetic=bool(fit.study.get("synthetic")),
         distance=float(scipy.stats.kstest(scores, "norm").statistic),
     )
+
+
+def _identified(entry: Entry, fit: NestedFit) -> Check:
+    found = bool(fit.leading_groups) and entry.group not in fit.leading_groups
+    advice = (
+        f"Its data do not identify the size that was taken. Give it a group: one of "
+        f"{', '.join(fit.leading_groups)}."
+    )
+    return warn_if(found, "ends_identified", found, 0, advice)
 
 
 def _chosen(name: str, entry: Entry, posterior: xr.Dataset) -> xr.DataArray:

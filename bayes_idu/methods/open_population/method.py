@@ -41,7 +41,7 @@ class OpenPopulation(Method, LatentVariables):
         super().__init__(inputs)
         self.data, self.record = read_data(inputs)
         periods = self.data.histories.periods
-        identified = periods[1:-1] if self.data.varies("capture") else periods
+        identified = periods[1:-1] if self.data.varies("capture") else ()
         self.reported = Reported(
             (*SIZES, "entries", "survival", "capture"), leading_groups=identified
         )
@@ -78,7 +78,7 @@ class OpenPopulation(Method, LatentVariables):
         return [*charts, identified_table(self.data.histories, *varies)]
 
     def beside_answer(self, fitted: Fitted) -> str:
-        return ", the last period whose size the data identify."
+        return ", the last period whose size the data identify." * self.data.varies("capture")
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         total = int(truth["size"])

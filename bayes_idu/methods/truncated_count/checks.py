@@ -45,8 +45,12 @@ def fit_check(frequencies: Frequencies, family: Family, predicted: Predicted) ->
 
 
 def dispersion_check(frequencies: Frequencies, family: Family, best: Maximum) -> Check:
-    """Without a floor the size grows with the dispersion, and the likelihood levels off."""
-    limit = horvitz_thompson(frequencies, Family("negative_binomial", family.one_inflated), True)
+    """As the size grows without end, the counts tend to the logarithmic series.
+
+    A floor that vanishes with the rate still adds people seen once, as one-inflation does.
+    """
+    inflated = family.one_inflated or family.has_floor
+    limit = horvitz_thompson(frequencies, Family("negative_binomial", inflated), True)
     ratio = max(2 * (best.log_likelihood - limit.log_likelihood), 0)
     advice = (
         "The counts cannot bound the size above: an endless population, nearly all of it never "

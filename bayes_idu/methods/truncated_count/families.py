@@ -100,7 +100,9 @@ def _log_odds_against_never(times: Any, rate: Any, shape: Shape, xp: Any) -> Any
     terms = of_steady * xp.log(steady)[row] - log_factorial[of_steady]
     terms = terms + rising[of_varying] + of_varying * log_step(varying)[row]
     # Any number near the answer keeps the exponentials within range.
-    near = xp.maximum(without_floor, times * xp.log(steady) - log_factorial[times])
+    all_steady, as_poisson = (times * xp.log(r) - log_factorial[times] for r in (steady, rate))
+    at_an_end = xp.maximum(all_steady, rising[times] + times * log_step(varying))
+    near = xp.maximum(at_an_end, xp.minimum(without_floor, as_poisson))
     scaled = xp.exp(terms - near[row])
     summed = np.bincount(row, scaled) if xp is np else xp.zeros_like(near)[row].inc(scaled)
     return near + xp.log(summed)

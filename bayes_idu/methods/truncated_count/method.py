@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.record import SMALLEST_SHOWN
 from bayes_idu.methods.truncated_count import families
 from bayes_idu.methods.truncated_count.checks import (
     Predicted,
@@ -111,7 +112,7 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
         checks = [
             fit_check(self.data.frequencies, self.data.family, predicted),
             rivals_check(self._family_fits, self.data.family, lower, upper),
-            *chao_check(self._chao, upper),
+            *([] if self.data.family.one_inflated else chao_check(self._chao, upper)),
             repeats_check(self.data.frequencies, self.data.family),
         ]
         if not self.data.dispersion.is_fixed:
@@ -134,7 +135,8 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
         return findings
 
     def beside_answer(self, fitted: Fitted) -> str:
-        if np.isnan(self._chao.estimate):
+        """Extra people seen once raise Chao's estimate, so that it is then no lower bound."""
+        if self.data.family.one_inflated or not self._chao.estimate >= SMALLEST_SHOWN:
             return ""
         return f". Chao's lower bound is {self._chao.estimate:,.0f}."
 

@@ -13,6 +13,7 @@ from bayes_idu.api.study import method_of
 from bayes_idu.inference.fitting import estimate
 from bayes_idu.inference.sampled import Run
 from bayes_idu.methods.capture_recapture.censored import censored_estimate
+from bayes_idu.methods.capture_recapture.checks import existence_check
 from bayes_idu.methods.capture_recapture.rivals import agreement_check
 from bayes_idu.methods.capture_recapture.terms import up_to
 
@@ -100,6 +101,25 @@ def test_only_a_model_that_fits_can_disagree(other, remark, verdict):
 )
 def test_a_key_of_the_average_still_gives_the_average(changes):
     assert method_of(load_study("glasgow", changes)).understood.figures["terms"] == "average"
+
+
+def test_the_stored_settings_give_the_same_model(glasgow):
+    study = load_study("glasgow")
+    again = load_study(
+        study.settings
+        | {"data": {"lists": method_of(study).overlaps.as_table(method_of(study).overlaps.counts)}}
+    )
+    assert method_of(again).data.interaction_prior == {"mu": 0, "sigma": 0.6}
+    assert {"several_modes", "saturated_graph", "tail_cut_off"} <= set(glasgow.checks["check"])
+
+
+def test_three_lists_cannot_afford_to_censor_one(study_of):
+    table = listed(9000, [0.3, 0.25, 0.3], np.random.default_rng(1))
+    checks = [
+        existence_check(method_of(study_of(table, {"model.censored": c})).data) for c in ([], "c")
+    ]
+    assert [check.verdict for check in checks] == ["pass", "warn"]
+    assert "censored" in checks[1].advice
 
 
 def test_two_lists_say_that_they_rest_on_independence():
