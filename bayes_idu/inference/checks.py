@@ -84,7 +84,7 @@ def _trajectories(statistics: xr.Dataset) -> list[Check]:
         count = int(statistics["diverging"].sum())
         advice = (
             f"{count} transitions diverged, so part of the posterior may have been missed. "
-            "Raise sampler.target_accept to 0.995, or tighten the priors."
+            "Raise sampler.target_accept to 0.999, or tighten the priors."
         )
         checks.append(_fail_if(count > 0, "divergences", count, 0, advice))
     if "reached_max_treedepth" in statistics:

@@ -22,7 +22,7 @@ from bayes_idu.modelling.draws import Draws, stacked
 from bayes_idu.modelling.graph import UNCOMPILED, evaluate
 from bayes_idu.study.schema import Sampler
 
-TARGETS = (0.85, 0.98)
+TARGETS = (0.85, 0.98, 0.995)
 """Long steps are enough for most posteriors; one that diverges is sampled again with short ones."""
 WHITENED_TARGETS = (0.75, 0.9, 0.98)
 """A posterior that has been made round takes longer steps still, and half as many."""

@@ -24,7 +24,7 @@ POOLED = {"data.proportion": SURVEYS, "priors.setting_spread": 0}
 # The bundled study, its changed keys, and the number of data sets.
 STUDIES = {
     "indicator": ("indicator_synthetic", {}, 100),
-    "consensus": ("spain_consensus", {}, 100),
+    "consensus": ("spain_consensus", {"priors.spread": 0}, 100),
     "two_lists": ("bangkok", {}, 50),
     "average": ("glasgow", {"model.terms": "average"}, 50),
     "four_lists": ("glasgow", {}, 30),

@@ -17,7 +17,7 @@ from bayes_idu.methods.capture_recapture.likelihood import (
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.terms import up_to
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.modelling.outputs import Check, Finding, note_if, warn_if
 
 REJECTED = 0.05
 FEWEST_HELD_OUT = 20
@@ -47,16 +47,26 @@ def rival_estimates(
 
 
 def agreement_check(rivals: pd.DataFrame) -> Check:
-    """A model that the table rejects may well differ, so only the others count."""
+    """A model that the table rejects may well differ, so only the others count.
+
+    An estimate outside this interval is common in sound data, and gets only a note.
+    """
     own, others = rivals.iloc[0], rivals[1:].query("remark == ''")
-    apart = others[~others["estimate"].between(own["lower"], own["upper"])]
-    named = "; ".join(f"{row.model}: {row.estimate:,.0f}" for row in apart.itertuples())
+    outside = others[~others["estimate"].between(own["lower"], own["upper"])]
+    apart = others[(others["upper"] < own["lower"]) | (others["lower"] > own["upper"])]
+    if apart.empty:
+        remark = f"Another model's estimate lies outside this interval ({_named(outside)})."
+        return note_if(not outside.empty, "models_agree", 0, 0, remark)
     advice = (
-        f"Other models that fit the table give estimates outside this interval ({named}). The data "
-        "cannot choose between them, so the size rests on what is assumed of the dependence. "
-        "Report the comparison of models with the estimate."
+        f"The intervals of other models do not overlap this one ({_named(apart)}). They allow less "
+        "dependence between the lists, so the size rests on what is assumed of that. Report the "
+        "comparison of models with the estimate."
     )
-    return warn_if(len(apart) > 0, "models_agree", len(apart), 0, advice)
+    return warn_if(True, "models_agree", len(apart), 0, advice)
+
+
+def _named(rivals: pd.DataFrame) -> str:
+    return "; ".join(rivals["model"])
 
 
 def rivals_finding(rivals: pd.DataFrame, has_strata: bool) -> Finding:

@@ -88,10 +88,13 @@ def test_each_list_is_estimated_from_the_others(glasgow):
 
 @pytest.mark.parametrize(
     ("other", "remark", "verdict"),
-    [(400, "", "warn"), (900, "", "pass"), (400, "does not fit the table", "pass")],
+    [(400, "", "warn"), (650, "", "pass"), (400, "does not fit the table", "pass")],
 )
 def test_only_a_model_that_fits_can_disagree(other, remark, verdict):
-    rows = [("This model", 1000, 700, 1500, ""), ("Lowest AIC", other, 0, 0, remark)]
+    rows = [
+        ("This model", 1000, 700, 1500, ""),
+        ("Lowest AIC", other, 0.8 * other, 1.2 * other, remark),
+    ]
     rivals = pd.DataFrame(rows, columns=["model", "estimate", "lower", "upper", "remark"])
     assert agreement_check(rivals).verdict == verdict
 
