@@ -55,30 +55,34 @@ def estimate(method: Method, run: Run, trace: Any = None) -> Estimated:
     def refit(data: Any) -> xr.Dataset:
         variant = copy(method)
         variant.data = data
-        again = sample(variant, run)
-        posterior, statistics = again.groups["posterior"], again.groups.get("sample_stats")
-        checks = sampler_checks(
-            posterior, again.chained, statistics, estimates_table(variant, posterior)
-        )
-        return posterior.assign_attrs(passed=all(check.verdict != "fail" for check in checks))
+        again, _, checks = _sampled_enough(variant, run)
+        passed = all(check.verdict != "fail" for check in checks)
+        return again.groups["posterior"].assign_attrs(passed=passed)
 
     with quiet_libraries():
         if isinstance(method, NestedStudies):
             method.receive(_nested_fits(method.nested, run))
-        sampled = sample(method, run, trace)
-        run.progress("Checking", None)
-        posterior = sampled.groups["posterior"] = with_change(sampled.groups["posterior"])
-        estimates = estimates_table(method, posterior)
-        fitted = Fitted(posterior, np.random.default_rng([run.seed, 1]), refit)
-        statistics = sampled.groups.get("sample_stats")
-        checks = sampler_checks(posterior, sampled.chained, statistics, estimates)
-        unset = method.inputs.spec.sampler.draws is None and run.markov_draws == MARKOV_DRAWS
-        if unset and trace is None and sampled.chained and need_only_more_draws(checks):
-            return estimate(method, replace(run, markov_draws=MORE_MARKOV_DRAWS))
+        sampled, estimates, checks = _sampled_enough(method, run, trace)
+        fitted = Fitted(sampled.groups["posterior"], np.random.default_rng([run.seed, 1]), refit)
         checks += [*plausibility_checks(method, estimates), *method.checks(fitted)]
         checks += reading_checks(method.record)
         checks += [sampled.outside.check] if sampled.outside else []
         return Estimated(sampled, estimates, checks, fitted)
+
+
+def _sampled_enough(
+    method: Method, run: Run, trace: Any = None
+) -> tuple[Sampled, pd.DataFrame, list[Check]]:
+    """The draws, their estimates and the sampler's checks. A near miss is sampled once more."""
+    sampled = sample(method, run, trace)
+    run.progress("Checking", None)
+    posterior = sampled.groups["posterior"] = with_change(sampled.groups["posterior"])
+    estimates, statistics = estimates_table(method, posterior), sampled.groups.get("sample_stats")
+    checks = sampler_checks(posterior, sampled.chained, statistics, estimates)
+    unset = method.inputs.spec.sampler.draws is None and run.markov_draws == MARKOV_DRAWS
+    if unset and trace is None and sampled.chained and need_only_more_draws(checks):
+        return _sampled_enough(method, replace(run, markov_draws=MORE_MARKOV_DRAWS))
+    return sampled, estimates, checks
 
 
 def sample(method: Method, run: Run, trace: Any = None) -> Sampled:

@@ -18,6 +18,7 @@ METHODS = {
     "capture_recapture": "capture_recapture.method:CaptureRecapture",
     "truncated_count": "truncated_count.method:TruncatedCount",
     "open_population": "open_population.method:OpenPopulation",
+    "linked_events": "linked_events.method:LinkedEvents",
     "consensus": "consensus.method:Consensus",
 }
 

@@ -37,6 +37,7 @@ STUDIES = {
     "consumption": ("consumption_synthetic", {}, 20),
     "event_rate": ("event_rate_synthetic", {}, 20),
     "open_population": ("open_population_synthetic", {}, 20),
+    "linked_events": ("linked_events_synthetic", {}, 20),
     "strata": ("strata_synthetic", {}, 20),
 }
 

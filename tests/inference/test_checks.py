@@ -44,6 +44,10 @@ def test_poor_mixing_fails_in_parameters_and_in_reported_quantities(where):
     assert {"ess_bulk", "ess_tail"} <= failures(**{where: noise()[:, :20].repeat(50, axis=1)})
 
 
+def test_an_estimate_that_is_not_finite_fails():
+    assert "finite_estimates" in failures(size=np.where(noise() > 3, np.inf, noise()))
+
+
 def test_a_parameter_that_never_moved_fails():
     assert "r_hat" in failures(parameter=np.ones((4, 1000)))
 

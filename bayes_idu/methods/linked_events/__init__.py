@@ -1,0 +1,1 @@
+"""A treatment cohort, linked to events that only the population can have."""

@@ -1,0 +1,135 @@
+"""Whether each part of the model fits, whether the events agree, and what the ratio does."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import scipy
+import xarray as xr
+
+from bayes_idu.io.record import Listing
+from bayes_idu.methods.linked_events.data import LinkedEventsData
+from bayes_idu.methods.linked_events.simulate import expected_counts
+from bayes_idu.modelling.draws import draws_of, flat, thinned
+from bayes_idu.modelling.intervals import median_and_limits
+from bayes_idu.modelling.outputs import Check, Finding, warn_if
+
+FALSE_ALARMS = 0.05
+RATIOS = (0.5, 0.67, 0.8, 1, 1.25, 1.5, 2)
+LIMITS = ["estimate", "lower", "upper"]
+_DRAWS = 1_000
+
+type Alone = dict[str, xr.Dataset]
+"""The posterior from each event alone."""
+
+
+@lru_cache(maxsize=1)
+def each_event_alone(
+    data: LinkedEventsData, refit: Callable[[LinkedEventsData], xr.Dataset]
+) -> Alone:
+    return {event: refit(data.alone(event)) for event in data.events}
+
+
+def residuals(data: LinkedEventsData, posterior: xr.Dataset) -> pd.DataFrame:
+    """For each part, the count that the posterior predicts worst, and its two-sided p-value."""
+    grid, rows = data.strata.grid, []
+    for name, mean in expected_counts(data, thinned(posterior, _DRAWS)).items():
+        counts = data.strata.columns[name]
+        at_most = scipy.special.pdtr(counts, mean).mean(axis=(0, 1))
+        at_least = np.where(counts > 0, scipy.special.pdtrc(counts - 1, mean).mean(axis=(0, 1)), 1)
+        tail = np.minimum(at_most, at_least).ravel()
+        worst = int(tail.argmin())
+        place = ", ".join(str(label) for label in grid.places[worst] if label is not None)
+        side = "too few" if at_most.ravel()[worst] == tail[worst] else "too many"
+        rows.append((name, place, side, min(2 * tail[worst] * tail.size, 1)))
+    return pd.DataFrame(rows, columns=["part", "worst place", "recorded", "p"])
+
+
+def fit_check(worst_of_each: pd.DataFrame) -> Check:
+    worst = worst_of_each.loc[worst_of_each["p"].idxmin()]
+    p = min(worst["p"] * len(worst_of_each), 1)
+    advice = (
+        f"The model does not predict {worst['part']} in {worst['worst place']}, where there are "
+        f"{worst['recorded']}. Check that count and its linkage, or raise priors.spread."
+    )
+    return warn_if(p < FALSE_ALARMS, "parts_fit", p, FALSE_ALARMS, advice)
+
+
+def residuals_finding(worst_of_each: pd.DataFrame) -> Finding:
+    text = (
+        "For each kind of count, the year and stratum that the model predicts worst. The p-value "
+        "allows for its being the worst of many (Bonferroni)."
+    )
+    return Finding("residuals", Listing("The fit of each part", worst_of_each), text)
+
+
+def agreement_check(data: LinkedEventsData, alone: Alone) -> Check:
+    """Cochran's test, by year, on the log of the people outside the cohort at a known ratio.
+
+    The last year is the answer, and is tested by itself. The others share half as much again.
+    """
+    logs = [np.log(flat(p["extra"] * draws_of(data.ratio, p))) for p in alone.values()]
+    centre = np.array([draws.mean(axis=0) for draws in logs])
+    weight = 1 / np.array([draws.var(axis=0) for draws in logs])
+    q = (weight * (centre - np.average(centre, 0, weight)) ** 2).sum(axis=0)
+    p = scipy.special.chdtrc(len(alone) - 1, q)
+    p[:-1] = np.minimum(2 * p[:-1] * (len(p) - 1), 1)
+    years, worst = np.array(data.strata.years)[p < FALSE_ALARMS], int(p.argmin())
+    highest, lowest = (data.events[pick(centre[:, worst])] for pick in (np.argmax, np.argmin))
+    advice = (
+        f"The events disagree in {', '.join(map(str, years))}: alone, {highest} give a larger "
+        f"population than {lowest} by more than chance allows. The rate of one of them outside the "
+        "cohort is then not as assumed, and the interval is too narrow. Report each event's size."
+    )
+    return warn_if(len(years) > 0, "events_agree", p.min(), FALSE_ALARMS, advice)
+
+
+def refits_check(alone: Alone) -> Check:
+    failed = [event for event, posterior in alone.items() if not posterior.attrs["passed"]]
+    advice = (
+        f"The sampler failed its checks for {' and for '.join(failed)} alone, so do not rely on "
+        "the comparison of the events. Raise sampler.draws."
+    )
+    return warn_if(bool(failed), "events_sampled", len(failed), 0, advice)
+
+
+def events_findings(posterior: xr.Dataset, alone: Alone, level: float) -> list[Finding]:
+    parts = []
+    for name, draws in ({"all events": posterior} | alone).items():
+        limits = pd.DataFrame(
+            median_and_limits(flat(draws["size"]), level, axis=0).T, columns=LIMITS
+        )
+        parts.append(
+            limits.assign(event=name, year=draws["year"].values)[["event", "year", *LIMITS]]
+        )
+    by_year = pd.concat(parts, ignore_index=True)
+    year = by_year["year"].max()
+    last = by_year[by_year["year"] == year].drop(columns="year").reset_index(drop=True)
+    text = "Each event estimates the same people, so a difference shows that an assumption fails."
+    return [
+        Finding(
+            "events",
+            Listing(f"The size in {year} from each event alone", last),
+            text,
+            "forest",
+            "people",
+        ),
+        Finding("events_by_year", Listing("The size in each year from each event", by_year)),
+    ]
+
+
+def ratio_finding(data: LinkedEventsData, posterior: xr.Dataset, level: float) -> Finding:
+    """The people outside the cohort go as the inverse of the ratio, but for the few who die."""
+    last = posterior.isel(year=-1)
+    at_one = (last["extra"] * draws_of(data.ratio, posterior)).values.ravel()
+    cohort = data.strata.columns["cohort"][-1].sum()
+    rows = [(ratio, *median_and_limits(cohort + at_one / ratio, level)) for ratio in RATIOS]
+    frame = pd.DataFrame(rows, columns=["ratio of rates", *LIMITS])
+    text = (
+        "The data cannot tell whether people outside the cohort have these events as often as its "
+        "members do off treatment. This is the last year's size at other ratios of the two rates."
+    )
+    return Finding(
+        "ratio", Listing("The size at other ratios of rates", frame), text, "band", "people"
+    )

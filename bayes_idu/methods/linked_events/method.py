@@ -1,0 +1,96 @@
+"""Linked events on the common path."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_idu.methods.linked_events.checks import (
+    Alone,
+    agreement_check,
+    each_event_alone,
+    events_findings,
+    fit_check,
+    ratio_finding,
+    refits_check,
+    residuals,
+    residuals_finding,
+)
+from bayes_idu.methods.linked_events.classical import event_multipliers
+from bayes_idu.methods.linked_events.data import LinkedEventsData, describe, read_data
+from bayes_idu.methods.linked_events.keys import LinkedEventsStudy
+from bayes_idu.methods.linked_events.simulate import expected_counts, simulate_strata
+from bayes_idu.modelling.contract import SIZES, Fitted, Method, OwnPredictions, Reported, Tails
+from bayes_idu.modelling.draws import thinned
+from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
+from bayes_idu.modelling.replication import repeated_inputs, true_values
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.schema import MARKOV_DRAWS
+
+_PREDICTIONS = 1_000
+_MOST_EXPECTED = 1e12
+
+
+class LinkedEvents(Method, OwnPredictions):
+    schema = LinkedEventsStudy
+    near_normal = True
+    usual_draws = MARKOV_DRAWS
+    data: LinkedEventsData
+    reported = Reported((*SIZES, "extra"))
+    assumptions = (
+        "Outside the cohort, each event has the rate of the cohort off treatment in the same year "
+        "and stratum, times priors.ratio.",
+        "Only people of the population have these events, and everyone in the cohort is of it.",
+        "Every event of someone in the cohort is linked to them.",
+    )
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        self.data = read_data(inputs)
+        self.record = describe(self.data)
+        self.tails = Tails(quantities=self.reported.quantities, divisor=self.data.ratio)
+
+    @property
+    def cells(self) -> int:
+        return self.data.counts("off").size
+
+    def observed(self) -> xr.Dataset:
+        columns = self.data.strata.columns
+        by_year = {name: ("year", columns[name].sum(axis=1)) for name in self.data.fitted_columns}
+        return xr.Dataset(by_year, {"year": list(self.data.strata.years)})
+
+    def predict(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        draws = thinned(draws, _PREDICTIONS)
+        by_year = {
+            name: (
+                ("chain", "draw", "year"),
+                rng.poisson(mean.sum(axis=-1).clip(max=_MOST_EXPECTED)),
+            )
+            for name, mean in expected_counts(self.data, draws).items()
+        }
+        return xr.Dataset(by_year, {dim: draws[dim] for dim in ("chain", "draw", "year")})
+
+    def classical(self, fitted: Fitted) -> list[Classical]:
+        return event_multipliers(self.data, self.interval)
+
+    def checks(self, fitted: Fitted) -> list[Check]:
+        checks = [fit_check(residuals(self.data, fitted.posterior))]
+        if alone := self._alone(fitted):
+            checks += [agreement_check(self.data, alone), refits_check(alone)]
+        return checks
+
+    def findings(self, fitted: Fitted) -> list[Finding]:
+        posterior, alone = fitted.posterior, self._alone(fitted)
+        return [
+            *(events_findings(posterior, alone, self.interval) if alone else []),
+            ratio_finding(self.data, posterior, self.interval),
+            residuals_finding(residuals(self.data, posterior)),
+        ]
+
+    def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
+        changes = {"data.strata": simulate_strata(self.data, truth, rng)}
+        return Simulation(
+            repeated_inputs(self.inputs, truth, rng) | changes, true_values(truth, "size", "extra")
+        )
+
+    def _alone(self, fitted: Fitted) -> Alone:
+        wanted = len(self.data.events) > 1 and self.inputs.value("model.each_event")
+        return each_event_alone(self.data, fitted.refit) if wanted else {}

@@ -1,0 +1,132 @@
+"""The table of strata, as arrays by year and group."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts import note_unused, read_counts
+from bayes_idu.io.tables import Table
+from bayes_idu.io.totals import without_totals
+from bayes_idu.study.quantities import Grid
+
+PARTS = ("on", "off", "extra")
+"""Where an event falls: in the cohort on treatment, in it off treatment, or outside it."""
+OTHER_DEATHS, YEARS_BEFORE, EXTRA_DEATHS = (
+    "other_deaths_off",
+    "years_before_extra_deaths",
+    "deaths_extra",
+)
+MOST_ROWS = 2_000
+MOST_YEARS_EACH = 2
+"""People age into other strata, so in real tables the years can pass the people a little."""
+
+
+@dataclass(frozen=True)
+class Strata:
+    years: tuple[int, ...]
+    levels: pd.DataFrame
+    """A row for each group, with its level of each covariate."""
+    columns: dict[str, np.ndarray]
+    """(year, group): the table's numbers, under the names that the manual gives them."""
+
+    @property
+    def grid(self) -> Grid:
+        groups = tuple(map(" / ".join, self.levels.to_numpy())) if self.levels.size else ()
+        return Grid(self.years, groups)
+
+    def as_table(self) -> pd.DataFrame:
+        places = pd.DataFrame({"year": self.years}).merge(self.levels, how="cross")
+        return places.assign(**{name: values.ravel() for name, values in self.columns.items()})
+
+
+def read_strata(table: Table, events: Sequence[str], covariates: Sequence[str]) -> Strata:
+    keys = [table.require(name) for name in ("year", *covariates)]
+    if len(table) > MOST_ROWS:
+        raise InputError(f"{table.name} has more than {MOST_ROWS:,} rows. Merge some strata.")
+    table, _ = without_totals(table, table.numbers("inhabitants", minimum=1), keys)
+    columns = _read_numbers(table, events)
+    if len({*keys, *map(table.require, columns)}) < len(keys) + len(columns):
+        raise InputError("model.covariates names a column twice, or one of numbers. Remove that.")
+    _refuse_impossible(table, columns, events)
+    note_unused(table, [*keys, *map(table.require, columns)])
+    places = pd.DataFrame({name: table.text(name) for name in keys[1:]}, range(len(table)))
+    for name, labels in places.items():
+        if (labels == "").any():
+            table.refuse(str(name), (labels == "").to_numpy(), "no value", "Name the level")
+    group = pd.factorize(pd.Series(map(tuple, places.to_numpy())))[0]
+    years, year = np.unique(table.numbers(keys[0], whole=True).astype(int), return_inverse=True)
+    levels = places.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
+    row = _row_of_each(table, keys[0], years, year, group)
+    return Strata(tuple(years.tolist()), levels, {name: x[row] for name, x in columns.items()})
+
+
+def _read_numbers(table: Table, events: Sequence[str]) -> dict[str, np.ndarray]:
+    counts = ["cohort", *(f"{event}_{part}" for event in events for part in PARTS)]
+    amounts = ["inhabitants", "years_on", "years_off"]
+    counts += [OTHER_DEATHS] if table.find(OTHER_DEATHS) else []
+    if table.find(YEARS_BEFORE):
+        counts, amounts = [*counts, EXTRA_DEATHS], [*amounts, YEARS_BEFORE]
+    columns = {name: table.numbers(name, minimum=0) for name in amounts}
+    return columns | {name: read_counts(table, table.require(name)) for name in counts}
+
+
+def _refuse_impossible(table: Table, columns: dict[str, np.ndarray], events: Sequence[str]) -> None:
+    def refuse(name: str, rows: np.ndarray, cause: str, remedy: str) -> None:
+        if rows.any():
+            table.refuse(table.require(name), rows, cause, remedy)
+
+    cohort = columns["cohort"]
+    too_many = cohort >= columns["inhabitants"]
+    refuse(
+        "cohort",
+        too_many,
+        "the cohort is as large as the inhabitants, or larger",
+        "Give both as numbers of people",
+    )
+    too_long = columns["years_on"] + columns["years_off"] > MOST_YEARS_EACH * cohort + 1
+    refuse(
+        "years_on",
+        too_long,
+        "with years_off, far more than a year for each person in the cohort",
+        "Give the time at risk in person-years",
+    )
+    for name in [f"{event}_{part}" for event in events for part in PARTS[:2]] + [OTHER_DEATHS]:
+        if name in columns:
+            at_risk = f"years_{name.rpartition('_')[2]}"
+            unexposed = (columns[name] > 0) & (columns[at_risk] == 0)
+            refuse(name, unexposed, "events without time at risk", f"Correct them or {at_risk}")
+    if YEARS_BEFORE in columns:
+        too_long = columns[YEARS_BEFORE] > MOST_YEARS_EACH * columns[EXTRA_DEATHS]
+        refuse(
+            YEARS_BEFORE,
+            too_long,
+            f"far more than a year for each of {EXTRA_DEATHS}",
+            "Give the time in person-years",
+        )
+    for event in events:
+        if not columns[f"{event}_off"].any():
+            raise InputError(
+                f"{table.name}: '{event}_off' is 0 throughout, so the rate of that event is not "
+                "known. Remove it from data.events."
+            )
+
+
+def _row_of_each(
+    table: Table, year_column: str, years: np.ndarray, year: np.ndarray, group: np.ndarray
+) -> np.ndarray:
+    """(year, group): where each stands in the table."""
+    if (again := pd.MultiIndex.from_arrays([year, group]).duplicated()).any():
+        remedy = "Name every column that defines the strata in model.covariates"
+        table.refuse(year_column, again, "a second row for the same year and stratum", remedy)
+    row = np.full((len(years), group.max() + 1), -1)
+    row[year, group] = np.arange(len(table))
+    if (row < 0).any():
+        lacking, stratum = np.argwhere(row < 0)[0]
+        cause = f"this stratum has no row for {years[lacking]}"
+        table.refuse(
+            year_column, group == stratum, cause, "Add it, or merge the stratum with another"
+        )
+    return row
