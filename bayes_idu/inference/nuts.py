@@ -1,6 +1,7 @@
 """NUTS, by nutpie."""
 
 from collections import deque
+from collections.abc import Mapping
 from contextlib import suppress
 from threading import Event
 from typing import Any
@@ -11,6 +12,7 @@ import pymc as pm
 import pytensor
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
+from pymc.initial_point import make_initial_point_fn
 from pymc.model.transform.basic import prune_vars_detached_from_observed
 from threadpoolctl import threadpool_limits
 
@@ -42,7 +44,11 @@ _RUNS: deque[tuple[Density, Any, tuple[np.ndarray, xr.Dataset]]] = deque(maxlen=
 
 
 def sample_nuts(
-    model: pm.Model, sampler: Sampler, run: Run, near_normal: bool = False
+    model: pm.Model,
+    sampler: Sampler,
+    run: Run,
+    near_normal: bool = False,
+    begin: Mapping[str, float] | None = None,
 ) -> tuple[Draws, xr.Dataset]:
     """Sample the variables that the data bear on; return their draws and the sampler's record."""
     if sampler.tune == 0:
@@ -50,7 +56,8 @@ def sample_nuts(
     run.progress("Compiling the model", None)
     fitted = prune_vars_detached_from_observed(model)
     with pytensor.config.change_flags(mode=UNCOMPILED):
-        initial = fitted.initial_point()
+        stated = {v: begin[v.name] for v in fitted.free_RVs if begin and v.name in begin}
+        initial = make_initial_point_fn(model=fitted, overrides=stated, return_transformed=True)(0)
     start = [initial[value.name] for value in fitted.value_vars]
     try:
         density = density_of(fitted, start)

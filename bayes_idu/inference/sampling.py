@@ -19,7 +19,9 @@ def sample_model(method: Method, run: Run) -> Sampled:
     groups = {}
     if graph.parents(model, model.observed_RVs):
         sampler = sampler.model_copy(update={"draws": length})
-        draws, groups["sample_stats"] = sample_nuts(model, sampler, run, method.near_normal)
+        draws, groups["sample_stats"] = sample_nuts(
+            model, sampler, run, method.near_normal, method.start
+        )
     chained = [variable.name for variable in model.free_RVs if variable.name in draws]
     run.progress("Drawing the estimates", None)
     rng = np.random.default_rng(run.seed)

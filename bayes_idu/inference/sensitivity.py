@@ -62,7 +62,7 @@ def _power_scaling(groups: Mapping[str, xr.Dataset], size: xr.DataArray) -> list
 
 
 def _sensitivity(tree: xr.DataTree, name: str) -> float:
-    if np.ptp(tree["log_prior"][name].values, axis=(0, 1)).max() < 1e-9:
+    if np.ptp(np.asarray(tree["log_prior"][name]), axis=(0, 1)).max() < 1e-9:
         return 0.0  # no power changes a uniform
     try:
         return float(psense(tree, group_var_names=[name])["size"])

@@ -26,6 +26,7 @@ from bayes_idu.io.shape import (
     cells_of,
     classifying_columns,
     cross_classifies,
+    is_balanced,
     repeats,
 )
 from bayes_idu.io.tables import Table
@@ -59,7 +60,9 @@ def count_people(table: Table, column: str | None, used: Sequence[str]) -> Count
     if column is None:
         table.notes.append(f"Each row of {table.name} is read as one person.")
         return Counted(table, None, np.ones(len(table), dtype=np.int64))
-    table = _filled_down(table, used, column)
+    table, filled = _filled_down(table, used, column)
+    if filled:
+        table.notes.append(f"An empty cell in {table.listed(filled)} takes the label above it.")
     keys = classifying_columns(table, used, [column])
     added = [name for name in keys if name not in used]
     bands = [name for name in used if describes_a_person(name)]
@@ -172,14 +175,16 @@ def _beside_cross_classification(
     numeric = [name for name in unused if _could_count(table, name)]
     if not numeric:
         return []
-    identifiers = _identifiers(table)
+    table, identifiers = _filled_down(table, used, numeric[0])[0], _identifiers(table)
     used = [name for name in used if name not in identifiers]
     apart = numeric if len(numeric) == 1 else [*filter(_has_name_of_count, numeric)]
     keys = classifying_columns(table, used, [*apart, *identifiers])
-    if not cross_classifies(table, keys, NEARLY_FULL if identifiers else FILLED):
+    of_people = identifiers or any(map(describes_a_person, table.columns))
+    balanced = not of_people and len(table) <= _LABELS_JUDGED and is_balanced(table, used)
+    if not balanced and not cross_classifies(table, keys, NEARLY_FULL if identifiers else FILLED):
         return []
     left = [name for name in numeric if name not in keys and not _is_code(table, name, keys)]
-    return sorted(left, key=lambda name: not _is_whole(table, name))
+    return sorted(left, key=lambda name: (not _is_whole(table, name), is_no_count(name)))
 
 
 def _could_count(table: Table, name: str) -> bool:
@@ -212,9 +217,10 @@ def _question(table: Table, doubtful: Sequence[str], line: Callable[[str], str])
         f"{table.name}: '{first}' may be the number of people in each row. If it is, write",
         line(first),
     ]
-    if len(doubtful) > 1:
+    if len(doubtful := [name for name in doubtful if not is_no_count(name)]) > 1:
         lines += [
-            f"or name another of {table.listed(doubtful)}. If each of those counts other people,",
+            f"or name another of {table.listed(doubtful)}. But if each of those counts other "
+            "people, as men and women, write",
             table.source.line(across=list(doubtful)),
         ]
     withheld = [fault for fault in try_counts(table, first)[1] if "suppressed" in fault.cause]
@@ -223,11 +229,11 @@ def _question(table: Table, doubtful: Sequence[str], line: Callable[[str], str])
     return InputError("\n".join([*lines, "Only if each row is one person, write", line("")]))
 
 
-def _filled_down(table: Table, used: Sequence[str], counts: str) -> Table:
+def _filled_down(table: Table, used: Sequence[str], counts: str) -> tuple[Table, list[str]]:
     """A printed table gives a label once, and leaves it empty in the rows below."""
     leading = table.distinct_columns[: table.distinct_columns.index(counts)]
     if len(table) > MOST_ROWS_JUDGED or not repeats(cells_of(table, [*leading, *used])):
-        return table
+        return table, []
     filled = {}
     for name in leading[:-1]:
         present = table.column(name).where(bool)
@@ -236,7 +242,5 @@ def _filled_down(table: Table, used: Sequence[str], counts: str) -> Table:
             filled[name] = table.column(name).take(above)
             whole = table.replaced(filled)
             if not repeats(cells_of(whole, [*leading, *used])):
-                note = f"An empty cell in {table.listed(filled)} takes the label above it."
-                table.notes.append(note)
-                return whole
-    return table
+                return whole, list(filled)
+    return table, []

@@ -14,11 +14,12 @@ _OF_A_PERSON = re.compile(
     r"|вік|cd ?[48]\w*|viral\w*|vl|bmi|height|\w*birth\w*|[dy]ob|nac|nacimiento|nasc|nascimento"
     r"|nascita|naissance|geburts\w+|geboorte\w+)\b|年龄"
 )
-_PERSON = re.compile(r"patient|person|client|subject|participant|individual|case(no|nr|number)")
+_PERSON = re.compile(r"(patient|person|client|subject|participant|individual|case)(no|nr|number)?")
+_CASES = re.compile(r"\b(cases|casos|cas|casi|falle|diagnoses)\b")
 _BAND = re.compile(r"\d\D{1,5}\d|[<>≤≥+]")
 _NO_COUNT = re.compile(
     r"%|‰|percent|pct|porcent|prozent|pourcent|\b(rate|tasa|taux|taxa|tasso|share|anteil|ratio|ci)\b"
-    r"|\bper ?1|100[ ,.]?000|popula|poblac|inhabit|einwohn|habitant|[ck]umul"
+    r"|\bper ?1|100[ ,.]?000|^(\w+ )?(popula|poblac)|inhabit|einwohn|habitant|[ck]umul"
 )
 _OTHER_MEASURE = re.compile(
     r"\b(aids|sida|спид|deaths?|died|muertes|defunciones|deces|obitos|todesfalle|living|tests"
@@ -47,7 +48,8 @@ def may_count_people(name: str) -> bool:
 
 def describes_a_person(name: str) -> bool:
     """Tell whether a column is an age, a CD4 count or the like. "Age 15-24" counts people."""
-    return bool(_OF_A_PERSON.search(_words(name))) and not _BAND.search(name)
+    words = _words(name)
+    return bool(_OF_A_PERSON.search(words)) and not (_BAND.search(name) or _CASES.search(words))
 
 
 def is_no_count(text: str) -> bool:

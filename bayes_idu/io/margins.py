@@ -62,7 +62,7 @@ def data_rows(
     footer = _footer(keep, column, places)
     keep[footer] = False
     summed = _summed_in_last_row(keep, column, places)
-    total = np.flatnonzero(keep)[-1:] if summed else []
+    total = np.flatnonzero(keep)[-1:].tolist() if summed else []
     keep[total] = False
     kinds: dict[str, np.ndarray | list[int]] = {
         "the column names again": repeated,

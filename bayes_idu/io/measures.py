@@ -12,11 +12,17 @@ from bayes_idu.io.formats.header import year_named
 from bayes_idu.io.headings import counts_something_else, is_no_count, names_a_measure
 from bayes_idu.io.margins import is_called_total
 from bayes_idu.io.tables import Table
+from bayes_idu.io.words import fold
 
 MOST_MEASURES = 30
 FEWEST_YEARS = 3
 BEYOND_CHANCE = 30
 """Two sums of at least this many people are seldom equal by chance."""
+_NO_PART = re.compile(
+    r"%|[ck]umul|percent|\b(rate|tasa|taux|deaths|defunciones)\b"
+    r"|^(of which|davon|darunter|dont|di cui|waarvan|de (los|las) cuales|w tym|в том числе)\b"
+)
+_STAGE = re.compile(r"(new )?(hiv|aids|vih|sida|вич|спид)( (diagnoses|cases|infections))?")
 _RANGE = re.compile(r"\D*(\d{1,2}) ?[-–] ?(\d{1,3})\D*")
 
 
@@ -80,13 +86,10 @@ def _line(table: Table, name: str, kept: str | list[str]) -> str:
 
 def _why_not_added(table: Table, values: np.ndarray, name: str) -> str:
     labels = [label for label in table.column(name).labels if not is_called_total(label)]
-    # "Population" and "died" also describe people, so they count only beside another sign.
-    if names_a_measure(name) or any(re.search("%|[ck]umul", text.lower()) for text in labels):
+    texts = [fold(label) for label in labels]
+    if names_a_measure(name) or any(map(_NO_PART.search, texts)):
         return "its values may be different measures, which cannot be added"
-    if {"hiv", "aids"} <= (words := {label.lower() for label in labels}) or {
-        "vih",
-        "sida",
-    } <= words:
+    if sum(bool(_STAGE.fullmatch(text)) for text in texts) > 1:
         return "people with AIDS may also be among those with HIV"
     return next(_overlaps(labels), "") or next(_derived(table, values, name), "")
 

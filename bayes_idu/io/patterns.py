@@ -1,5 +1,6 @@
 """Which lists each person is on, or in which periods they were seen, from any usual layout."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,6 +26,7 @@ from bayes_idu.io.wide import with_groups_down
 from bayes_idu.io.words import is_missing
 
 MANY = 20
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b")
 LAYOUTS = (
     "a column of 0 and 1 for each {0}; one column of histories such as 101; MARK's .inp; or a row "
     "for each person and {0}, with a column 'id' and a column 'source'"
@@ -130,6 +132,9 @@ def _ask_about_identifiers(table: Table, used: Sequence[str | None]) -> None:
         return
     cells = table.column(name)
     filled = ~cells.where(is_missing)
+    texts = cells.take(filled).labels
+    if all(map(_DATE.match, texts)) or all(t.isdecimal() and 10 <= int(t) < 100 for t in texts):
+        return  # days or ages
     if 0.6 * rows <= len(np.unique(cells.levels[filled])) < filled.sum():
         raise InputError(
             f"{table.name}: '{name}' may be an identifier, and some of its values repeat. If rows "

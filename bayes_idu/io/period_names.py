@@ -9,6 +9,16 @@ from bayes_idu.io.dates import month_number
 from bayes_idu.io.words import fold
 
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
+# How the months begin in Polish, Russian, Finnish and Turkish, beyond those of dates.
+_MONTHS = [
+    tuple(fold(stem) for stem in stems.split())
+    for stems in (
+        *("stycz янв tammi ocak", "lut фев helmi şubat", "мар maalis", "kwie апр huhti nisan"),
+        *("maj май touko", "czerw июн kesä haziran", "lipie июл heinä temmuz"),
+        *("sierp авг elokuu ağustos", "wrze сен syys eylül", "paźdz окт loka ekim"),
+        *("listopad ноя marras kasım", "grud дек joulu aralık"),
+    )
+]
 _NUMBERED = re.compile(r"(period\w*|round|wave|occasion|[prt]) <number>")
 _OF_TIME = re.compile(
     r"<year>|<month>|^(period\w*|round|wave|occasion|week|month|[pqrtw]) <number>"
@@ -36,12 +46,16 @@ def _read(name: str) -> tuple[str, tuple[int, ...]]:
         if token.isdecimal():
             form.append("<year>" if len(token) == 4 else "<number>")
             numbers.append(int(token))
-        elif month := month_number(token):
+        elif month := _other_month(token) or month_number(token):
             form.append("<month>")
             numbers.append(month)
         else:
             form.append(token)
     return " ".join(form), tuple(numbers)
+
+
+def _other_month(token: str) -> int | None:
+    return next((at for at, stems in enumerate(_MONTHS, 1) if token.startswith(stems)), None)
 
 
 def _orders(form: str, times: Sequence[tuple[int, ...]]) -> list[list[int]]:

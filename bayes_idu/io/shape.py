@@ -12,6 +12,7 @@ FILLED = 1 / 3
 """A table without repeats that holds this share of all combinations is a cross-classification."""
 NEARLY_FULL = 3 / 4
 """So is one with a few repeats that holds this share."""
+FEWEST_BALANCED, MOST_ALIKE = 8, 4
 REPEATS_EXPECTED = 4
 """So is one in which people would have given this many more pairs of alike rows."""
 
@@ -59,8 +60,22 @@ def cross_classifies(table: Table, columns: Sequence[str], filled: float = FILLE
     rows, found = len(table), repeats(cells_of(table, columns))
     sizes = [np.bincount(table.column(name).levels) for name in columns]
     share = (rows - found) / prod(int(np.count_nonzero(size)) for size in sizes)
-    if (not found and share >= filled) or (found <= rows / 7 and share >= NEARLY_FULL):
+    of_flags = rows > 2 and all(len(size) <= 2 for size in sizes) and filled == FILLED
+    if (not found and (share >= filled or of_flags)) or (
+        found <= rows / 7 and share >= NEARLY_FULL
+    ):
         return True
     pairs = rows * (rows - 1) / 2
     expected = pairs * prod(float(size @ (size - 1)) / 2 / max(pairs, 1) for size in sizes)
     return found <= rows / 20 and expected >= REPEATS_EXPECTED + 5 * found
+
+
+def is_balanced(table: Table, columns: Sequence[str]) -> bool:
+    """Tell whether each level of the first column has the very same rows, a few of them alike.
+
+    A table of counts looks so when two categories were given one label, or a column was lost.
+    """
+    if len(columns) < 2 or len(table) < FEWEST_BALANCED:
+        return False
+    rows = pd.crosstab(table.column(columns[0]).levels, cells_of(table, columns[1:])).to_numpy()
+    return len(rows) > 1 and rows.max() <= MOST_ALIKE and bool((rows == rows[0]).all())

@@ -16,6 +16,8 @@ SURE, LIKELY = 5_000, 30
 """The odds against chance at which sums show a total, and at which they raise the question."""
 NEAR, NEAR_DOUBT = 0.02, np.log(3)
 """The share by which a total may miss its sum, and the further log odds that it then needs."""
+MOST_MISSED = 0.1
+"""The same share over all its rows together."""
 MOST_LEVELS = 300
 
 
@@ -208,14 +210,24 @@ def _ask_about_near_sums(
         total = level == np.bincount(level, values[rows]).argmax()
         cell = combined([codes for other, codes in levels.items() if other != name], len(rows))
         stated, summed = (np.bincount(cell, values[rows] * own) for own in (total, ~total))
-        missed = np.abs(stated - summed)
-        if not missed.any() or (missed > np.maximum(NEAR * stated, 1)).any():
-            continue
-        log_odds = np.log(np.maximum(stated / (2 * missed + 1), 1)).sum()
+        log_odds = _evidence_of_near_sum(stated, summed)
         label = table.column(name).take(rows[total]).labels[0]
-        if log_odds >= np.log(LIKELY) + NEAR_DOUBT and label and not is_value(label):
+        may_be_total = not is_value(label) or not label.strip("09")
+        if log_odds >= np.log(LIKELY) + NEAR_DOUBT and may_be_total:
             margin = Margin(name, rows[total], log_odds)
             raise _question(table, margin, label, found, "nearly the sum")
+
+
+def _evidence_of_near_sum(stated: np.ndarray, summed: np.ndarray) -> float:
+    """The log odds against a level that holds half of the people by chance."""
+    missed = np.abs(stated - summed)
+    if not 0 < missed.sum() <= MOST_MISSED * stated.sum():
+        return 0
+    if (missed <= np.maximum(NEAR * stated, 1)).all() and len(stated) == 1:
+        return float(np.log(stated[0] / (2 * missed[0] + 1)))
+    by_chance = np.sqrt(2 * np.pi * (stated + summed))
+    closeness = np.log(np.maximum(by_chance / (2 * missed + 1), 1 / 2))[stated > 0]
+    return float(closeness.sum() - np.log(2) * len(closeness) * (stated < summed).any())
 
 
 def _question(
@@ -238,5 +250,6 @@ def _no_sum(table: Table, called: dict[str, np.ndarray], rows: np.ndarray) -> In
         f"{table.name}, column '{column}', {name_rows(table.rows[rows])}: called a total, but not "
         "the sum of other rows. If it holds people whom they lack, give those a row of their own, "
         "as unknown. If it differs only by rounding, list the labels of all totals in the table's "
-        "option totals; if no row is a total, set that option to []."
+        "option totals. To read only the totals, name their label in the option where. If no row "
+        "is a total, set totals to []."
     )

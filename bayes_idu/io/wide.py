@@ -13,6 +13,7 @@ from bayes_idu.io.counts import is_numeric, read_counts, try_counts
 from bayes_idu.io.formats.header import year_named
 from bayes_idu.io.headings import counts_something_else, is_no_count
 from bayes_idu.io.margins import is_called_total
+from bayes_idu.io.numbers import is_suppressed, looks_like_number
 from bayes_idu.io.tables import Table
 from bayes_idu.io.words import fold, is_missing, unmarked
 
@@ -25,9 +26,14 @@ def counting_columns(table: Table, among: Sequence[str]) -> list[str]:
     return [
         name
         for name in among
-        if not is_no_count(" ".join(table.heading(name)))
-        and (is_numeric(table.column(name)) or table.column(name).where(is_missing).all())
+        if not is_no_count(" ".join(table.heading(name))) and _may_hold_counts(table.column(name))
     ]
+
+
+def _may_hold_counts(cells: Column) -> bool:
+    """A column with some words among its numbers must be refused, and not passed over."""
+    withheld = cells.where(lambda text: is_missing(text) or is_suppressed(text))
+    return bool(withheld.all() or cells.where(looks_like_number).mean() >= 1 / 3)
 
 
 def years_across(table: Table) -> dict[str, int]:

@@ -113,6 +113,11 @@ class Method(ABC):
         years = max((len(grid.years) for grid in grids), default=0)
         return max(years, 1) * (1 + max((len(grid.groups) for grid in grids), default=0))
 
+    @property
+    def start(self) -> dict[str, float]:
+        """Where NUTS begins, for any parameter whose prior's centre would be a bad place."""
+        return {}
+
     def build(self) -> pm.Model:
         return self.model_code.build_model(self.data)
 

@@ -281,3 +281,77 @@ def test_periods_that_run_over_new_year_keep_their_order(names):
 def test_names_are_no_routes():
     assert not any(map(is_plain_route, ["Anna", "JK", "partner Andersen", "Sharon", "Manning"]))
     assert all(map(is_plain_route, ["Transfusión", "Sexual contact", "UDVP", "3"]))
+
+
+@pytest.mark.parametrize("label", ["Persons", "0", ""])
+def test_a_total_that_holds_some_people_of_unknown_sex(reader, label):
+    third, unknown = CASES["count"] // 3, np.resize([0, 2, 0, 5], 12)
+    parts = ("f", third), ("m", CASES["count"] - third), (label, CASES["count"] + unknown)
+    assert cases(reader.following_advice("register", stacked("who", *parts))) == ALL
+
+
+def test_a_level_with_half_of_the_people_is_seldom_asked_about():
+    rng, asked = np.random.default_rng(1), 0
+    for _ in range(50):
+        shares = {"men": 1, "women": 0.9, "unknown": 0.1}
+        table = stacked(
+            "who", *((who, rng.poisson(s * CASES["count"])) for who, s in shares.items())
+        )
+        try:
+            read_register(Source(table), RegisterOptions())
+        except bayes_idu.InputError:
+            asked += 1
+    assert asked <= 5
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Year,IDU,MSM,Unknown\n2019,28,60,n.d.\n2020,31,55,13\n2021,25,58,17\n",
+        "Year,IDU,MSM,Unknown\n2019,28,60,*\n2020,31,55,*\n",
+        "route,2019,2020\nIDU,k.A.,31\nMSM,60,55\n",
+        "route,Earlier,2019,2020\nIDU,300,28,31\nMSM,580,60,55\n",
+    ],
+)
+def test_a_published_column_is_refused_before_it_is_lost(reader, table):
+    assert any(
+        c in reader.refusal("register", table)
+        for c in ("not a number", "suppressed", "beside the years")
+    )
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        CASES.replace("MSM", "HETERO").rename(columns={"count": "x"}),
+        CASES.assign(year=CASES["year"].astype(str).mask(CASES["year"].duplicated(), "")).rename(
+            columns={"count": "x"}
+        ),
+        CASES.rename(columns={"count": "Casos por edad"}),
+        CASES.assign(Cumulative=RUNNING, x=CASES["count"]).drop(columns="count"),
+        stacked("kind", ("HIV diagnoses", CASES["count"]), ("AIDS diagnoses", 3)),
+        stacked("place", ("Germany", CASES["count"]), ("of which Berlin", 3)),
+    ],
+    ids=["merged labels", "years once", "by age", "running total first", "aids", "a part"],
+)
+def test_the_first_advice_is_right(reader, table):
+    assert cases(reader.following_advice("register", table)) == ALL
+
+
+def test_a_few_patterns_of_many_lists_are_counts(reader):
+    table = pd.DataFrame(np.eye(6, dtype=int), columns=list("abcdef")).assign(
+        Osoby=range(50, 350, 50)
+    )
+    table.loc[6] = [1, 1, 0, 0, 0, 0, 12]
+    assert reader.following_advice("capture_recapture", table).overlaps.seen == 1062
+
+
+def test_months_in_other_languages():
+    assert in_order_of_time(["luty", "marzec", "styczeń"]) == ["styczeń", "luty", "marzec"]
+    assert in_order_of_time(["апрель", "май", "март"]) == ["март", "апрель", "май"]
+
+
+def test_days_in_the_first_column_are_no_identifiers(reader):
+    days = pd.date_range("2020-01-01", periods=len(PEOPLE)).astype(str).to_numpy(copy=True)
+    days[1::4] = days[0]
+    assert overlaps(reader, PEOPLE.assign(date=days)[["date", "a", "b", "c"]]).seen == len(PEOPLE)

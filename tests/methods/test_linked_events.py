@@ -109,6 +109,7 @@ def test_the_order_of_the_rows_does_not_matter():
         (changed("years_on", 0), "'deaths_on', row 4: events without time at risk"),
         (changed("years_on", 10**6), "row 4: with years_off, far more than a year"),
         (changed("years_before_extra_deaths", 999), "row 4: far more than a year"),
+        (changed("deaths_off", 50_000), "row 4: more deaths than cohort"),
         ({"data.strata": TABLE.drop(3)}, "no row for 2016"),
         ({"data.strata": TABLE.assign(deaths_off=0)}, "0 throughout"),
         ({"model.covariates": "sex"}, "a second row for the same year and stratum"),

@@ -178,6 +178,13 @@ def test_the_default_reaches_chaos_bound_on_real_counts(real, peer, name):
         assert size["lower"] < 135 < size["upper"]
 
 
+def test_no_chain_of_the_default_settles_in_a_minor_mode():
+    many = {"sampler.chains": 16, "sampler.tune": 150, "sampler.draws": 60}
+    default = load_study("truncated_count_synthetic", many | {"model.family": "delaporte"})
+    by_chain = estimate(method_of(default), Run(1)).fitted.posterior["size"].median("draw")
+    assert by_chain.max() < 1.5 * 4000
+
+
 def test_the_default_against_quadrature():
     """With the dispersion and the floor known, the posterior is one of the rate alone."""
     counts, times = np.array([60, 15, 6, 3]), np.arange(5)

@@ -1,5 +1,6 @@
 """Published tables of diagnoses, with their routes or years across the top."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -47,9 +48,11 @@ def with_a_row_for_each_count(
 
 
 def _year_columns(table: Table, layout: Layout, years: list[str]) -> list[str]:
-    """Numbers among the years or after them may be cases too, as those of an unknown year."""
-    across = counting_columns(table, years)
-    later = table.columns[table.columns.index(years[0]) :]
+    """Numbers beside the years may be cases too, as those of an unknown year."""
+    across = years if counting_columns(table, years) else []
+    before = table.columns[: table.columns.index(years[0])]
+    worded = [at for at, name in enumerate(before) if not is_numeric(table.column(name))]
+    later = table.columns[max(worded, default=0) + 1 :]
     others = [name for name in later if name not in (*years, *layout.used())]
     others = [name for name in counting_columns(table, others) if not is_called_total(name)]
     if across and (others := [name for name in others if not counts_something_else(name)]):
@@ -104,7 +107,8 @@ def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> li
         return []
     others = [name for name in table.distinct_columns if name not in across]
     known = vocabulary("", options.routes)
-    routes = [name for name in across if classify(name, known) or not counts_something_else(name)]
+    others_too = [n for n in across if counts_something_else(n) and len(re.findall(r"\w+", n)) < 4]
+    routes = [name for name in across if classify(name, known) or name not in others_too]
     across = routes if len(routes) > 1 else across
     if len(across) < 2 or any(map(is_named_identifier, table.columns)):
         return []

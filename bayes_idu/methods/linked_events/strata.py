@@ -19,6 +19,9 @@ OTHER_DEATHS, YEARS_BEFORE, EXTRA_DEATHS = (
     "years_before_extra_deaths",
     "deaths_extra",
 )
+_AT_MOST = dict.fromkeys(("deaths_on", "deaths_off", OTHER_DEATHS), "cohort") | {
+    EXTRA_DEATHS: "inhabitants"
+}
 MOST_ROWS = 2_000
 MOST_YEARS_EACH = 2
 """People age into other strata, so in real tables the years can pass the people a little."""
@@ -106,6 +109,10 @@ def _refuse_impossible(table: Table, columns: dict[str, np.ndarray], events: Seq
             f"far more than a year for each of {EXTRA_DEATHS}",
             "Give the time in person-years",
         )
+    for name, people in _AT_MOST.items():
+        if name in columns:
+            too_many = columns[name] > columns[people]
+            refuse(name, too_many, f"more deaths than {people}", "Correct one of the two")
     for event in events:
         if not columns[f"{event}_off"].any():
             raise InputError(

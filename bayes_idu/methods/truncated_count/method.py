@@ -76,6 +76,13 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
     def cells(self) -> int:
         return len(self.data.frequencies.cells)
 
+    @property
+    def start(self) -> dict[str, float]:
+        """From a rate far too high, a chain can settle in a minor mode of extreme dispersion."""
+        frequencies, prior = self.data.frequencies, self.data.rate.beliefs[0]
+        repeats = np.average(frequencies.times - 1, weights=frequencies.count)
+        return {"rate": float(np.clip(repeats, *prior.quantile(np.array([0.001, 0.999]))))}
+
     def complete(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """A cell may be one person, so its size is not kept."""
         return draws.drop_dims("cell")
