@@ -14,6 +14,7 @@ R_HAT = 1.01
 ESS = 400
 BFMI = 0.3
 CUT_SHORT = 0.01
+_MARGIN = 0.8
 _LONGER = "Raise sampler.draws and sampler.tune; if that fails, simplify the model."
 
 
@@ -51,13 +52,13 @@ def sampler_checks(
     return checks + (_trajectories(statistics) if statistics is not None else [])
 
 
-def need_only_more_draws(checks: list[Check]) -> bool:
-    """Whether the chains fell short by so little that more of the same draws would do.
+def need_only_more_draws(checks: list[Check], factor: float) -> bool:
+    """Whether the chains fell short by so little that `factor` times the draws would do.
 
     Among hundreds of parameters the largest R-hat passes its limit now and then by chance.
     """
-    near = {"r_hat": lambda value: value < 1.02}
-    near |= dict.fromkeys(("ess_bulk", "ess_tail"), lambda value: value > ESS / 2)
+    near = {"r_hat": lambda value: value < 1 + _MARGIN * (R_HAT - 1) * factor}
+    near |= dict.fromkeys(("ess_bulk", "ess_tail"), lambda value: value > ESS / _MARGIN / factor)
     failed = [check for check in checks if check.verdict == "fail"]
     return bool(failed) and all(c.check in near and near[c.check](c.value) for c in failed)
 

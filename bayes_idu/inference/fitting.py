@@ -34,7 +34,7 @@ from bayes_idu.modelling.contract import (
 )
 from bayes_idu.modelling.outputs import Check, Classical
 from bayes_idu.study.listing import priors_listing
-from bayes_idu.study.schema import DIRECT_DRAWS, MARKOV_DRAWS, MORE_MARKOV_DRAWS
+from bayes_idu.study.schema import DIRECT_DRAWS
 
 _LIBRARIES = ("bayes-idu", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
@@ -73,15 +73,16 @@ def estimate(method: Method, run: Run, trace: Any = None) -> Estimated:
 def _sampled_enough(
     method: Method, run: Run, trace: Any = None
 ) -> tuple[Sampled, pd.DataFrame, list[Check]]:
-    """The draws, their estimates and the sampler's checks. A near miss is sampled once more."""
+    """The draws, their estimates and the sampler's checks. A near miss is sampled again."""
     sampled = sample(method, run, trace)
     run.progress("Checking", None)
     posterior = sampled.groups["posterior"] = with_change(sampled.groups["posterior"])
     estimates, statistics = estimates_table(method, posterior), sampled.groups.get("sample_stats")
     checks = sampler_checks(posterior, sampled.chained, statistics, estimates)
-    unset = method.inputs.spec.sampler.draws is None and run.markov_draws == MARKOV_DRAWS
-    if unset and trace is None and sampled.chained and need_only_more_draws(checks):
-        return _sampled_enough(method, replace(run, markov_draws=MORE_MARKOV_DRAWS))
+    longer = [draws for draws in method.longer_runs if draws > run.markov_draws]
+    may_go_on = method.inputs.spec.sampler.draws is None and trace is None and sampled.chained
+    if may_go_on and longer and need_only_more_draws(checks, longer[-1] / run.markov_draws):
+        return _sampled_enough(method, replace(run, markov_draws=longer[0]))
     return sampled, estimates, checks
 
 

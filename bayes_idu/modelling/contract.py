@@ -23,7 +23,7 @@ from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.outputs import Check, Classical, Finding, Simulation
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Quantity
-from bayes_idu.study.schema import DIRECT_DRAWS, StudyFile
+from bayes_idu.study.schema import DIRECT_DRAWS, MORE_MARKOV_DRAWS, StudyFile
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -92,6 +92,8 @@ class Method(ABC):
     tails: Tails = Tails()
     near_normal: ClassVar[bool] = False
     """Whether the parameters' posterior is so, which lets NUTS warm up faster."""
+    longer_runs: tuple[int, ...] = (MORE_MARKOV_DRAWS,)
+    """The draws a chain to try in turn, if NUTS falls short only in R-hat or ESS."""
     usual_draws: ClassVar[int] = DIRECT_DRAWS
     """The draws a chain that the limit on memory reckons with, unless the study sets them."""
 

@@ -148,11 +148,15 @@ def test_within_three_percent_of_triangulator(reference_data, setting):
         (THREE.assign(data=["police; clinic", "Clinic", ""]), {}, {"separate_data"}),
         (THREE.assign(upper=[2400, 3800, 90_000]), {}, {"sources_log_normal"}),
         (THREE, {"size": {"dist": "LogNormal", "mu": 6, "sigma": 0.3}}, {"prior_agrees"}),
-        (THREE, {"spread": {"dist": "HalfCauchy", "beta": 0.3}}, {"finite_mean"}),
     ],
 )
 def test_warnings(table, priors, warned):
     assert set(concerns(study(table, **priors))) == warned
+
+
+def test_a_heavy_tailed_spread_leaves_no_mean():
+    done = bayes_idu.fit(study(THREE, spread={"dist": "HalfCauchy", "beta": 0.3}))
+    assert "no finite mean" in done.checks.set_index("check").loc["finite_mean", "advice"]
 
 
 def test_a_study_enters_by_its_posterior_whether_file_or_saved_fit(multiplier, tmp_path):
@@ -189,7 +193,11 @@ def test_different_surveys_share_no_data(multiplier):
     ("written", "check", "verdict"),
     [
         ({"top": "sampler = { draws = 20 }"}, "source_checks", "fail"),
-        ({"proportion": "{ count = 1, of = 5 }"}, "source_checks", "warn"),
+        (
+            {"proportion": "[{ count = 10, of = 200 }, { count = 90, of = 200 }]"},
+            "source_checks",
+            "warn",
+        ),
         ({"top": "synthetic = true"}, "synthetic_declared", "warn"),
     ],
 )

@@ -65,9 +65,9 @@ def test_without_a_scale_size_is_that_of_the_registers_area():
     assert rows.to_dict() == pytest.approx({"size": 6_961}, rel=0.005)
 
 
-def test_a_small_cohort_is_accepted_with_a_warning():
+def test_a_small_cohort_is_accepted_with_a_note():
     checks = fit(incidence={"events": 1, "person_years": 15}).checks.set_index("check")
-    assert checks.loc["finite_mean", "verdict"] == "warn"
+    assert "no finite" in checks.loc["finite_mean", "advice"]
 
 
 def test_a_survey_with_no_negatives_has_no_mean_and_few_cases_are_noisy():

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 import bayes_idu
 from bayes_idu import InputError, load_study
-from bayes_idu.methods.indicator.missing import Completed
+from bayes_idu.methods.indicator.missing import LatentIndicators
 
 DATA = Path(__file__).parents[2] / "data"
 PER_PERSON = {"offences": 0.3, "deaths": 0.01, "treated": 0.4, "hiv": 0.02, "prisoners": 0.08}
@@ -175,7 +175,7 @@ def test_a_missing_value_has_the_conditional_normal():
     rng = np.random.default_rng(1)
     values = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 4000)
     values[0] = 2, np.nan
-    completed = Completed.of(values)
+    completed = LatentIndicators.of(values)
     found = completed.mean[0, 1], completed.deviations[0, 0, 1]
     assert found == pytest.approx([0.8 * 2, 0.6], abs=4 * 0.6 * np.sqrt(5 / 4000))
 

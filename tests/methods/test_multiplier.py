@@ -105,7 +105,7 @@ def test_bootstrap_limits_are_binomial_quantiles(parker):
 def test_few_positives_leave_the_intervals_open():
     fitted = fit(proportion={"count": 1, "of": 100})
     assert limits(fitted, "Fieller")[0, 2] == limits(fitted, "bootstrap")[0, 2] == np.inf
-    assert verdict(fitted, "finite_mean") == "warn"
+    assert "no finite" in fitted.checks.set_index("check").loc["finite_mean", "advice"]
 
 
 def test_no_positives_give_no_mean_and_no_classical_estimate():

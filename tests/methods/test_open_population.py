@@ -211,7 +211,11 @@ def test_a_period_with_few_repeats_is_named():
 @pytest.mark.parametrize(
     ("table", "priors", "message"),
     [
-        (TABLE.query("a + b > 0")[["a", "b", "count"]], {}, "needs 3 to 40 periods"),
+        (
+            TABLE.query("a + b > 0")[["a", "b", "count"]],
+            {},
+            "has 2 periods, but an open population needs 3 to 40",
+        ),
         (TABLE.assign(e=0), {}, "nobody was seen in e"),
         (TABLE[TABLE[PERIODS].sum(axis=1) == 1], {}, "nobody was seen in two periods"),
         (TABLE.assign(b=2 * TABLE["b"]), {}, "If 'b' is a further period, write it as 0 and 1"),

@@ -41,7 +41,8 @@ def residual_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
     """The largest lasting shift of the residuals: two years against the two before them.
 
     The residuals are those about the size at the stated mortality. The fitted overdispersion
-    would grow to hold a jump, so the scale comes from the other years' changes.
+    would grow to hold a jump, so the scale comes from the other years' changes. Over these four
+    years the usual drift adds the variance of one step more than those changes show.
     """
     stated = draws_of(data.priors["overdose_mortality"], posterior)
     relative = (posterior["overdose_mortality_by_year"] / stated).median(["chain", "draw"])
@@ -52,7 +53,9 @@ def residual_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
     worst = int(np.argmax(change**2 / (contrasts**2 @ (poisson + np.median(residuals**2)))))
     others = np.arange(len(change)) != worst
     excess = (np.diff(residuals) ** 2 - poisson[1:] - poisson[:-1])[others] / 2
-    value = abs(change[worst]) / np.sqrt(contrasts[worst] ** 2 @ (poisson + max(excess.mean(), 0)))
+    drift = data.priors["mortality_drift"].point.item()
+    variance = contrasts[worst] ** 2 @ (poisson + max(excess.mean(), 0)) + drift**2
+    value = abs(change[worst]) / np.sqrt(variance)
     threshold = scipy.stats.t.isf(FALSE_ALARMS / 2 / len(change), others.sum())
     taken = (
         "partly for a change in mortality"

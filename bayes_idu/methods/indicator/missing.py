@@ -9,7 +9,7 @@ _MOST_STEPS = 500
 
 
 @dataclass(frozen=True)
-class Completed:
+class LatentIndicators:
     """The values are `mean + z @ deviations`, with a standard normal z for each missing one."""
 
     mean: np.ndarray

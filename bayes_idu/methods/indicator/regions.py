@@ -7,7 +7,7 @@ import numpy as np
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.tables import Table
 from bayes_idu.io.totals import without_totals
-from bayes_idu.methods.indicator.missing import Completed
+from bayes_idu.methods.indicator.missing import LatentIndicators
 from bayes_idu.study.normal import critical_value
 from bayes_idu.study.quantities import Quantity
 
@@ -61,7 +61,7 @@ class Components:
 
 def principal_components(values: np.ndarray, number: int) -> Components:
     """Where a value is NaN, the weights come from its expectation."""
-    completed = Completed.of(values)
+    completed = LatentIndicators.of(values)
     spread = completed.mean.std(axis=0)
     standard = (completed.mean - completed.mean.mean(axis=0)) / spread
     left, singular, right = np.linalg.svd(standard, full_matrices=False)

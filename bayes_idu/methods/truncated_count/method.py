@@ -51,6 +51,8 @@ MOST_PREDICTIONS = 200_000
 """Draws times cells. Beyond it, predictions use every second draw, or third, and so on."""
 MOST_RATES = 200
 """With more cells than this, predictions merge those of nearly the same rate."""
+LONGER_RUNS = (4_000, 12_000)
+"""A floor near 0 can hold a little of the posterior, which chains are slow to enter and leave."""
 MOST_SIMULATED = 20_000_000
 
 
@@ -71,6 +73,8 @@ class TruncatedCount(Method, LatentVariables, OwnPredictions, ConfidentialLikeli
         super().__init__(inputs)
         self.data = read_data(inputs)
         self.record = describe(self.data.frequencies)
+        if self.data.floor and self.cells <= MOST_RATES:
+            self.longer_runs = LONGER_RUNS
 
     @property
     def cells(self) -> int:

@@ -102,7 +102,12 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
         (lambda c: c, {"sampler.draws": 10**7}, "sampler.draws"),
         (
             lambda c: c,
-            {"sampler.draws": 50_000, "model.years": [1990, 2080], "model.by": "sex"},
+            {
+                "sampler.chains": 8,
+                "sampler.draws": 50_000,
+                "model.years": [1990, 2080],
+                "model.by": "sex",
+            },
             "memory",
         ),
         (
