@@ -10,7 +10,7 @@ from bayes_idu.methods.truncated_count import families
 from bayes_idu.methods.truncated_count.data import TruncatedCountData
 from bayes_idu.modelling.draws import BY_GROUP
 from bayes_idu.modelling.variables import Tensor, add_quantity, add_size
-from bayes_idu.study.quantities import Grid
+from bayes_idu.study.quantities import Grid, Quantity
 
 
 def build_model(data: TruncatedCountData) -> pm.Model:
@@ -20,12 +20,9 @@ def build_model(data: TruncatedCountData) -> pm.Model:
         k: list(v) for k, v in (coords | {"group": frequencies.groups}).items() if len(v)
     }
     with pm.Model(coords=coords_used) as model:
-        rate, dispersion, inflation = map(
-            add_quantity, (data.rate, data.dispersion, data.inflation)
-        )
-        shape = families.Shape(
-            dispersion, inflation, add_quantity(data.floor) if data.floor else None
-        )
+        rate, inflation = add_quantity(data.rate), add_quantity(data.inflation)
+        floor = add_quantity(data.floor) if data.floor else None
+        shape = families.Shape(_add_dispersion(data.dispersion, rate, floor), inflation, floor)
         cell = pm.Data("cell_of_row", frequencies.cell)
         if frequencies.design.size:
             effects = pm.Normal("effects", 0, pm.Data("effect_sd", data.effect_sd), dims="contrast")
@@ -51,6 +48,21 @@ def build_model(data: TruncatedCountData) -> pm.Model:
             members = np.array(list(frequencies.groups.values()), dtype=float)
             pm.Deterministic("size" + BY_GROUP, people @ members.T, dims="group")
     return model
+
+
+def _add_dispersion(prior: Quantity, rate: Tensor, floor: Tensor | None) -> Tensor:
+    """The tail of the counts measures the dispersion times the rate that varies.
+
+    With a floor, a log-normal dispersion is sampled as the log of that product, which leaves its
+    prior as it is and spares NUTS a curved ridge.
+    """
+    belief = prior.beliefs[0]
+    if floor is None or belief.family != "LogNormal":
+        return add_quantity(prior)
+    mu, sigma = (pm.Data(f"dispersion_{name}", belief.parameters[name]) for name in ("mu", "sigma"))
+    shift = pt.log(rate) + pt.log1p(-floor)
+    log_product = pm.Normal("dispersion_unit", mu + shift, sigma)
+    return pm.Deterministic("dispersion", pt.exp(log_product - shift))
 
 
 def _log_likelihood(times: Tensor, rate: Tensor, people: Tensor, *shape: Tensor) -> Tensor:
