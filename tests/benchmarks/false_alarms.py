@@ -35,7 +35,7 @@ STUDIES = {
     "hiv_incidence": ("spain", {"sampler.draws": 1000}, 20),
     "demographic": ("demographic_synthetic", {}, 20),
     "consumption": ("consumption_synthetic", {}, 20),
-    "event_rate": ("event_rate_synthetic", {}, 20),
+    "event_rate": ("event_rate_synthetic", {"sampler.draws": 1000}, 50),
     "open_population": ("open_population_synthetic", {}, 20),
     "linked_events": ("linked_events_synthetic", {}, 20),
     "strata": ("strata_synthetic", {}, 20),

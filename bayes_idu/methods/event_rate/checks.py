@@ -22,7 +22,9 @@ def unseen_check(interviews: Interviews) -> Check:
     """Chao's lower bound on those who never attend, from those who do once and twice."""
     visits = interviews.visits.sum(axis=1)
     once, twice = (interviews.population[visits == times].sum() for times in (1, 2))
-    share = once**2 / (once**2 + 2 * twice) if once else 0.0
+    # As in the bias-corrected bound, one more respondent is taken to attend twice.
+    twice += interviews.population @ visits / (2 * interviews.counts.sum())
+    share = once**2 / (once**2 + 2 * twice)
     advice = (
         f"So many attend only once that {share:.0%} or more of the population may never "
         "attend. They are missing from size. Give data.reach, or add venues."
