@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts import note_unused, read_counted
+from bayes_idu.io.false_lists import Marks, without_constants, without_traits
 from bayes_idu.io.faults import name_rows
 from bayes_idu.io.flags import (
     flag_columns,
@@ -16,7 +17,6 @@ from bayes_idu.io.flags import (
     read_flags,
     reversed_codes,
 )
-from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.headings import describes_a_person, is_called_count
 from bayes_idu.io.identifiers import people_of_rows
 from bayes_idu.io.pattern_layouts import as_flag_columns
@@ -25,7 +25,6 @@ from bayes_idu.io.tables import Table
 from bayes_idu.io.wide import with_groups_down
 from bayes_idu.io.words import is_missing
 
-MANY = 20
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b")
 LAYOUTS = (
     "a column of 0 and 1 for each {0}; one column of histories such as 101; MARK's .inp; or a row "
@@ -82,10 +81,10 @@ def read_patterns(
         table, flags, repeated = _one_row_a_person(table, flags, identifier, used, apart)
         people, cautions = people[: len(table)], (repeated,)
     if not chosen:
-        chosen, everyone = _without_constants(table, occasion, fewest, names, flags, people)
-        own = flags[:, [names.index(name) for name in chosen]]
-        chosen, alone = _without_traits(table, occasion, fewest, chosen, own, people)
-        cautions += (everyone, alone)
+        seen = Marks(table, occasion, fewest, names, flags[people > 0], people[people > 0])
+        seen, everyone = without_constants(seen)
+        seen, alone = without_traits(seen)
+        chosen, cautions = seen.names, (*cautions, everyone, alone)
     note_unused(table, used)
     return Patterns(
         names,
@@ -141,63 +140,6 @@ def _ask_about_identifiers(table: Table, used: Sequence[str | None]) -> None:
             f"that share one are one person, write\n{table.source.line(id=name)}\n"
             f"If each row is another person, write\n{table.source.line(id='')}"
         )
-
-
-def _without_constants(
-    table: Table,
-    occasion: str,
-    fewest: int,
-    names: list[str],
-    flags: np.ndarray,
-    people: np.ndarray,
-) -> tuple[list[str], Caution]:
-    """A column of ones would say that nobody was missed. Mostly it is something else, as a wave."""
-    seen = flags[people > 0]
-    full = seen.all(axis=0)
-    constant = [name for name, everyone in zip(names, full, strict=True) if everyone]
-    if constant and (~full).sum() >= fewest and seen[:, ~full].any(axis=1).all():
-        note = f"Everyone has a 1 in {table.listed(constant)}, which is not taken for a {occasion}."
-        table.notes.append(note)
-        names, constant = [n for n in names if n not in constant], []
-    advice = (
-        f"Everyone who was seen is in {table.listed(constant)}. If that is no {occasion} of its "
-        "own, or the others were drawn from it, the size is far too low: leave it out."
-    )
-    return names, Caution("holds_everyone", len(constant), 0, advice if constant else "")
-
-
-def _without_traits(
-    table: Table,
-    occasion: str,
-    fewest: int,
-    names: list[str],
-    flags: np.ndarray,
-    people: np.ndarray,
-) -> tuple[list[str], Caution]:
-    """A trait of the people seen, as their sex, differs from a list in that nobody has it alone."""
-    on_one = flags.sum(axis=1) == 1
-    nobody_alone = (people * on_one) @ flags == 0
-    in_digits = np.array([all(map(is_value, filter(None, table.column(n).labels))) for n in names])
-    traits = nobody_alone & ~in_digits
-    if traits.any() and in_digits.sum() >= fewest:
-        left = [name for name, trait in zip(names, traits, strict=True) if trait]
-        table.notes.append(
-            f"Nobody is in {table.listed(left)} alone, so it is taken for no {occasion}."
-        )
-        kept = [name for name in names if name not in left]
-        return _without_traits(table, occasion, fewest, kept, flags[:, ~traits], people)
-    share = people @ flags / max(people.sum(), 1)
-    # A trait is as common among those on one list as among all, and a list is not.
-    on_one_other = flags.sum(axis=1, keepdims=True) - flags == 1
-    as_common = people @ (flags & on_one_other) >= 0.5 * share * (people @ on_one_other)
-    many = people @ (flags & on_one_other) >= MANY
-    doubtful = np.array(names)[nobody_alone & many & as_common & (share < 1)].tolist()
-    advice = (
-        f"Nobody is in {table.listed(doubtful)} alone, though many are in it. If it describes "
-        f"people, as sex or a test result does, it is no {occasion} and the size is wrong: leave "
-        "it out."
-    )
-    return names, Caution("nobody_alone", len(doubtful), 0, advice if doubtful else "")
 
 
 def _without_unknown_cell(table: Table, names: list[str]) -> Table:

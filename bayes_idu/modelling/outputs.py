@@ -9,6 +9,9 @@ from bayes_idu.io.record import Listing
 WIDENING = 1.25
 """How much wider some chance that is left out would make an interval, for a check to warn."""
 
+LIMITS = ["estimate", "lower", "upper"]
+"""The columns of a finding that its chart draws."""
+
 Estimand = tuple[str, int | None, str | None]
 """What a row of the estimates is about: quantity, year, group."""
 

@@ -17,12 +17,12 @@ from bayes_idu.methods.capture_recapture.likelihood import (
 from bayes_idu.methods.capture_recapture.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.terms import up_to
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check, Finding, note_if, warn_if
+from bayes_idu.modelling.outputs import LIMITS, Check, Finding, note_if, warn_if
 
 REJECTED = 0.05
 FEWEST_HELD_OUT = 20
 """People of a list who are on others. Fewer make no test."""
-LIMITS = ("estimate", "lower", "upper")
+
 OWN = "This model"
 
 
@@ -74,7 +74,7 @@ def rivals_finding(rivals: pd.DataFrame, has_strata: bool) -> Finding:
         "The other models allow less dependence between the lists, so their intervals are "
         "narrower. On real tables of known size they were more often too low."
     ) + " They ignore the strata." * has_strata
-    listing = Listing("The size under other models", rivals, LIMITS)
+    listing = Listing("The size under other models", rivals, tuple(LIMITS))
     return Finding("rival_models", listing, text, "forest", "people")
 
 

@@ -8,9 +8,9 @@ import scipy
 
 from bayes_idu.io.record import Listing
 from bayes_idu.methods.consensus.exact import LogEstimates
-from bayes_idu.methods.consensus.sources import LIMITS, SourceEstimate
+from bayes_idu.methods.consensus.sources import SourceEstimate
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.modelling.outputs import LIMITS, Check, Finding, warn_if
 from bayes_idu.study.beliefs import Belief
 
 CONFLICT = 0.05

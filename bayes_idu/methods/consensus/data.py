@@ -12,12 +12,12 @@ import pandas as pd
 from bayes_idu.errors import InputError
 from bayes_idu.io.record import Listing, Record
 from bayes_idu.methods.consensus.sources import (
-    LIMITS,
     SourceEstimate,
     read_published,
     unused_columns,
 )
 from bayes_idu.modelling.contract import Method
+from bayes_idu.modelling.outputs import LIMITS
 from bayes_idu.study.beliefs import Belief
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity

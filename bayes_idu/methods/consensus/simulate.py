@@ -5,8 +5,7 @@ import xarray as xr
 
 from bayes_idu.methods.consensus.data import ConsensusData, as_table
 from bayes_idu.methods.consensus.exact import LogEstimates
-from bayes_idu.methods.consensus.sources import LIMITS
-from bayes_idu.modelling.outputs import Simulation
+from bayes_idu.modelling.outputs import LIMITS, Simulation
 
 
 def simulate_sources(

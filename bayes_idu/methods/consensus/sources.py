@@ -23,7 +23,6 @@ from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.normal import critical_value
 from bayes_idu.study.notation import FORMS
 
-LIMITS = ["estimate", "lower", "upper"]
 LOPSIDED = 3
 """One half of an interval this many times the other, on the log scale, is not log-normal."""
 UNLIKE = 0.1

@@ -13,11 +13,11 @@ from bayes_idu.methods.linked_events.data import LinkedEventsData
 from bayes_idu.methods.linked_events.simulate import expected_counts
 from bayes_idu.modelling.draws import draws_of, flat, thinned
 from bayes_idu.modelling.intervals import median_and_limits
-from bayes_idu.modelling.outputs import Check, Finding, warn_if
+from bayes_idu.modelling.outputs import LIMITS, Check, Finding, warn_if
 
 FALSE_ALARMS = 0.05
 RATIOS = (0.5, 0.67, 0.8, 1, 1.25, 1.5, 2)
-LIMITS = ["estimate", "lower", "upper"]
+
 _DRAWS = 1_000
 
 type Alone = dict[str, xr.Dataset]
