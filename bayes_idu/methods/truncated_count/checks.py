@@ -116,9 +116,11 @@ def rivals_check(fits: pd.DataFrame, family: Family, lower: float, upper: float)
     """Families can agree on those seen and differ on the unseen. The value counts such rivals."""
     own = fits[fits["family"] == str(family)].iloc[0]
     apart = (fits["lower"] > upper) | (fits["upper"] < lower)
-    rivals = fits["family"][apart & (fits["AIC"] < own["AIC"] + AS_GOOD) & (fits.index != own.name)]
+    rivals = fits["family"][
+        apart & (fits["AIC"] < fits["AIC"].min() + AS_GOOD) & (fits.index != own.name)
+    ]
     advice = (
-        f"Another family ({', '.join(rivals)}) fits about as well or better, and its interval "
+        f"Another family ({', '.join(rivals)}) fits about as well as any, and its interval "
         "does not overlap this one. The size depends on the family more than the interval shows: "
         "report the range in the table of families."
     )
