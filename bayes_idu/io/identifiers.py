@@ -58,7 +58,7 @@ def people_of_rows(
     person = pd.factorize(np.where(cells.where(is_missing), alone, exact[cells.codes]))[0]
     first = np.unique(person, return_index=True)[1]
     repeated = first[person] != np.arange(len(table))
-    remedy = f"or if each row is another person, write\n{table.source.line(id='')}"
+    remedy = _or_no_identifier(table)
     refuse_false_repeats(table, identifier, person, repeated, remedy)
     held = set(cells.labels)
     if (
@@ -79,9 +79,8 @@ def refuse_repeated_people(table: Table, remedy: str) -> None:
     if identifier := find_identifier(table):
         person, first = people_of_rows(table, identifier)
         if (again := first[person] != np.arange(len(table))).any():
-            otherwise = f"or if each row is another person, write\n{table.source.line(id='')}"
             cause = "the same identifier is in an earlier row"
-            table.refuse(identifier, again, cause, f"{remedy}, {otherwise}")
+            table.refuse(identifier, again, cause, f"{remedy}, {_or_no_identifier(table)}")
 
 
 def refuse_false_repeats(
@@ -99,3 +98,7 @@ def refuse_false_repeats(
             f"more than {MOST_ROWS_A_PERSON} rows share one identifier, so it is not one person's"
         )
         table.refuse(header, shared, cause, f"Empty these cells, {remedy}")
+
+
+def _or_no_identifier(table: Table) -> str:
+    return f"or if each row is another person, write\n{table.source.line(id='')}"

@@ -134,15 +134,21 @@ def _by_arithmetic(
     return open_rows & ~kept
 
 
+def _splits(
+    table: Table, keys: Sequence[str], rows: np.ndarray
+) -> Iterator[tuple[str, np.ndarray, list[np.ndarray]]]:
+    """Each column that could hold a total among these rows, its levels, and those of the others."""
+    levels = {name: combined([table.column(name).levels[rows]], len(rows)) for name in keys}
+    for name, level in levels.items():
+        if 2 <= level.max(initial=0) < MOST_LEVELS:
+            yield name, level, [codes for other, codes in levels.items() if other != name]
+
+
 def _margins(
     table: Table, values: np.ndarray, keys: Sequence[str], kept: np.ndarray
 ) -> Iterator[Margin]:
     rows = np.flatnonzero(kept)
-    levels = {name: combined([table.column(name).levels[rows]], len(rows)) for name in keys}
-    for name, level in levels.items():
-        if not 2 <= level.max(initial=0) < MOST_LEVELS:
-            continue
-        others = [codes for other, codes in levels.items() if other != name]
+    for name, level, others in _splits(table, keys, rows):
         for total, parts, fixed in _possible_sums(level, others, values[rows]):
             cell = combined(fixed, len(rows))
             if log_odds := _evidence(values[rows], cell, total, parts):
@@ -203,12 +209,9 @@ def _ask_about_near_sums(
 ) -> None:
     """A total may miss its parts by rounding, or by a few people whose place is not known."""
     rows = np.flatnonzero(kept)
-    levels = {name: combined([table.column(name).levels[rows]], len(rows)) for name in keys}
-    for name, level in levels.items():
-        if not 2 <= level.max(initial=0) < MOST_LEVELS:
-            continue
+    for name, level, others in _splits(table, keys, rows):
         total = level == np.bincount(level, values[rows]).argmax()
-        cell = combined([codes for other, codes in levels.items() if other != name], len(rows))
+        cell = combined(others, len(rows))
         stated, summed = (np.bincount(cell, values[rows] * own) for own in (total, ~total))
         log_odds = _evidence_of_near_sum(stated, summed)
         label = table.column(name).take(rows[total]).labels[0]

@@ -8,6 +8,7 @@ import xarray as xr
 from bayes_idu.io.record import Listing
 from bayes_idu.methods.back_calculation.data import BackCalculationData
 from bayes_idu.modelling.draws import draws_of, flat
+from bayes_idu.modelling.intervals import median_and_limits
 from bayes_idu.modelling.outputs import Check, Finding, note_if, warn_if
 
 WIDEST_RATIO = 10
@@ -15,9 +16,7 @@ FALSE_ALARMS = 0.05
 
 
 def expected_deaths(data: BackCalculationData, posterior: xr.Dataset) -> Finding:
-    lower, median, upper = np.quantile(
-        flat(posterior["expected_deaths"]), [0.025, 0.5, 0.975], axis=0
-    )
+    median, lower, upper = median_and_limits(flat(posterior["expected_deaths"]), 0.95, axis=0)
     frame = pd.DataFrame(
         {
             "year": data.grid.years,

@@ -60,12 +60,10 @@ def existence_check(model: LogLinear) -> Check:
     unless not even independence has an estimate.
     """
     overlaps, known = model.overlaps, ~model.overlaps.is_upper_bound
-    state, simplest = (
-        existence(design(terms, len(overlaps.lists))[1:][known], overlaps.pooled[known])
-        for terms in (model.terms, models.up_to(1, len(overlaps.lists)))
-    )
-    found = state is not Existence.EXISTS
     rows = design(model.terms, len(overlaps.lists))[1:][known]
+    main_effects = rows[:, : 1 + len(overlaps.lists)]
+    state, simplest = (existence(own, overlaps.pooled[known]) for own in (rows, main_effects))
+    found = state is not Existence.EXISTS
     if overlaps.censored and existence(rows, np.ones(len(rows))) is not Existence.EXISTS:
         advice = (
             "With these lists censored, too few patterns are known exactly to tell how the lists "
