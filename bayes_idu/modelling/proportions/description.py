@@ -75,7 +75,7 @@ def with_trend(reported: Reported, proportion: Proportion) -> Reported:
         rests_on = (
             f"This rests on constant {'rates' if proportion.is_rate else 'prevalence'}: one value "
             "serves all years, so its uncertainty cancels, and the change is only that of the "
-            "benchmark."
+            "benchmark and of any correction to it."
         )
         keys = " or ".join(keys_for_change(proportion))
         set_by = f"Set {keys} to doubt it." if keys else ""
