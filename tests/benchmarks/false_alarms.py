@@ -3,7 +3,7 @@
 python tests/benchmarks/false_alarms.py FOLDER [--studies ...]
 
 The data are those that `calibrate` would simulate, so the coverage of size comes with them. The
-register's warnings are in the replicates.jsonl of `make calibration`.
+warnings of the register and of back-calculation are in the replicates.jsonl of their calibrations.
 """
 
 from functools import cache
@@ -29,7 +29,6 @@ STUDIES = {
     "average": ("glasgow", {"model.terms": "average"}, 50),
     "four_lists": ("glasgow", {}, 30),
     "delaporte": ("truncated_count_synthetic", {"model.family": "delaporte"}, 50),
-    "back_calculation": ("back_calculation_synthetic", {}, 30),
     "multiplier": ("belgium_published", {"sampler.draws": 1000}, 20),
     "surveys": ("toronto", POOLED, 50),
     "hiv_incidence": ("spain", {"sampler.draws": 1000}, 20),
