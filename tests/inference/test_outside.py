@@ -47,7 +47,8 @@ def sampled():
     """A small register study, its model, and that model's draws from plain `pm.sample`."""
     study = register_study()
     model = study.build()
-    trace = pm.sample(500, tune=200, chains=2, model=model, random_seed=1, progressbar=False)
+    # Pareto k is judged against 0.7 only from 2,200 draws on (Vehtari and others, 2024).
+    trace = pm.sample(2000, tune=200, chains=2, model=model, random_seed=1, progressbar=False)
     return study, model, trace
 
 
