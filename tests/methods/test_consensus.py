@@ -268,6 +268,7 @@ def test_spain_agrees_with_the_slides_and_warns_of_the_shared_deaths():
     assert 21_779 * 0.99 < done.estimates["median"][0] < 22_495
 
 
+@pytest.mark.long
 def test_the_synthetic_city_is_recovered():
     done = estimate(method_of(load_study("consensus_synthetic")), Run(1))
     assert all(check.verdict != "fail" for check in done.checks)

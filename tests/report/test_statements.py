@@ -157,6 +157,7 @@ def test_a_departure_moves_the_estimate_as_the_formula_says():
     )
 
 
+@pytest.mark.long
 def test_a_registers_departures_are_those_of_fits_that_make_them(register_study):
     scenarios = {
         "2.7 times as high": {"priors.route_shift": 1},

@@ -188,6 +188,7 @@ def test_faulty_keys_are_refused_and_not_quoted(study_of, separate, spoil, chang
     assert not any(key in str(refusal.value) for key in keys)
 
 
+@pytest.mark.long
 def test_no_key_reaches_the_fit(study_of, separate, warnings_of):
     result = fit(study_of(separate, KEYS))
     stored = str(result.idata.attrs) + str(result.idata)

@@ -154,6 +154,7 @@ def test_what_is_not_said_of_the_survey_gets_a_warning(study_of, changes, warnin
 
 
 @pytest.mark.parametrize("drift", [{}, {"priors.size_drift": 0.03}])
+@pytest.mark.long
 def test_a_survey_bias_is_a_log_odds_ratio(study_of, drift):
     survey = {"count": 20_000, "of": 100_000, "year": 1998}
     changes = EXACT | {"data.hiv_prevalence": survey, "priors.survey_bias": np.log(2)} | drift

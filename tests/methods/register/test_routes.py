@@ -122,6 +122,7 @@ def test_the_density_of_the_cases_is_that_of_their_generator(study_of):
     assert stats.chisquare(times, 20_000 * densities / densities.sum()).pvalue > 1e-3
 
 
+@pytest.mark.long
 def test_explicit_routes_give_the_same_posterior(study_of):
     cases = bayes_idu.simulate_register(90, years=(1990, 1992), idu_share=0.3).cases
     cases = cases[["year", "sex", "route", "age"]]

@@ -112,6 +112,7 @@ def limits(fit):
 
 
 @pytest.mark.parametrize("drift", [0.03, 0.3])
+@pytest.mark.long
 def test_a_size_over_time_has_the_posterior_by_quadrature(study_of, drift):
     keys = {
         "data.hiv_prevalence": SURVEYS,
@@ -222,6 +223,7 @@ def test_refusals_give_the_reason(study_of, keys, reason):
         study_of(GROUPS, keys)
 
 
+@pytest.mark.long
 def test_calibration_refits_under_the_prior_that_the_truth_came_from(multiplier):
     study = multiplier({"data.proportion": {"count": 2, "of": 100}, "sampler.draws": 100})
     ranks = bayes_idu.calibrate(study, 300, workers=1).replicates["rank"].dropna()
