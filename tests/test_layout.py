@@ -84,6 +84,11 @@ def test_no_layer_imports_from_one_above_it():
     assert [(a, b) for a, b in IMPORTS if layer(b) > layer(a)] == []
 
 
+def test_applying_and_verifying_a_reading_know_nothing_of_its_guesses():
+    guessers = {a for a, b in IMPORTS if a.startswith("io.counts.") and ".guessing." in b}
+    assert guessers == {"io.counts.counting"}
+
+
 def test_there_is_no_circle_of_imports_even_for_type_checking():
     assert set(TopologicalSorter(OURS).static_order()) == set(MODULES)
 

@@ -1,13 +1,13 @@
 """Messages about rows. They give row numbers, and never what a row holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_idu.errors import InputError
 
-ROWS_SHOWN = 8
+ROWS_SHOWN, NAMES_SHOWN = 8, 40
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,13 @@ def name_rows(rows: Sequence[int] | np.ndarray) -> str:
     shown = ", ".join(str(row) for row in rows[:ROWS_SHOWN])
     more = f" and {len(rows) - ROWS_SHOWN:,} more" if len(rows) > ROWS_SHOWN else ""
     return f"{'row' if len(rows) == 1 else 'rows'} {shown}{more}"
+
+
+def listed(texts: Iterable[str]) -> str:
+    """Return some names in quotation marks, cut short if they are many."""
+    names = [repr(text[:60]) for text in texts]
+    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ", ".join(names[:NAMES_SHOWN]) + more
 
 
 def refusal(name: str, rows: np.ndarray, faults: Sequence[Fault], closing: str = "") -> InputError:

@@ -22,8 +22,16 @@ _CHOICES: dict[str, tuple[object, ...]] = {
     "unit": tuple(UNITS),
     "empty": (0,),
     "repeated": ("add", "first", "last"),
+    "risk_over": ("year", "band"),
 }
-_LISTS = ("across", "sum_over", "unused", "sections", "yes", "no", "totals", "missing", "where")
+_LISTS = ("across", "headings", "sum_over", "unused", "sections", "fill_down", "yes", "no")
+_BY_COLUMN = ("totals", "missing", "where")
+_TABLES = {
+    "where": 'name columns, as { unit = "cases" }',
+    "columns": 'give new names, as { year = "Año" }',
+    "rest": 'be written as { column = "route", of = "Total", name = "Unknown" }',
+}
+_REST = {"column", "of", "name"}
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
@@ -61,6 +69,10 @@ class Source:
     empty: int | None = None
     unit: str | None = None
     total: float | None = None
+    headings: Sequence[str] | None = None
+    fill_down: Sequence[str] | None = None
+    rest: Mapping[str, str] | None = None
+    risk_over: str | None = None
     key: str = "cases"
     """The study's key for the table. With `path_in_study`, it makes advice ready to paste."""
     path_in_study: str | None = None
@@ -122,17 +134,18 @@ class Source:
 
     def _read_codes(self) -> None:
         """Take numbers for their text, a single value for a list, and a date in either form."""
-        for option in _LISTS:
+        for option, form in _TABLES.items():
             given = getattr(self, option)
-            if option == "where" and not isinstance(given, Mapping | None):
-                raise InputError(f'{self.name}: where must name columns, as {{ unit = "cases" }}.')
-            if option in ("totals", "missing", "where") and isinstance(given, Mapping):
+            is_table = isinstance(given, Mapping)
+            if given is not None and not (is_table and (option != "rest" or set(given) == _REST)):
+                raise InputError(f"{self.name}: {option} must {form}.")
+        for option in (*_LISTS, *_BY_COLUMN):
+            given = getattr(self, option)
+            if option in _BY_COLUMN and isinstance(given, Mapping):
                 given = {str(name): self._texts(option, codes) for name, codes in given.items()}
             elif given is not None:
                 given = self._texts(option, given)
             object.__setattr__(self, option, given)
-        if not isinstance(self.columns, Mapping | None):
-            raise InputError(f'{self.name}: columns must give new names, as {{ year = "Año" }}.')
         if self.day_zero is not None:
             try:
                 day = datetime.date.fromisoformat(str(self.day_zero))

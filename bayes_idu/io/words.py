@@ -57,3 +57,12 @@ NO = folded(
     "nein, nee, non, não, nie, ne, nu, nej, nei, nem, ei, hayır, tidak, hapana, không",
     "нет, не, ні, όχι, لا, خیر, 否, いいえ, 아니오, 아니요, ไม่",
 )
+FEMALE = folded(
+    "f, female, females, woman, women, femme, mujer, vrouw, weiblich, frau, femenino, feminino"
+)
+MALE = folded("male, males, man, men, homme, hombre, varón, männlich, mann, masculino")
+SEXES = (
+    dict.fromkeys(FEMALE, "female")
+    | dict.fromkeys(MALE, "male")
+    | dict.fromkeys(folded("o, oth, other, t, x, trans, transgender, non-binary"), "other")
+)

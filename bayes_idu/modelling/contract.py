@@ -138,13 +138,15 @@ class Method(ABC):
         table, people = self.inputs.tables.get("data.inhabitants"), self.inputs.quantities
         if table and self.rough_size > people["data.inhabitants"].point.sum(axis=1).max():
             units = [(f"If they are in {u}", {"unit": u}) for u in ("thousands", "millions")]
-            raise InputError(table.asking("the inhabitants are fewer than the size.", *units))
+            raise InputError(
+                table.reading.question("the inhabitants are fewer than the size.", *units)
+            )
         self._questions = tuple(self.inputs.close_tables())
 
     @property
     def rough_size(self) -> float:
-        """Without a fit, and in the year in which it is least; 0 if nothing is known of it."""
-        return 0
+        """Without a fit, and in the year in which it is least. Else the people seen, or 0."""
+        return float(self.record.figures.get("seen", 0))
 
     @property
     def understood(self) -> Record:

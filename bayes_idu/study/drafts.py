@@ -1,22 +1,25 @@
 """A first study file for a user's table, under the method that the table is plainly for."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.applying import read_counted
-from bayes_idu.io.counts.guessing import is_numeric
-from bayes_idu.io.counts.shape import cells_of, repeats
+from bayes_idu.io.counts.counting import read_counted
+from bayes_idu.io.counts.shape import repeats_in
 from bayes_idu.io.lists.flags import flag_columns
 from bayes_idu.io.lists.layouts import as_flag_columns
+from bayes_idu.io.lists.patterns import read_patterns
 from bayes_idu.io.lists.period_names import name_periods
 from bayes_idu.io.register.by_stratum import stratum_columns
 from bayes_idu.io.register.layout import REQUIRED, find_layout, holds, suggest
 from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.source import Source, as_toml
 from bayes_idu.io.table.identifiers import is_named_identifier
-from bayes_idu.io.table.tables import Table, read_table
+from bayes_idu.io.table.numbers import is_numeric
+from bayes_idu.io.table.opening import read_table
+from bayes_idu.io.table.tables import Table
 from bayes_idu.study.register_draft import EXTRACTED, draft_register, table_line
 
 MOST_STRATA = 20
@@ -43,7 +46,9 @@ def _method_and_keys(table: Table) -> tuple[str, str]:
     if all(table.find(name) for name in ("name", "estimate", "lower", "upper")):
         return "consensus", replace(table.source, key="estimates").line() + "\n"
     if times := table.find("times_seen"):
-        return "truncated_count", _table_key(table, "frequencies", [times])[0]
+        return "truncated_count", _table_key(
+            table, "frequencies", lambda: read_counted(table, [times])
+        )
     if stratum_columns(table):
         return "undiagnosed", table.source.line() + "\n"
     if holds(table, "cd4") and not _has_routes(table):
@@ -51,7 +56,7 @@ def _method_and_keys(table: Table) -> tuple[str, str]:
     if not _is_register(table):
         flagged, _ = as_flag_columns(table, "list", [])
         if len(flags := flag_columns(flagged, [flagged.find("count")])) > 1:
-            return _lists_or_periods(flagged, flags)
+            return _lists_or_periods(table, flagged, flags)
     return "register", draft_register(table)
 
 
@@ -63,44 +68,49 @@ def _has_routes(table: Table) -> bool:
 def _is_register(table: Table) -> bool:
     """Routes with 0 or 1 case a year look like lists. But each year then has one row."""
     headers = find_layout(table, RegisterOptions()).headers
-    is_yearly = "year" in headers and not repeats(cells_of(table, headers["year"]))
+    is_yearly = "year" in headers and not repeats_in(table, headers["year"])
     return set(REQUIRED) <= set(headers) or (is_yearly and len(table) > 1)
 
 
-def _lists_or_periods(table: Table, flags: list[str]) -> tuple[str, str]:
+def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[str, str]:
+    """`flagged` is the table with a column for each of `flags`."""
     named = ", ".join(map(as_toml, flags))
     if len(flags) > 2 and (name_periods(flags) or table.name.lower().endswith(".inp")):
-        return "open_population", _table_key(table, "histories", flags)[0] + (
+        key = _table_key(table, "histories", lambda: read_patterns(table, "period", 3))
+        return "open_population", key + (
             f"# The periods are {named}. If nobody came or left in between, write\n"
             '# method = "capture_recapture", and lists in place of histories.\n'
         )
-    rest = [name for name in table.distinct_columns if name not in flags]
-    few = [name for name in rest if 1 < len(table.column(name).labels) <= MOST_STRATA]
+    rest = [name for name in flagged.distinct_columns if name not in flags]
+    few = [name for name in rest if 1 < len(flagged.column(name).labels) <= MOST_STRATA]
     strata = [
-        name for name in few if not is_named_identifier(name) and not is_numeric(table.column(name))
+        name
+        for name in few
+        if not is_named_identifier(name) and not is_numeric(flagged.column(name))
     ]
-    key, counts = _table_key(table, "lists", [*flags, *strata])
+    key = _table_key(table, "lists", lambda: read_patterns(table, "list", 2, (), strata))
+    counts = table.reading.settled("count")
     lines = [
         f"{key}# The lists are {named}. If these are periods in order, write",
         '# method = "open_population", and histories in place of lists.',
         "\n[model]",
     ]
-    if strata := [name for name in few if name not in counts and not is_named_identifier(name)]:
+    if strata := [name for name in few if name != counts and not is_named_identifier(name)]:
         lines += [
             "# These columns can split the estimate:",
-            f"{'# ' * (not counts)}strata = {as_toml(strata)}",
+            f"{'' if counts else '# '}strata = {as_toml(strata)}",
         ]
     return "capture_recapture", "\n".join(lines) + "\n"
 
 
-def _table_key(table: Table, key: str, used: list[str]) -> tuple[str, list[str]]:
-    """Return the table's line, with any question on its counts; and the column of those."""
-    table.source = replace(table.source, key=key)
+def _table_key(table: Table, key: str, read: Callable[[], object]) -> str:
+    """Return the table's line, with the guesses and questions that reading it gives."""
+    table.reading.source = replace(table.source, key=key)
     try:
-        count = read_counted(table, used).column
+        read()
     except InputError as refusal:
-        return table_line(table, str(refusal)), []
-    return table_line(table), [count] if count else []
+        return table_line(table, str(refusal))
+    return table_line(table)
 
 
 def start_study(table: Path, out: Path | None, sheet: str | None, encoding: str | None) -> Path:

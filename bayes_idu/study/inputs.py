@@ -13,7 +13,8 @@ from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.results.saved import FILE, read_fit, stored_in
 from bayes_idu.io.results.writing import file_checksum
 from bayes_idu.io.source import OPTIONS, Source
-from bayes_idu.io.table.tables import Table, read_table
+from bayes_idu.io.table.opening import read_table
+from bayes_idu.io.table.tables import Table
 from bayes_idu.study.quantities import (
     Grid,
     Quantity,
@@ -104,10 +105,12 @@ class Inputs:
 
     def close_tables(self) -> list[Check]:
         """Keep their notes, hold them to their totals, and return any warning of open questions."""
-        said = [f"{key}: {note}" for key, table in self.tables.items() for note in table.notes]
+        said = [
+            f"{key}: {note}" for key, table in self.tables.items() for note in table.reading.notes
+        ]
         self.notes[:0] = said
         self.questions += [
-            asked for table in self.tables.values() for asked in table.open_questions()
+            asked for table in self.tables.values() for asked in table.reading.open_questions()
         ]
         self.tables.clear()
         check = Check("to_confirm", "Guesses in reading", "Those that nothing confirms.", "reading")

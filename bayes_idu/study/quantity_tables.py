@@ -1,122 +1,144 @@
 """A quantity from a table, with `year` or `group`, and a value or the columns of a written form."""
 
-from dataclasses import replace
+import re
 
 import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.guessing import is_numeric
-from bayes_idu.io.counts.measures import one_label_each, year_column
-from bayes_idu.io.counts.totals import without_totals
-from bayes_idu.io.counts.verifying import ask_about_a_whole, refuse_percentages, verify
-from bayes_idu.io.counts.wide import with_years_down, years_across
-from bayes_idu.io.faults import name_rows
-from bayes_idu.io.table.numbers import bare_count, is_gap, looks_like_number
+from bayes_idu.io.counts.answers import as_added, one_label_each
+from bayes_idu.io.counts.counted import BLANK, Counted
+from bayes_idu.io.counts.counting import counted_once, with_years_down
+from bayes_idu.io.counts.guessing.across import years_across
+from bayes_idu.io.counts.shape import cells_of, classifying_columns
+from bayes_idu.io.counts.verifying.measures import ask_about_running_totals, refuse_percentages
+from bayes_idu.io.counts.verifying.overlaps import ask_about_groups, verify
+from bayes_idu.io.faults import listed
+from bayes_idu.io.table.numbers import bare_count, is_gap, is_numeric, looks_like_number
+from bayes_idu.io.table.reading import Answer
 from bayes_idu.io.table.tables import Table
 from bayes_idu.study.notation import FORMS
 from bayes_idu.study.quantities import WrittenQuantity
 from bayes_idu.study.units import unit_of
 
-_COUNTS = {"inhabitants": "inhabitants"} | dict.fromkeys(
-    ("benchmark", "new_cases", "events"), "people"
-)
-"""The keys whose numbers are of whole people."""
+_OF_PEOPLE = ("benchmark", "new_cases", "events", "deaths")
+_OF_A_SHARE = re.compile(r".*(prevalence|proportion|share)")
 _HAVE_A_UNIT = ("value", "estimate", "lower", "upper")
 
 
 def split_table(table: Table, key: str) -> WrittenQuantity:
-    table = with_years_down(_without_flags_and_gaps(table), "value")
+    name = key.split(".")[1]
+    kind = "people" if name in _OF_PEOPLE else "share" if _OF_A_SHARE.fullmatch(name) else name
+    table = _with_a_row_for_each_figure(table)
     group = table.find("group", "region", "stratum")
-    year = table.find("year") or year_column(table, table.distinct_columns[:-1])
-    added = [table.require(name) for name in table.source.sum_over or ()]
-    if group in added and key.split(".")[1] != "inhabitants":
-        added.remove(group)  # groups stay apart, and their total is their sum
-    group = None if group in added else group
-    others = [name for name in table.columns if name not in (year, group, *added)]
-    headers = _value_columns(table, key, others)
-    main = next(headers[p] for p in ("of", "person_years", "estimate", "value") if p in headers)
-    if group or added:
-        values = np.nan_to_num(table.try_numbers(main)[0])
-        keys = [*filter(None, (year, group, *added))]
-        table, kept = without_totals(table, values, keys, additive=bool(values.max() > 1))
-        if key.split(".")[1] in _COUNTS:
-            if not table.source.unit:
-                refuse_percentages(table, values[kept], keys)
-            verify(table, values[kept], keys, [])
-            if group:
-                ask_about_a_whole(table, values[kept], keys, group)
-    years = [int(y) for y in table.numbers(year, whole=True)] if year else [None] * len(table)
+    year = table.find("year") or table.year_column(table.distinct_columns[:-1])
+    summed = [table.require(name) for name in table.source.sum_over or ()]
+    group = None if group in summed and kind == "inhabitants" else group
+    places = [*filter(None, (year, group))]
+    headers = _value_columns(table, key, [n for n in table.columns if n not in (*places, *summed)])
+    main = next(part for part in ("of", "person_years", "estimate", "value") if part in headers)
+    if year:
+        table = _without_gaps(table.with_plain_years(year), headers[main], year)
+    table = _rows_that_count(table, key, kind, headers, main, places, year)
+    years = table.years(year).tolist() if year else [None] * len(table)
     groups = list(table.text(group)) if group else [None] * len(table)
     if group and "" in groups:
         table.refuse(group, np.array(groups) == "", "the group is empty", "Name it.")
     numbers = pd.DataFrame({part: table.numbers(column) for part, column in headers.items()})
-    unused = [name for name in others if name not in headers.values()]
-    if unused:
-        table.notes.append(f"These columns of {table.name} are not used: {table.listed(unused)}.")
+    table.note_unused([*places, *summed, *headers.values()])
     if scaled := [part for part in _HAVE_A_UNIT if part in headers]:
-        numbers[scaled] *= unit_of(table, main, _COUNTS.get(key.split(".")[1], ""))
-    table.counted[:] = [numbers[next(p for p in headers if headers[p] == main)].sum()]
-
-    place, places = pd.factorize(pd.Series(zip(years, groups, strict=True)))
-    if len(places) < len(table) and not (added and "estimate" not in headers):
-        raise _second_value(table, key, place, numbers.iloc[:, 0].to_numpy(), unused)
+        numbers[scaled] *= unit_of(table, headers[main], kind)
+    table.reading.people = (numbers[main].sum(),)
+    place, found = pd.factorize(pd.Series(zip(years, groups, strict=True)))
     rows = numbers.groupby(place).sum().to_dict("records")
-    labels = [
-        f"{key} ({table.name}, row {row})" for row in pd.Series(table.rows).groupby(place).min()
-    ]
-    return WrittenQuantity(key, list(places), labels, [row.get("value", row) for row in rows])
+    labels = [f"{key} ({table.name}, row {r})" for r in pd.Series(table.rows).groupby(place).min()]
+    return WrittenQuantity(key, list(found), labels, [row.get("value", row) for row in rows])
 
 
-def _without_flags_and_gaps(table: Table) -> Table:
+def _with_a_row_for_each_figure(table: Table) -> Table:
     """A statistics office marks figures, as "5 213 985 b", and writes ":" where it has none."""
-    columns = {name: table.column(name) for name in table.distinct_columns}
-    bare = {name: [*map(bare_count, cells.labels)] for name, cells in columns.items()}
-    if flagged := [
-        n for n, cells in columns.items() if bare[n] != cells.labels and is_numeric(cells)
-    ]:
-        table = table.replaced(
-            {name: replace(columns[name], labels=bare[name]) for name in flagged}
-        )
-    years = {} if table.find("year") else years_across(table)
-    if len(years) > 1:  # a second row of headings, or a legend, has no figure in any year
-        is_figure = [
-            table.column(n).where(lambda t: is_gap(t) or looks_like_number(t)) for n in years
-        ]
-        if not (rows := np.any(is_figure, axis=0)).all() and rows.any():
-            table.notes.append(f"{table.name}, {name_rows(table.rows[~rows])}: left out, as empty.")
-            return _without_flags_and_gaps(table.subset(rows))
-    numeric = [name for name in columns if is_numeric(table.column(name))]
-    may_be_empty = [*years] if len(years) > 1 else numeric[-1:] * (len(numeric) == 2)
-    gaps = {
-        name: cells.where(is_gap) | (~cells.where(bool) & (name in may_be_empty))
-        for name, cells in columns.items()
-    }
-    if not (lacking := [name for name in gaps if gaps[name].any()]):
-        return table
-    if 0 < len(set(years) - set(lacking)) < len(years):
-        table.notes.append(f"{table.name} has no figure for {table.listed(lacking)}.")
-        return table.with_columns(set(table.columns) - set(lacking))
-    rows = np.any([gaps[name] for name in lacking], axis=0)
-    if years or rows.all() or not (year := year_column(table, table.distinct_columns)):
-        return table
-    table.notes.append(
-        f"{table.name} has no figure for {table.listed(table.text(year)[rows].unique())}."
+    zeros = BLANK if table.source.empty == 0 else ()
+    for name in table.distinct_columns:
+        labels = table.column(name).labels
+        if is_numeric(table.column(name)) or any(map(is_gap, labels)):
+            table = table.relabelled(
+                name,
+                lambda text: "0" if text in zeros else "" if is_gap(text) else bare_count(text),
+            )
+    years = table.reading.settle(
+        "across", lambda: [] if table.find("year") else years_across(table)
     )
+    if len(years := [*map(table.require, years)]) < 2:
+        return table
+    # A second row of headings, or a legend, has no figure in any year.
+    has_figure = np.any([table.column(name).where(looks_like_number) for name in years], axis=0)
+    if has_figure.any():
+        table.note("left out, as empty.", ~has_figure)
+        table = table.subset(has_figure)
+    return with_years_down(table, years, "value")
+
+
+def _without_gaps(table: Table, column: str, year: str) -> Table:
+    """A year goes whole, or the sum of its other rows would pass for everyone."""
+    lacking = table.column(year).take(table.column(column).holds("")).labels
+    if not lacking or "" in lacking or (rows := table.column(year).holds(*lacking)).all():
+        return table
+    table.note(f"{table.name} lacks a figure for {listed(lacking)}.")
     return table.subset(~rows)
 
 
-def _second_value(
-    table: Table, key: str, place: np.ndarray, values: np.ndarray, unused: list[str]
-) -> InputError:
-    row = table.rows[pd.Series(place).duplicated().argmax()]
-    finding = f"row {row} gives {key} a second value for the same year and group."
-    for name in unused:
-        if table.column(name).level_count > 1 and not is_numeric(table.column(name)):
-            summed = "If its values are to be added up", {"sum_over": [name]}
-            answers = *one_label_each(table, values, name), summed
-            return InputError(table.asking(f"{finding} The rows differ in '{name}'.", *answers))
-    return InputError(f"{table.name}: {finding} Tell the rows apart by a column 'year' or 'group'.")
+def _rows_that_count(
+    table: Table,
+    key: str,
+    kind: str,
+    headers: dict[str, str],
+    main: str,
+    places: list[str],
+    year: str | None,
+) -> Table:
+    """Leave out the totals, and refuse rows that share a year and group unless they add up."""
+    stated = [*dict.fromkeys([*places, *map(table.require, table.source.sum_over or ())])]
+    numeric = [name for name in table.distinct_columns if is_numeric(table.column(name))]
+    keys = classifying_columns(table, stated, [*headers.values(), *numeric])
+    values = np.nan_to_num(table.try_numbers(headers[main])[0])
+    whole = counted = Counted(table, headers[main], values, keys, keys[len(stated) :])
+    of_people = kind in ("people", "inhabitants")
+    if set(keys) - {year} or table.source.repeated or table.source.totals:
+        counted = counted_once(whole, additive=of_people or main in ("of", "person_years"))
+    if kind == "people" and not table.source.unit:
+        refuse_percentages(counted)
+        if not key.endswith("benchmark"):  # which may well grow in every year
+            ask_about_running_totals(counted)
+    if of_people and set(keys) - {year}:
+        ask_about_groups(verify(counted), [name for name in places if name != year])
+    can_add = main != "estimate" and (of_people or main != "value")
+    for name in counted.unanswered(counted.added):
+        answers = one_label_each(whole, name)
+        if places in ([], [year]):
+            answers.append(("If they are the groups of the estimate", {"columns": {"group": name}}))
+        finding = f"the rows of {key} differ in '{name}'."
+        if not (can_add and name in counted.proved):
+            answers += [as_added(name)] if can_add else []
+            raise InputError(table.reading.question(finding, *answers))
+        table.reading.doubt(f"{finding} They are added.", as_added(name), *answers)
+    _refuse_second_value(counted, key, keys if can_add else places, can_add)
+    return counted.table
+
+
+def _refuse_second_value(counted: Counted, key: str, keys: list[str], can_add: bool) -> None:
+    table = counted.table
+    again = pd.Series(cells_of(table, keys)).duplicated()
+    if again.any() and not (can_add and table.source.repeated == "add"):
+        answers: list[Answer] = [
+            (f"If the {word} row is the right one", {"repeated": kept})
+            for word, kept in (("later", "last"), ("earlier", "first"))
+        ]
+        answers += [("If each row counts other people", {"repeated": "add"})] if can_add else []
+        finding = (
+            f"row {table.rows[again.argmax()]} gives {key} a second value for the same year and "
+            "group. If a column tells them apart, name it year or group in the option columns."
+        )
+        raise InputError(table.reading.question(finding, *answers))
 
 
 def _value_columns(table: Table, key: str, others: list[str]) -> dict[str, str]:

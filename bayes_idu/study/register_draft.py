@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.cells import try_counts
-from bayes_idu.io.faults import name_rows
+from bayes_idu.io.counts.counted import try_counts
+from bayes_idu.io.faults import listed, name_rows
 from bayes_idu.io.register import routes
 from bayes_idu.io.register.layout import HINTS, Layout, find_layout, holds, suggest
 from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.register.published import with_a_row_for_each_count
-from bayes_idu.io.register.reading import count_cases
+from bayes_idu.io.register.reading import count_cases, settle_count
 from bayes_idu.io.register.versions import outdated_rows
 from bayes_idu.io.source import as_toml
 from bayes_idu.io.table.tables import Table
@@ -87,13 +87,18 @@ def draft_register(table: Table) -> str:
     if table.lacks_header():
         raise InputError(f"{table.name}: {table.inventory()} Add one and try again.")
     options, refusal, layout = RegisterOptions(), "", None
+    if year := suggest(table, find_layout(table, options), "year"):
+        options = RegisterOptions({"year": year})  # to see how the rest would then be read
     try:
         table, options = with_a_row_for_each_count(table, options)
         if not (layout := find_layout(table, options)).problems:
+            settle_count(table, layout)
             outdated_rows(table, layout)
-            table = count_cases(table, layout).table
+            table = count_cases(table, layout, options).table
     except InputError as error:
         refusal = str(error)
+    if layout and layout.problems:
+        table.reading.guessed.clear()  # they rest on columns that are still to be named
     parts = [table_line(table, refusal), PREVALENCE]
     if layout:
         parts += [_columns(table, layout, options), _routes(table, layout)]
@@ -104,12 +109,11 @@ def draft_register(table: Table) -> str:
 
 def table_line(table: Table, refusal: str = "") -> str:
     """The reading as it was guessed. What is in doubt is left out of it, and marked."""
-    questions = [*filter(None, [refusal]), *dict.fromkeys(doubt.question for doubt in table.doubts)]
-    in_doubt = {option for doubt in table.doubts for option in doubt.options}
-    sure = {name: value for name, value in table.guessed.items() if name not in in_doubt}
-    if table.guessed.get("across"):
-        sure.pop("count", None)  # that column was made in reading
-        sure = {} if questions else sure  # stating it would answer some of them
+    doubts, guessed = table.reading.doubts, table.reading.guessed
+    questions = [*filter(None, [refusal]), *doubts]
+    in_doubt = {option for line in doubts.values() if not isinstance(line, str) for option in line}
+    in_doubt |= {"across", "headings"} if doubts else set()  # stating these would answer some
+    sure = {name: v for name, v in guessed.items() if name not in in_doubt and v is not None}
     marked = "".join(f"{MARK} {question}\n" for question in questions).splitlines()
     lines = [line if line.startswith(MARK) else f"# {line}" for line in marked]
     return as_lines([table.source.line(**({} if refusal else sure)), *lines])
@@ -123,9 +127,9 @@ def _columns(table: Table, layout: Layout, options: RegisterOptions) -> str:
     lines = ["[data.columns]"]
     for role, headers in layout.headers.items():
         if len(headers) > 1:
-            lines.append(
-                f"# {role} is taken from the first that is filled of {table.listed(headers)}."
-            )
+            lines.append(f"# {role} is taken from the first that is filled of {listed(headers)}.")
+        elif role in options.columns and role == "year" and role not in table.unfolded:
+            lines += [f"{MARK} is this the column for year?", f"# year = {as_toml(headers[0])}"]
         elif role not in (*options.columns, "count", "id"):
             lines.append(f"{role} = {as_toml(headers[0])}")
     for role in dict.fromkeys([*layout.problems, *HINTS]):

@@ -4,14 +4,19 @@ import re
 
 import numpy as np
 
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts.verifying.measures import RATE
 from bayes_idu.io.source import UNITS
 from bayes_idu.io.table.numbers import is_two_way
-from bayes_idu.io.table.tables import Answer, Table
+from bayes_idu.io.table.reading import Answer
+from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold
 
 SMALL_TOWN, SMALL_COUNTRY, LARGEST_IN_THOUSANDS = 10_000, 100_000, 2_000_000
+FEW_PEOPLE = 100
 _PLAIN = {"value", "estimate", "inhabitants", "population", "hiv", "prevalence", "proportion"}
 _PLAIN |= {"share", "fraction", "mortality", "risk", "diagnosed", "current", "overdose"}
+_PLAIN |= {"benchmark", "clients", "people", "count", "n", "new", "cases", "events", "deaths"}
 _NAMED = {
     "per_100000": r"100[ ,.']?000",
     "per_1000": r"‰|(per|pro|por|pour|/) ?(1[ ,.']?000|thousand|mil)",
@@ -22,47 +27,55 @@ _NAMED = {
 _MAY_NAME_ONE = re.compile(r"[(\[,/×]|\d")
 
 
-def unit_of(table: Table, column: str, counts: str = "") -> float:
-    """Return the factor on a column's numbers. `counts` is "people", "inhabitants" or nothing."""
-    if table.source.unit:
-        return UNITS[table.source.unit]
+def unit_of(table: Table, column: str, kind: str = "") -> float:
+    """Return the factor on a column's numbers. `kind` is "people", "inhabitants" or "share"."""
+    if any("%" in label for label in table.column(column).labels):
+        return 1  # the numbers carry their own unit
+    return UNITS[table.reading.settle("unit", lambda: _guess_unit(table, column, kind))]
+
+
+def _guess_unit(table: Table, column: str, kind: str) -> str:
     cells, values = table.column(column), np.nan_to_num(table.try_numbers(column)[0])
-    constant = [table.column(name).labels for name in table.distinct_columns if name != column]
-    beside = " ".join([table.title, *(own[0] for own in constant if len(own) == 1 < len(table))])
-    heading, units = " ".join(table.heading(column)), [*_NAMED][3:] if counts else [*_NAMED][:3]
+    counts, largest = kind in ("people", "inhabitants"), values.max()
+    units = [*_NAMED][3:] if counts else [*_NAMED][:3]
+    about, beside = table.about(column), table.said_of(column)
+    heading = " ".join(about.heading) or about.printed or column
     named, nearby = (
         next((unit for unit in units if re.search(_NAMED[unit], fold(text))), None)
         for text in (heading, beside)
     )
-    if any("%" in label for label in cells.labels):
-        return 1  # the numbers carry their own unit
     # A sheet shows 0.03 as 3%, so under such a heading the numbers may be fractions already.
     least = 0.1 if named == "percent" and np.isnan(cells.stored).all() else 1
-    is_applied = named and (values.max() < LARGEST_IN_THOUSANDS if counts else values.max() > least)
-    unit = named if named and is_applied else "as_is"
-    answers = [_answer(own) for own in dict.fromkeys([unit, "as_is", *units])]
-    fractions = cells.take(values % 1 != 0).labels if counts and unit == "as_is" else []
-    if fractions:
-        two_way = all(map(is_two_way, fractions)) and not table.source.decimal
-        mark = "," if "." in fractions[0] else "."
-        if two_way:
+    fits = largest < LARGEST_IN_THOUSANDS if counts else largest > least
+    unit = named if named and fits and not (counts and RATE.search(fold(heading))) else "as_is"
+    answers = [
+        _answer(own) for own in dict.fromkeys([unit, "as_is", *(units if counts else units[::-1])])
+    ]
+    if kind == "share" and largest > 1:
+        answers = [
+            _answer(own) for own in dict.fromkeys([unit, *units[::-1]]) if largest * UNITS[own] <= 1
+        ]
+        if largest * UNITS[unit] > 1:
+            raise InputError(table.reading.question(f"'{column}' has values above 1.", *answers))
+    if unit == "as_is" and counts and (fractions := cells.take(values % 1 != 0).labels):
+        if two_way := all(map(is_two_way, fractions)) and not table.source.decimal:
+            mark = {"decimal": "," if "." in fractions[0] else "."}
             at = 1 if (values % 1 == 0).any() else len(answers)
-            answers.insert(at, ("If the mark sets off thousands", {"decimal": mark}))
-        is_wrong = two_way or (counts == "inhabitants" and values.max() < SMALL_COUNTRY)
-        table.doubt(f"'{column}' holds fractions of people.", *answers, refuse=is_wrong)
-        return 1
+            answers.insert(at, ("If the mark sets off thousands", mark))
+        is_wrong = two_way or (kind == "inhabitants" and largest < SMALL_COUNTRY)
+        table.reading.doubt(f"'{column}' holds fractions of people.", *answers, refuse=is_wrong)
+        return unit
     # Words that are not understood may name a unit, in which these numbers would make sense too.
     words = set(re.findall(r"[^\W_]+", fold(heading)))
     is_worded = not words & {"qx", "nqx", "5qx"} and (bool(beside) or not words <= _PLAIN)
-    below = {
-        "inhabitants": LARGEST_IN_THOUSANDS if is_worded else SMALL_TOWN,
-        "": 1.0001 * is_worded,
-    }
-    is_low = values.max() < below.get(counts, 0)
-    is_low |= counts == "inhabitants" and counts not in words and values.max() < SMALL_COUNTRY
-    if named or (nearby and is_worded) or is_low or (_MAY_NAME_ONE.search(heading) and is_worded):
-        table.doubt(f"the numbers in '{column}' are read {_in_words(unit)}.", *answers)
-    return UNITS[unit]
+    if kind == "inhabitants":
+        least_sure = SMALL_TOWN if kind in words else SMALL_COUNTRY
+        is_low = largest < (LARGEST_IN_THOUSANDS if is_worded else least_sure)
+    else:
+        is_low = is_worded and largest <= (FEW_PEOPLE if counts else 1)
+    if named or is_low or (is_worded and (nearby or _MAY_NAME_ONE.search(heading))):
+        table.reading.doubt(f"the numbers in '{column}' are read {_in_words(unit)}.", *answers)
+    return unit
 
 
 def _answer(unit: str) -> Answer:

@@ -59,7 +59,7 @@ def write(folder):
 def read(path):
     from bayes_idu.io.register.options import RegisterOptions
     from bayes_idu.io.register.reading import read_register
-    from bayes_idu.io.table.tables import Source
+    from bayes_idu.io.source import Source
 
     assert read_register(Source(path), RegisterOptions()).record.figures["cases"] == CASES
     unit = 1 if sys.platform == "darwin" else 1024

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_idu
-from bayes_idu.io.counts.applying import read_counted
+from bayes_idu.io.counts.counting import read_counted
 from bayes_idu.io.source import Source
-from bayes_idu.io.table.tables import read_table
+from bayes_idu.io.table.opening import read_table
 
 
 def crossed(seed=0, **levels):

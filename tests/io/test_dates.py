@@ -6,7 +6,7 @@ import pytest
 
 from bayes_idu.io.source import Source
 from bayes_idu.io.table.dates import read_dates
-from bayes_idu.io.table.tables import read_table
+from bayes_idu.io.table.opening import read_table
 
 
 def dates_of(values, order=None):

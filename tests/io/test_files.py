@@ -15,7 +15,7 @@ import pytest
 from bayes_idu.errors import InputError
 from bayes_idu.io import limits
 from bayes_idu.io.source import Source
-from bayes_idu.io.table.tables import read_table
+from bayes_idu.io.table.opening import read_table
 
 TEXT = "name,count\nNorth,12\nSouth,7\n"
 FRAME = pd.DataFrame({"name": ["North", "South"], "count": [12, 7]})
@@ -86,7 +86,7 @@ def test_layouts_give_the_same_table_and_a_spreadsheets_row_numbers(read, text, 
 def test_rows_that_are_not_data_are_left_out_and_noted(read, text, note):
     table = read(text)
     assert contents(table) == {"North": 12, "South": 7}
-    assert note in table.notes[0]
+    assert note in table.reading.notes[0]
 
 
 def test_a_row_called_total_that_is_no_sum_stays(read):
@@ -117,7 +117,7 @@ def test_one_column_with_a_title_and_decimal_commas(read):
 def test_encodings(read, encoding, name):
     table = read(f"name,count\n{name},3\n".encode(encoding))
     assert contents(table) == {name: 3}
-    assert any("not UTF-8" in note for note in table.notes) == encoding.startswith("cp")
+    assert any("not UTF-8" in note for note in table.reading.notes) == encoding.startswith("cp")
 
 
 def test_a_stated_encoding_is_obeyed(read):
@@ -223,7 +223,7 @@ def test_the_only_table_is_found_behind_a_cover_sheet_and_merged_cells_are_fille
     book.save(path)
     table = read_table(Source(path))
     assert table.numbers("year").tolist() == [2010, 2010]
-    assert "'data'" in table.notes[0]
+    assert "'data'" in table.reading.notes[0]
 
 
 def test_a_workbook_of_the_1904_system_says_so(tmp_path):
@@ -231,7 +231,7 @@ def test_a_workbook_of_the_1904_system_says_so(tmp_path):
     book = workbook(path, data=[["a", "b"], [1, 2]])
     book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
     book.save(path)
-    assert read_table(Source(path)).day_zero == datetime.date(1904, 1, 1)
+    assert read_table(Source(path)).file.day_zero == datetime.date(1904, 1, 1)
 
 
 def test_a_missing_extra_names_its_command(tmp_path, monkeypatch):

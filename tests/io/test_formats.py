@@ -15,7 +15,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.formats.arrow_memory import arrow_reader
 from bayes_idu.io.source import Source
 from bayes_idu.io.table.dates import read_dates
-from bayes_idu.io.table.tables import read_table
+from bayes_idu.io.table.opening import read_table
 
 DAY = datetime.date(1991, 3, 17)
 SINCE_1960 = (DAY - datetime.date(1960, 1, 1)).days
@@ -81,7 +81,7 @@ def test_xls_with_a_date_a_merged_cell_and_an_error(tmp_path):
     book.save(tmp_path / "t.xls")
     table = read_table(Source(tmp_path / "t.xls"))
     assert (year_in(tmp_path / "t.xls"), table.numbers("year").tolist()) == (1991, [2010, 2010])
-    assert "cell C3: an error" in table.notes[0]
+    assert "cell C3: an error" in table.reading.notes[0]
 
 
 def xlsx(path, cell):
@@ -131,7 +131,7 @@ def test_error_cells_are_counted(tmp_path):
     error = cell(2010) + cell("#DIV/0!", 'table:formula="of:=1/0"')
     for source in (xlsx(tmp_path / "t.xlsx", "#DIV/0!"), ods(tmp_path / "t.ods", NAMES, error)):
         table = read_table(source)
-        assert (table.text("age")[0], "cell B2: an error" in table.notes[0]) == ("", True)
+        assert (table.text("age")[0], "cell B2: an error" in table.reading.notes[0]) == ("", True)
 
 
 def test_ods_merged_cells_fill_their_rows(tmp_path):

@@ -17,7 +17,8 @@ import rdata
 
 from bayes_idu import InputError
 from bayes_idu.io import limits
-from bayes_idu.io.table.tables import Source, read_table
+from bayes_idu.io.source import Source
+from bayes_idu.io.table.opening import read_table
 
 LONG = "x" * 30_000
 NIL, NO_INTEGER = 254, -(2**31)

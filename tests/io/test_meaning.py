@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 import bayes_idu
 from bayes_idu import InputError
 from bayes_idu.api.study import method_of
-from bayes_idu.io.counts import guessing, totals
+from bayes_idu.io.counts import counting
 from bayes_idu.io.register import published
-from bayes_idu.io.register.options import ROLES
+from bayes_idu.io.table import opening
 from bayes_idu.study.files import bundled_studies
 
 YEARS, ROUTES = range(2014, 2019), ["IDU", "MSM", "Heterosexual", "Unknown"]
@@ -144,6 +144,16 @@ TWICE = {
         "question",
         "holds them all",
         PLAIN,
+    ),
+    "a part under a name of its own": (
+        [
+            PLAIN.assign(nationality="National"),
+            part_of(known_table(2), 0.8, nationality="Foreign"),
+            part_of(known_table(2), 0.5, nationality="EU citizens"),
+        ],
+        "question",
+        "If the people of 'EU citizens'",
+        pd.concat([PLAIN, part_of(known_table(2), 0.8)]),
     ),
     "a part in any language": (
         [PLAIN.assign(nationality="EU"), part_of(PLAIN, nationality="EU, ebből nő")],
@@ -321,7 +331,7 @@ def test_inhabitants_are_read_with_flags_and_gaps_and_summed_where_the_study_say
         multiplier(path, {2018: 800})
     rows = pd.DataFrame({"Év": [2019, 2020] * 2, "nem": [*"aabb"], "fő": [2e6, 2.1e6, 3e6, 3.2e6]})
     message = asked(multiplier, rows)[1]
-    assert inhabitants_of(multiplier(pasted(message, "added up", rows))) == [5e6, 5.3e6]
+    assert inhabitants_of(multiplier(pasted(message, "counts other people", rows))) == [5e6, 5.3e6]
     assert inhabitants_of(multiplier(pasted(message, "of 'a'", rows))) == [2e6, 2.1e6]
 
 
@@ -349,6 +359,15 @@ AS_DOWNLOADED = {
     "a remark": "Year,Route,Cases\n2019,IDU,9\n2019,MSM,70\n"
     "2020 (COVID-19),IDU,12\n2020 (COVID-19),MSM,81\n",
     "sections": "Route,2019,2020\nFérfi,,\nIDU,5,7\nMSM,70,71\nNő,,\nIDU,4,5\nHeterosexual,4,6\n",
+    "short fiscal years": "Route,16/17,17/18,18/19\nIDU,5,7,9\nMSM,40,50,61\n",
+    "a remark with a date": "Year,IDU,MSM\n2019,9,70\n2020 (stan na 31.03.2021),12,81\n",
+    "sums on the headings": "Route,2019,2020\nMale,75,78\nIDU,5,7\nMSM,70,71\nFemale,8,11\n"
+    "IDU,4,5\nMSM,4,6\n",
+    "years as sections": "Route,Cases\n2019,\nIDU,9\nMSM,70\n2020,\nIDU,12\nMSM,81\n",
+    "a weight": "year,route,weight\n"
+    + "2019,IDU,71\n2019,IDU,64\n2019,IDU,80\n" * 7
+    + "2020,MSM,58\n" * 151,
+    "both routes": "Route,2019,2020\nIDU,8,10\nMSM,70,81\nBoth (MSM)/IDU,1,2\n",
     "fiscal years down": "Year,IDU,MSM\nFY 2016/17,9,70\nFY 2017/18,12,81\n",
     "a last remark": "Year,IDU,MSM\n2019,9,70\n2020 provisoire,12,81\n",
     "subtotals": "Route,2019,2020\nMale\nIDU,5,7\nMSM,70,71\nSubtotal,75,78\nFemale\nIDU,4,5\n"
@@ -467,25 +486,45 @@ def drafted(cli, table):
     return Path("data.toml").read_text("utf-8")
 
 
-def test_init_writes_the_reading_down_and_a_stated_reading_consults_no_guess(cli, monkeypatch):
-    table = QUIET["routes across"].assign(Transfusion=[0, 1, 0, 0, 1], MTCT=[1, 0, 0, 1, 0])
-    draft = drafted(cli, table.assign(Total=table.iloc[:, 1:].sum(axis=1)))
+ACROSS = QUIET["routes across"].assign(Transfusion=[0, 1, 0, 0, 1], MTCT=[1, 0, 0, 1, 0])
+TO_DRAFT = {
+    "routes across": (
+        ACROSS.assign(Total=ACROSS.iloc[:, 1:].sum(axis=1)),
+        PLAIN["count"].sum() + 4,
+    ),
+    "years across": (QUIET["years across"], PLAIN["count"].sum()),
+    "summed": (QUIET["regions with their total"], BY_REGION["count"].sum()),
+    "line list": (QUIET["with ids and a number"], 300),
+}
+
+
+@pytest.mark.parametrize("kind", TO_DRAFT)
+def test_init_writes_the_reading_down_and_a_stated_reading_consults_no_guess(
+    kind, cli, monkeypatch
+):
+    table, people = TO_DRAFT[kind]
+    draft = drafted(cli, table)
     study = tomllib.loads(draft)
     assert study["method"] == "register" and "move each value" not in draft
-    assert study["data"]["cases"]["totals"] == {"route": ["Total"]}
-    study["data"]["columns"] = {r: "" for r in ROLES if r not in ("route", "count")} | study[
-        "data"
-    ]["columns"]
-    for module, guess in (
-        (guessing, "_beside_cross_classification"),
-        (guessing, "ask_about_numbers"),
-        (totals, "_by_arithmetic"),
-        (published, "_routes_across"),
-        (published, "years_across"),
-    ):
-        monkeypatch.setattr(module, guess, None)
+    guesses = [
+        (module, name)
+        for module in (counting, opening, published)
+        for name in vars(module)
+        if "guess_" in name
+    ]
+    assert len(guesses) == 6
+    for module, name in guesses:
+        monkeypatch.setattr(module, name, None)
     method = register(study["data"]["cases"], columns=study["data"]["columns"])
-    assert method.record.figures["cases"] == PLAIN["count"].sum() + 4
+    assert method.record.figures["cases"] == people and not questions(method)
+
+
+def test_init_reads_on_under_a_year_that_it_only_suggests(cli):
+    draft = drafted(cli, QUIET["routes across"].rename(columns={"year": "Vuosi", "IDU": "Pistos"}))
+    assert '# year = "Vuosi"' in draft and '# "Pistos",' in draft
+    data = tomllib.loads(draft)["data"]
+    method = register(data["cases"], columns={"year": "Vuosi"}, routes={"idu": ["Pistos"]})
+    assert method.record.figures["idu"] == IDU["count"].sum()
 
 
 def test_init_marks_what_is_in_doubt_and_names_only_keys_that_exist(cli, tmp_path):

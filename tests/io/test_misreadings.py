@@ -72,7 +72,7 @@ def test_a_line_list_with_a_frequency_or_numbered_cases(reader):
     people = CASES.loc[CASES.index.repeat(5), ["year", "route"]]
     assert reader("register", people.assign(Cases=range(1001, 1061))).figures["cases"] == 60
     injecting = people.assign(Frequency=np.resize([2, 7, 14], 60))
-    assert cases(reader.following_advice("register", injecting, which=-1)) == 60
+    assert cases(reader.method("register", injecting)) == 60
 
 
 def stacked(column, *parts):
@@ -254,8 +254,8 @@ def test_a_trait_is_no_list(reader):
     trait = np.resize([1, 0, 0], len(PEOPLE))
     for values in (np.where(trait, "yes", "no"), ["x"] + [""] * (len(PEOPLE) - 1), "F"):
         assert overlaps(reader, PEOPLE.assign(other=values)).lists == ("a", "b", "c")
-    (warning,) = reader("capture_recapture", PEOPLE.assign(female=trait)).warnings
-    assert "Nobody is in 'female' alone" in warning
+    question, warning = reader("capture_recapture", PEOPLE.assign(female=trait)).warnings
+    assert "Nobody is in 'female' alone" in warning and 'unused = ["female"]' in question
     assert reader("capture_recapture", PEOPLE).warnings == []
 
 

@@ -71,7 +71,7 @@ def test_an_empty_cell_beside_zeros_is_no_no(reader):
 
 def test_repeats_are_warned_of_and_asked_about_under_another_name(reader):
     assert not reader("capture_recapture", NAMED).warnings
-    assert "Identifiers repeat" in reader("capture_recapture", LAYOUTS["repeated"]).warnings[0]
+    assert "Identifiers repeat" in reader("capture_recapture", LAYOUTS["repeated"]).warnings[-1]
     table = LAYOUTS["repeated"].rename(columns={"id": "Kennung"}).iloc[:, [3, 0, 1, 2]]
     same, different = (reader.following_advice("capture_recapture", table, at) for at in (0, 1))
     assert (sum(counts_of(same)), sum(counts_of(different))) == (89, 98)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from bayes_idu.errors import InputError
 from bayes_idu.io.lists.flags import read_flags
 from bayes_idu.io.source import Source
-from bayes_idu.io.table.tables import read_table
+from bayes_idu.io.table.opening import read_table
 
 
 def table_of(values, decimal=None, **others):
@@ -49,7 +49,7 @@ def test_numbers(texts, expected):
     ],
 )
 def test_a_mark_that_could_be_either_is_refused(texts, whole):
-    with pytest.raises(InputError, match=r"column 'x', rows? 1.*thousands.*decimal = "):
+    with pytest.raises(InputError, match=r"column 'x', rows? 1.*thousands.*\n.*decimal = "):
         table_of(texts).numbers("x", whole=whole)
 
 

@@ -161,8 +161,8 @@ def test_deaths_may_be_inline_and_in_any_order():
     [
         ({"data.deaths": DEATHS.drop(7)}, "no value for 2000"),
         ({"data.deaths": DEATHS.head(3)}, "and has 3"),
-        ({"data.deaths": pd.concat([DEATHS, DEATHS.head(1)])}, "repeated year"),
-        ({"data.deaths": DEATHS.assign(deaths=-1)}, "below 0"),
+        ({"data.deaths": pd.concat([DEATHS, DEATHS.head(1)])}, "second value for the same year"),
+        ({"data.deaths": DEATHS.assign(deaths=-1)}, "must be 0 or more"),
         ({"data.deaths": DEATHS.assign(deaths=0)}, "0 in every year"),
         ({"data.deaths": DEATHS[["year"]].assign(a=1, b=2)}, "Name one in data.column"),
         ({"data.deaths": {"2001": 1.5}}, "whole number"),

@@ -1,77 +1,133 @@
-"""From a table to the people in each row, for every method."""
+"""Each option of a reading, carried out. Nothing here guesses."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from bayes_idu.io import limits
-from bayes_idu.io.counts import guessing, verifying
-from bayes_idu.io.counts.cells import MOST_PEOPLE, read_counts, try_counts
-from bayes_idu.io.counts.measures import refuse_mixed_measures, refuse_stacked_tables
-from bayes_idu.io.counts.shape import classifying_columns
-from bayes_idu.io.counts.totals import without_totals
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts.counted import Counted, read_counts, try_counts
+from bayes_idu.io.faults import listed
+from bayes_idu.io.formats.columns import Column
+from bayes_idu.io.table.headings import is_called_total
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import is_missing
+
+type Totals = Sequence[str] | Mapping[str, Sequence[str]]
+"""Labels by column, or labels that are totals in any."""
 
 
-@dataclass(frozen=True)
-class Counted:
-    """A table without its totals, and the people in each row. Without `column`, that is one."""
-
-    table: Table
-    column: str | None
-    people: np.ndarray
-    keys: Sequence[str]
-    """The columns that classify the rows."""
+def filled_down(table: Table, names: Sequence[str]) -> Table:
+    """An empty cell in these columns takes the label above it."""
+    for name in map(table.require, names):
+        cells = table.column(name)
+        above = np.maximum.accumulate(np.where(cells.where(bool), np.arange(len(table)), 0))
+        table = table.with_columns({name: cells.take(above)})
+    return table
 
 
-def read_counted(table: Table, used: Sequence[str]) -> Counted:
-    """Read the people in each row. `used` are the columns that the method reads."""
-    return count_people(table, guessing.choose_count(table, used), used)
+def unfolded(
+    table: Table, labels: Mapping[str, Sequence[str]], values: Mapping[str, np.ndarray], name: str
+) -> Table:
+    """Give each of `values` a row, with its number in the column `name`.
+
+    `labels` are the new columns that say where it stood. Each has a label for each of `values`.
+    """
+    rows, places = np.divmod(np.arange(len(table) * len(values)), len(values))
+    made = {new: Column.from_labels(texts, places) for new, texts in labels.items()}
+    made[name] = Column.from_values(pd.Series(np.column_stack([*values.values()]).ravel()))
+    table.note(f"{table.name} has its {' and '.join(labels)} across the top: {listed(values)}.")
+    *named, numbers = table.without([*values, *made]).subset(rows).with_columns(made).named
+    add_up = [table.about(column).adds_up for column in values]
+    numbers = replace(numbers, adds_up=False not in add_up if table.last_total else None)
+    stood = {new: dict(zip(values, texts, strict=True)) for new, texts in labels.items()}
+    return replace(table, named=[*named, numbers], rows=table.rows[rows], unfolded=stood)
 
 
-def count_people(
-    table: Table, column: str | None, used: Sequence[str], is_stated: bool = False
-) -> Counted:
-    """`is_stated` says that the study names the column elsewhere than in the table's options."""
-    if column is None:
-        table.notes.append(f"Each row of {table.name} is read as one person.")
-        keys, people = list(used), np.ones(len(table), dtype=np.int64)
-    else:
-        table, keys, people = _counts(table, column, used)
-    if table.source.count is None and not is_stated:
-        table.guessed["count"] = column or ""
-        guessing.ask_about_numbers(table, column, keys)
-    table.counted[:] = [int(people.sum())]
-    return Counted(table, column, people, keys)
+def counts_across(
+    table: Table, across: Sequence[str], refuse: bool = True
+) -> dict[str, np.ndarray]:
+    """A cell without a number is 0 where the total beside or below it adds up without it."""
+    counts = {name: try_counts(table, name)[0] for name in across}
+    totals = [name for name in table.distinct_columns if is_called_total(name)]
+    parts = np.nansum([own for name, own in counts.items() if name not in totals], axis=0)
+    row_adds_up = np.any([try_counts(table, name)[0] == parts for name in totals], axis=0)
+    for name, own in counts.items():
+        zero = (row_adds_up | bool(table.about(name).adds_up)) & table.column(name).where(
+            is_missing
+        )
+        own[zero] = 0
+        if refuse:
+            read_counts(table.subset(~zero), name)
+    return counts
 
 
-def _counts(table: Table, column: str, used: Sequence[str]) -> tuple[Table, list[str], np.ndarray]:
-    """Return the rows that count different people, the columns that classify them, and theirs."""
-    table, filled = guessing.filled_down(table, used, column)
-    if filled:
-        table.notes.append(f"An empty cell in {table.listed(filled)} takes the label above it.")
-    stated = map(table.require, table.source.sum_over or ())
-    keys = classifying_columns(table, [*dict.fromkeys([*used, *stated])], [column])
-    added = [name for name in keys if name not in used]
-    values = np.nan_to_num(try_counts(table, column)[0])
-    refuse_mixed_measures(table, values, added)
-    refuse_stacked_tables(table, values, keys)
-    people = read_counts(table, column)
-    verifying.refuse_percentages(table, people, keys)  # before a share of 50 is taken for a total
-    table, kept = without_totals(table, people, keys)
-    table, people = verifying.without_repeats(table, people[kept], keys, added)
-    verifying.refuse_percentages(table, people, keys)
-    verifying.verify(table, people, keys, added)
-    limits.check_people(table.name, int(people.sum()), MOST_PEOPLE)
-    table.notes.append(
-        f"{table.name} is read as a table of counts, with the people of each row in '{column}'."
+def total_rows(table: Table, totals: Totals) -> np.ndarray:
+    rows = np.zeros(len(table), dtype=bool)
+    for name, labels in totals.items() if isinstance(totals, Mapping) else [("", totals)]:
+        for label in labels:
+            names = [name] if name else table.distinct_columns
+            held = np.any([table.column(own).holds(label) for own in names], axis=0)
+            if not held.any() and label != table.last_total and not table.source.where:
+                raise InputError(
+                    f"{table.name}: totals names '{label}', which no row holds. Remove it."
+                )
+            rows |= held
+    return rows
+
+
+def without_totals(counted: Counted, totals: Totals) -> Counted:
+    """The result knows the keys over which those totals add up."""
+    table, is_total = counted.table, total_rows(counted.table, totals)
+    if is_total.all():
+        raise InputError(f"{table.name}: every row holds one of totals. Name only the sums.")
+    levels = {name: table.column(name).levels for name in counted.keys}
+    summed = {name: ~np.isin(own, own[~is_total]) for name, own in levels.items()}
+    labels = {
+        text for name, rows in summed.items() for text in table.column(name).take(rows).labels
+    }
+    whose = f" for {listed(sorted(labels - {''}))}" if labels - {""} else ""
+    table.note(f"the counts{whose} are totals of others, and are left out.", is_total)
+    # One label, or one row, that has exactly the people who are left shows that none is twice.
+    everyone, proved = counted.people[~is_total].sum(), set(counted.proved)
+    for name, rows in summed.items():
+        alone = rows & (sum(summed.values()) == 1)
+        of_labels = np.bincount(levels[name][alone], counted.people[alone])
+        proved |= (
+            {name} if np.isclose([*of_labels, *counted.people[rows]], everyone).any() else set()
+        )
+    return replace(counted.subset(~is_total), proved=frozenset(proved))
+
+
+def rest_of(counted: Counted, name: str, label: str) -> np.ndarray | None:
+    """What each row of a label has beyond the other labels of its column; None if not a rest."""
+    cell, is_whole = counted.cells(name), counted.table.column(name).holds(label)
+    rest = counted.people - np.bincount(cell, counted.people * ~is_whole)[cell]
+    is_once_in_each = (np.bincount(cell, is_whole) == 1).all()
+    return (
+        rest[is_whole] if counted.column and is_once_in_each and rest[is_whole].min() >= 0 else None
     )
-    if added := [name for name in added if table.column(name).level_count > 1]:
-        table.notes.append(f"The counts are added over {table.listed(added)}.")
-    return table, keys, people
 
 
-def note_unused(table: Table, used: Sequence[str | None]) -> None:
-    if unused := [name for name in table.columns if name not in used]:
-        table.notes.append(f"Columns that are not used: {table.listed(unused)}.")
+def with_rest(counted: Counted, column: str, of: str, name: str) -> Counted:
+    """The rows of a total become those of the people whom its parts lack."""
+    table, column, people = counted.table, counted.table.require(column), counted.people.copy()
+    if (rest := rest_of(counted, column, of)) is None:
+        raise InputError(
+            f"{table.name}: rest needs one column of counts, and in '{column}' a row '{of}' that "
+            "is at least the sum of the others, wherever those stand. Correct or remove the option."
+        )
+    is_whole = table.column(column).holds(of)
+    people[is_whole], spellings = rest, table.column(column).take(is_whole).labels
+    table = table.relabelled(column, lambda text: name if text in spellings else text)
+    table.note(f"what '{of}' has beyond the other rows is read as '{name}'.", is_whole)
+    table = table.with_columns({str(counted.column): Column.from_values(pd.Series(people))})
+    return replace(counted, table=table, people=people, proved=counted.proved | {column})
+
+
+def without_repeats(counted: Counted, kept: str) -> Counted:
+    """Keep the "first" or the "last" of the rows that are alike in every label."""
+    again = pd.Series(counted.cells()).duplicated("first" if kept == "first" else "last").to_numpy()
+    counted.table.note(f"left out, as only the {kept} of the rows that are alike counts.", again)
+    return counted.subset(~again)

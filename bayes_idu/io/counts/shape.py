@@ -8,11 +8,13 @@ import pandas as pd
 
 from bayes_idu.io.table.tables import Table
 
+MOST_ROWS_JUDGED = 200_000
+"""No table of counts is longer, so a longer one is judged by its names alone."""
 FILLED = 1 / 3
 """A table without repeats that holds this share of all combinations is a cross-classification."""
 NEARLY_FULL = 3 / 4
 """So is one with a few repeats that holds this share."""
-FEWEST_BALANCED, MOST_ALIKE = 8, 4
+FEWEST_BALANCED, MOST_BALANCED, MOST_ALIKE = 8, 200, 4
 REPEATS_EXPECTED = 4
 """So is one in which people would have given this many more pairs of alike rows."""
 
@@ -29,35 +31,28 @@ def combined(levels: Sequence[np.ndarray], rows: int) -> np.ndarray:
     return cell
 
 
-def repeats(cell: np.ndarray) -> int:
-    """The rows that are like an earlier one."""
-    return len(cell) - int(cell.max(initial=-1)) - 1
+def repeats_in(table: Table, columns: Sequence[str]) -> int:
+    """The rows that are like an earlier one in all these columns."""
+    return len(table) - int(cells_of(table, columns).max(initial=-1)) - 1
 
 
 def classifying_columns(table: Table, used: Sequence[str], apart: Sequence[str] = ()) -> list[str]:
     """Return `used`, and the fewest further columns of categories that tell the rows apart."""
-    cell, added = cells_of(table, used), []
-    if not repeats(cell):
-        return list(used)
-    others = [name for name in table.distinct_columns if name not in (*used, *apart)]
+    keys, left = list(used), repeats_in(table, used)
+    others = [name for name in table.distinct_columns if left and name not in (*used, *apart)]
     coarse = [name for name in others if len(table.column(name).labels) <= len(table) / 2 + 2]
     for name in sorted(coarse, key=lambda name: table.column(name).level_count):
-        finer = combined([cell, table.column(name).levels], len(table))
-        if repeats(finer) < repeats(cell):
-            cell = finer
-            added.append(name)
-        if not repeats(cell):
-            break
-    for name in added[:-1] if not repeats(cell) else []:
-        fewer = [other for other in added if other != name]
-        if not repeats(cells_of(table, [*used, *fewer])):
-            added = fewer
-    return [*used, *added]
+        if left and (fewer := repeats_in(table, [*keys, name])) < left:
+            keys, left = [*keys, name], fewer
+    for name in keys[len(used) : -1] if not left else []:
+        if not repeats_in(table, without := [other for other in keys if other != name]):
+            keys = without
+    return keys
 
 
 def cross_classifies(table: Table, columns: Sequence[str], filled: float = FILLED) -> bool:
     """Tell whether the rows repeat each other in these columns far less than people would."""
-    rows, found = len(table), repeats(cells_of(table, columns))
+    rows, found = len(table), repeats_in(table, columns)
     sizes = [np.bincount(table.column(name).levels) for name in columns]
     share = (rows - found) / prod(int(np.count_nonzero(size)) for size in sizes)
     of_flags = rows > 2 and all(len(size) <= 2 for size in sizes) and filled == FILLED
@@ -75,7 +70,7 @@ def is_balanced(table: Table, columns: Sequence[str]) -> bool:
 
     A table of counts looks so when two categories were given one label, or a column was lost.
     """
-    if len(columns) < 2 or len(table) < FEWEST_BALANCED:
+    if len(columns) < 2 or not FEWEST_BALANCED <= len(table) <= MOST_BALANCED:
         return False
     rows = pd.crosstab(table.column(columns[0]).levels, cells_of(table, columns[1:])).to_numpy()
     return len(rows) > 1 and rows.max() <= MOST_ALIKE and bool((rows == rows[0]).all())

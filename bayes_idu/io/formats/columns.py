@@ -44,7 +44,7 @@ class Column:
             codes, distinct = pd.factorize(column)
         except (TypeError, NotImplementedError):  # lists and other nested values
             codes, distinct = pd.factorize(column.map(str))
-        values = [*distinct.tolist(), None]
+        values = [*distinct.tolist(), *([None] if (codes < 0).any() else [])]
         stored = np.array([float(v) if isinstance(v, Real) else np.nan for v in values])
         return cls(codes % len(values), [as_text(value) for value in values], stored)
 
@@ -61,13 +61,21 @@ class Column:
     def level_count(self) -> int:
         return len(np.unique(self.levels))
 
-    def emptied(self, test: Callable[[str], object]) -> Self:
-        """Return the column with the values that pass a test made empty."""
-        empty = np.array([bool(test(label)) for label in self.labels], dtype=bool)
+    @property
+    def typed(self) -> list[str]:
+        """The labels that the file held as text."""
+        return [self.labels[at] for at in np.flatnonzero(np.isnan(self.stored))]
+
+    def at(self, row: int | np.integer) -> str:
+        return self.labels[self.codes[row]]
+
+    def emptied(self, codes: set[str]) -> Self:
+        """Return the column with some folded values made empty."""
+        empty = np.array([fold(label) in codes for label in self.labels], dtype=bool)
         labels = ["" if gone else label for label, gone in zip(self.labels, empty, strict=True)]
         return type(self)(self.codes, labels, np.where(empty, np.nan, self.stored))
 
-    def take(self, rows: np.ndarray) -> Self:
+    def take(self, rows: np.ndarray | slice) -> Self:
         """Keep some rows, by mask or by place, and only the labels that they hold."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.labels)) > 0

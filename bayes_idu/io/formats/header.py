@@ -9,7 +9,8 @@ from itertools import accumulate
 from bayes_idu.errors import InputError
 from bayes_idu.io.source import Source
 from bayes_idu.io.table.periods import period_named
-from bayes_idu.io.words import NO, YES, fold, is_missing, unmarked
+from bayes_idu.io.table.years import years_among
+from bayes_idu.io.words import NO, YES, fold, is_missing
 
 ROWS_SEARCHED = 200
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
@@ -17,13 +18,6 @@ _VALUE = re.compile(
     rf"\W*\d[\d\W]*|\d{{4}}\W?[QW]\d+|\d{{4}}-\d\d-\d\d.*|\d*\W?{_MONTH}\W*\d\d[\d\W]*",
     re.IGNORECASE,
 )
-
-_YEAR = re.compile(
-    r"(?:x|y|fy|yr|year)?[ _]?((?:19|20)\d\d)"
-    r"(?:\.0|[a-z]|年| ?г\.?| ?[(\[](?!.*\d{4}).*[^\W\d].*[)\]])?",
-    re.IGNORECASE,
-)
-_FISCAL = re.compile(r"(?:[a-z]{2} ?)?((?:19|20)\d\d) ?[-–/] ?(?:19|20)?(\d\d)", re.IGNORECASE)
 
 type Row = Sequence[str]
 
@@ -36,19 +30,6 @@ class Header:
     last_row: int
     headings: Sequence[tuple[str, ...]] = ()
     title: str = ""
-
-
-def year_named(text: str) -> int | None:
-    """Return the year that a label is, as 2018, 2018*, X2018 or 2018 (provisional)."""
-    found = _YEAR.fullmatch(unmarked(text))
-    return int(found[1]) if found else None
-
-
-def fiscal_years(texts: Sequence[str]) -> dict[str, int]:
-    """Return the first year of labels such as 2016-17, if two of them follow each other."""
-    spans = {text: found for text in texts if (found := _FISCAL.fullmatch(unmarked(text)))}
-    years = {t: int(s[1]) for t, s in spans.items() if (int(s[1]) + 1) % 100 == int(s[2])}
-    return years if any(year + 1 in years.values() for year in years.values()) else {}
 
 
 def is_value(text: str) -> bool:
@@ -84,7 +65,8 @@ def _continues_below(upper: Row, lower: Row, body: Sequence[Row]) -> bool:
         if cell and 2 * sum(map(_is_datum, column)) > len(column) > 0
     ]
     # Words beside the years, as Total and Per cent, are names too.
-    times = {year_named(cell) or period_named(cell) for cell in over_values if _is_dated(cell)}
+    years = years_among(over_values)
+    times = {years.get(cell) or period_named(cell) for cell in over_values if _is_dated(cell)}
     if gaps and None not in times and len(times) > 1:
         return not lower[0]
     return bool(over_values) and not any(

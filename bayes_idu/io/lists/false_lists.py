@@ -6,7 +6,11 @@ from typing import Self
 import numpy as np
 
 from bayes_idu.check import Check
+from bayes_idu.io.faults import listed
 from bayes_idu.io.formats.header import is_value
+from bayes_idu.io.lists.period_names import in_order_of_time
+from bayes_idu.io.source import as_toml
+from bayes_idu.io.table.reading import Answer
 from bayes_idu.io.table.tables import Table
 
 MANY = 20
@@ -29,6 +33,24 @@ class Marks:
     def without(self, columns: np.ndarray) -> Self:
         return replace(self, names=self.named(~columns), flags=self.flags[:, ~columns])
 
+    def ask(self, finding: str, columns: np.ndarray, *, left_out: bool) -> Self:
+        """Ask whether some columns are lists, and go on with them or without."""
+        others = self.named(columns)
+        ask_if_lists(self.table, self.occasion, finding, self.names, others, left_out)
+        return self.without(columns) if left_out else self
+
+
+def ask_if_lists(
+    table: Table, occasion: str, finding: str, names: list[str], odd: list[str], left_out: bool
+) -> None:
+    """`odd` are those of the columns `names` that may be no list or period."""
+    line = f"periods = {as_toml(in_order_of_time(names))}  # under [data]"
+    line = f"lists = {as_toml(names)}  # under [model]" if occasion == "list" else line
+    answers: list[Answer] = [(f"If it is a {occasion}", line)]
+    answers.insert(0 if left_out else 1, (f"If it is no {occasion}", {"unused": odd}))
+    taken = f"is taken for {'no' if left_out else 'a'} {occasion}"
+    table.reading.doubt(f"{finding}, and it {taken}.", *answers)
+
 
 def without_constants(marks: Marks) -> tuple[Marks, Check]:
     """A column of ones would say that nobody was missed. Mostly it is something else, as a wave."""
@@ -36,16 +58,11 @@ def without_constants(marks: Marks) -> tuple[Marks, Check]:
     full = marks.flags.all(axis=0)
     if not full.any():
         return marks, check
-    constant = marks.table.listed(marks.named(full))
-    if (~full).sum() >= marks.fewest and marks.flags[:, ~full].any(axis=1).all():
-        note = f"Everyone has a 1 in {constant}, which is not taken for a {marks.occasion}."
-        marks.table.notes.append(note)
-        return marks.without(full), check
-    advice = (
-        f"Everyone who was seen is in {constant}. If that is no {marks.occasion} of its own, or "
-        "the others were drawn from it, the size is far too low: name it under unused."
-    )
-    return marks, check.warn_if(True, int(full.sum()), 0, advice)
+    finding = f"Everyone who was seen is in {listed(marks.named(full))}"
+    is_spare = (~full).sum() >= marks.fewest and marks.flags[:, ~full].any(axis=1).all()
+    problem = f"{finding}. If the others were drawn from it, the size is far too low."
+    kept = marks.ask(finding, full, left_out=bool(is_spare))
+    return kept, check if is_spare else check.warn_if(True, int(full.sum()), 0, problem)
 
 
 def without_traits(marks: Marks) -> tuple[Marks, Check]:
@@ -56,19 +73,17 @@ def without_traits(marks: Marks) -> tuple[Marks, Check]:
     in_digits = np.array([all(map(is_value, own)) for own in texts])
     traits = nobody_alone & ~in_digits
     if traits.any() and in_digits.sum() >= marks.fewest:
-        left = table.listed(marks.named(traits))
-        table.notes.append(f"Nobody is in {left} alone, so it is taken for no {marks.occasion}.")
-        return without_traits(marks.without(traits))
+        finding = f"Nobody is in {listed(marks.named(traits))} alone"
+        return without_traits(marks.ask(finding, traits, left_out=True))
     # A trait is about as common among those on one list as among all.
     share = people @ flags / max(people.sum(), 1)
     on_one_other = flags.sum(axis=1, keepdims=True) - flags == 1
     having_it = people @ (flags & on_one_other)
     common = having_it >= np.maximum(0.5 * share * (people @ on_one_other), MANY)
-    doubtful = marks.named(nobody_alone & common & (share < 1))
-    advice = (
-        f"Nobody is in {table.listed(doubtful)} alone, though many are in it. If it describes "
-        f"people, as sex or a test result does, it is no {marks.occasion} and the size is wrong: "
-        "name it in the table's option unused."
-    )
+    doubtful = nobody_alone & common & (share < 1)
+    finding = f"Nobody is in {listed(marks.named(doubtful))} alone, though many are in it"
+    if doubtful.any():
+        marks.ask(finding, doubtful, left_out=False)
+    problem = f"{finding}. If it describes people, as sex or a test result does, the size is wrong."
     check = Check("nobody_alone", "Nested lists", "Lists or periods in which nobody is alone.")
-    return marks, check.warn_if(bool(doubtful), len(doubtful), 0, advice)
+    return marks, check.warn_if(bool(doubtful.any()), int(doubtful.sum()), 0, problem)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_idu.io.counts.shape import cells_of, repeats
-from bayes_idu.io.faults import Fault, refusal
+from bayes_idu.io.counts.shape import repeats_in
+from bayes_idu.io.faults import Fault, listed, refusal
 from bayes_idu.io.table.headings import is_called_count, is_surely_count
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import NO, YES, fold, folded
@@ -49,7 +49,7 @@ def other_codes(table: Table, columns: Sequence[str]) -> str:
     source = table.source
     line = source.line(yes=[*(source.yes or ()), yes], no=[*(source.no or ()), no])
     return (
-        f"In {table.listed(alike)} the values are '{codes[0]}' and '{codes[1]}', where these are "
+        f"In {listed(alike)} the values are '{codes[0]}' and '{codes[1]}', where these are "
         f"accepted: {ACCEPTED}. If '{yes}' means yes, write\n{line}"
     )
 
@@ -89,7 +89,7 @@ def _counts_people(table: Table, column: str) -> bool:
     counts = table.find(table.source.count or "count")
     coarse = [name for name in others if table.column(name).level_count <= 2]
     is_counted = counts in others or any(map(is_called_count, others))
-    return not is_counted and repeats(cells_of(table, coarse)) <= len(table) / 2
+    return not is_counted and repeats_in(table, coarse) <= len(table) / 2
 
 
 def _holds_flags(table: Table, column: str) -> bool:

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.applying import note_unused
-from bayes_idu.io.counts.shape import cells_of, combined, repeats
+from bayes_idu.io.counts.shape import cells_of, combined, repeats_in
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.lists.flags import flag_columns, read_flags
 from bayes_idu.io.results.record import SMALLEST_SHOWN
@@ -60,9 +59,8 @@ def _split_histories(table: Table, column: str, occasion: str) -> Table:
     }
     note = f"The digits of '{column}' are read as {occasion}_1 to {occasion}_{length}."
     note += " Short ones have lost their first zeros, as in a spreadsheet." * bool(short.any())
-    columns |= {name: table.column(name) for name in table.distinct_columns if name != column}
-    table.notes.append(note)
-    return table.reshaped(columns, np.arange(len(table)))
+    table.note(note)
+    return table.without([column, *columns]).with_columns(columns)
 
 
 def _source_column(table: Table, person: str, others: Sequence[str], occasion: str) -> str | None:
@@ -73,7 +71,7 @@ def _source_column(table: Table, person: str, others: Sequence[str], occasion: s
         name
         for name in others
         if 2 <= table.column(name).level_count <= min(MOST_OCCASIONS, people - 1)
-        and repeats(cells_of(table, [person, name])) < len(table) - people
+        and repeats_in(table, [person, name]) < len(table) - people
     ]
     named = [name for name in varying if _OCCASION[occasion].fullmatch(header_key(name))]
     found = named or [name for name in varying if name not in flags]
@@ -105,11 +103,10 @@ def _pivoted(table: Table, identifier: str, source: str, strata: Sequence[str]) 
     columns = {
         name: Column.from_labels(["0", "1"], own) for name, own in zip(names, flags.T, strict=True)
     }
-    columns |= {name: table.column(name).take(first) for name in strata}
     note = f"{table.name} has a row for each person, by '{identifier}', and each '{source}'."
-    table.notes.append(note)
-    note_unused(table, [identifier, source, *strata, *saying_so])
-    return table.reshaped(columns, first)
+    table.note(note)
+    table.note_unused([identifier, source, *strata, *saying_so])
+    return table.without(set(table.columns) - set(strata)).subset(first).with_columns(columns)
 
 
 def _presence(table: Table, person: np.ndarray, source: str) -> tuple[np.ndarray, list[str]]:

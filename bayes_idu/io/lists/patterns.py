@@ -8,11 +8,11 @@ import numpy as np
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.applying import note_unused, read_counted
-from bayes_idu.io.counts.shape import cells_of, repeats
-from bayes_idu.io.counts.wide import with_groups_down
-from bayes_idu.io.faults import name_rows
-from bayes_idu.io.lists.false_lists import Marks, without_constants, without_traits
+from bayes_idu.io.counts.counting import read_counted, with_groups_down
+from bayes_idu.io.counts.shape import repeats_in
+from bayes_idu.io.counts.verifying.overlaps import ask_about_groups
+from bayes_idu.io.faults import listed
+from bayes_idu.io.lists.false_lists import Marks, ask_if_lists, without_constants, without_traits
 from bayes_idu.io.lists.flags import (
     flag_columns,
     has_blank_for_no,
@@ -22,7 +22,7 @@ from bayes_idu.io.lists.flags import (
 )
 from bayes_idu.io.lists.layouts import as_flag_columns
 from bayes_idu.io.table.headings import describes_a_person, is_called_count
-from bayes_idu.io.table.identifiers import people_of_rows
+from bayes_idu.io.table.identifiers import ask_about_repeats, people_of_rows, restarts_each_year
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import is_missing
 
@@ -71,29 +71,33 @@ def read_patterns(
     names = list(dict.fromkeys([*chosen, *flag_columns(table, not_flags)]))
     if len(names) < 2:
         raise _too_few(table, occasion, names, not_flags)
-    names = names if chosen else _without_further_counts(table, names, apart)
+    names = names if chosen else _without_further_counts(table, occasion, names, apart)
     counted = read_counted(_without_unknown_cell(table, names), [*names, *apart])
     table, people = counted.table, counted.people
     flags = np.column_stack([read_flags(table, name) for name in names])
     used = [*names, *apart, counted.column, identifier]
     _refuse_unseen(table, occasion, names, ~flags.any(axis=1) & (people > 0), used)
     if marked := [name for name in names if has_blank_for_no(table, name)]:
-        table.notes.append(f"In {table.listed(marked)}, an empty cell is read as no.")
+        table.note(f"In {listed(marked)}, an empty cell is read as no.")
     cautions: tuple[Check, ...] = ()
     if counted.column is None:
         table, flags, repeated = _one_row_a_person(table, flags, identifier, used, apart)
         people, cautions = people[: len(table)], (repeated,)
-        table.counted[:] = [len(table)]
+        table.reading.people = (len(table),)
+    else:
+        ask_about_groups(counted, apart)
     if not chosen:
         seen = Marks(table, occasion, fewest, names, flags[people > 0], people[people > 0])
         seen, everyone = without_constants(seen)
         seen, alone = without_traits(seen)
         chosen, cautions = seen.names, (*cautions, everyone, alone)
-    note_unused(table, used)
+    table.note_unused(used)
     return Patterns(names, chosen, flags, people, table, counted.column, cautions)
 
 
-def _without_further_counts(table: Table, names: list[str], strata: list[str]) -> list[str]:
+def _without_further_counts(
+    table: Table, occasion: str, names: list[str], strata: list[str]
+) -> list[str]:
     """A further count, as of the deaths in each pattern, may happen to be 0 or 1 throughout.
 
     Unlike a list it then tells no two rows apart, and nobody is in it alone.
@@ -101,18 +105,15 @@ def _without_further_counts(table: Table, names: list[str], strata: list[str]) -
     for name in names if len(names) > FEWEST_LISTS else ():
         others = [other for other in names if other != name]
         on_others = np.any([read_flags(table, other) for other in others], axis=0)
-        if len(table) < 7 or repeats(cells_of(table, [*others, *strata])) or not on_others.all():
+        if len(table) < 7 or repeats_in(table, [*others, *strata]) or not on_others.all():
             continue
         if not read_flags(table, name).any():
             continue
-        finding = f"'{name}' tells no two rows apart, so it may be a further count."
-        no_list = "If it is no list", {"unused": [name]}
-        if table.columns.index(name) > table.columns.index(others[-1]) + 1:
-            table.doubt(f"{finding} If it is a list, name all in the study.", no_list)
+        finding = f"'{name}' tells no two rows apart, as a further count would not"
+        stands_apart = table.columns.index(name) > table.columns.index(others[-1]) + 1
+        ask_if_lists(table, occasion, finding, names, [name], stands_apart)
+        if stands_apart:
             return others
-        table.doubt(
-            f"{finding} It is read as a list; naming all in the study confirms that.", no_list
-        )
     return names
 
 
@@ -133,15 +134,14 @@ def _one_row_a_person(
     np.logical_or.at(merged, person, flags)
     if len(first) == len(table):
         return table, flags, check
-    problem = (
-        f"Identifiers repeat in '{identifier}', and the rows of each were merged into one person."
-    )
-    remedy = (
-        'If different people can share one, as in two places, set the table\'s option id to "".'
-    )
+    # Rows that each hold a whole pattern are no records of one person on several lists.
+    unlike = flags.sum(axis=1).max() > 1 and restarts_each_year(table, identifier)
+    ask_about_repeats(table, identifier, "their rows are merged", bool(table.source.id), unlike)
     kept = np.isin(np.arange(len(table)), first)
-    table.notes.append(f"{table.name}, {name_rows(table.rows[~kept])}: merged into earlier rows.")
-    return table.subset(kept), merged, check.warn_if(not table.source.id, 1, 0, problem, remedy)
+    table.note("merged into earlier rows.", ~kept)
+    problem = f"Identifiers repeat in '{identifier}'. If people share one, too few are counted."
+    is_open = not table.source.id and not table.source.total
+    return table.subset(kept), merged, check.warn_if(is_open, 1, 0, problem)
 
 
 def _ask_about_identifiers(table: Table, used: Sequence[str | None]) -> None:
@@ -157,7 +157,7 @@ def _ask_about_identifiers(table: Table, used: Sequence[str | None]) -> None:
     if 0.6 * rows <= len(np.unique(cells.levels[filled])) < filled.sum():
         finding = f"'{name}' may be an identifier, and some of its values repeat."
         one, apart = "If rows that share one are one person", "If each row is another person"
-        raise InputError(table.asking(finding, (one, {"id": name}), (apart, {"id": ""})))
+        raise InputError(table.reading.question(finding, (one, {"id": name}), (apart, {"id": ""})))
 
 
 def _without_unknown_cell(table: Table, names: list[str]) -> Table:
@@ -170,8 +170,7 @@ def _without_unknown_cell(table: Table, names: list[str]) -> Table:
     unknown = on_none & table.column(counts).where(is_missing)
     if not unknown.any() or unknown.all():
         return table
-    rows = name_rows(table.rows[unknown])
-    table.notes.append(f"{table.name}, {rows}: left out as the cell that is to be estimated.")
+    table.note("left out as the cell that is to be estimated.", unknown)
     return table.subset(~unknown)
 
 
@@ -203,7 +202,7 @@ def _refuse_unseen(
         remedy = reverse
     elif marking:
         remedy = (
-            f"If {table.listed(alike or marking)} is a further {occasion}, write it as 0 and 1. "
+            f"If {listed(alike or marking)} is a further {occasion}, write it as 0 and 1. "
             f"Remove the rows only if their people are in none. {other_codes(table, alike)}"
         ).strip()
     cause = "0 here and in every other 0/1 column, but people never seen cannot be counted"

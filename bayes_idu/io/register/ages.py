@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.register.log import ReadingLog, missing_code_advice
+from bayes_idu.io.register.log import ReadingLog, lists_to_fill, missing_code_advice
 from bayes_idu.io.register.options import UNITS_A_YEAR, by_value
-from bayes_idu.io.source import as_toml
+from bayes_idu.io.table.bands import band_named
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold, folded, is_missing, unmarked
 
@@ -25,22 +25,9 @@ _UNIT_WORDS = {
     "hours": folded("hours, hour, h, horas, heures"),
 }
 _DATASUS = {"1": "hours", "2": "days", "3": "months", "4": "years"}
-_NUMBERS = re.compile(r"\d{1,3}(?!\d)")
-_BETWEEN = re.compile(r"\D*\d+ ?(?:[-–—~]|\.\.|to|a|ate|bis|tot|до|至) ?\d+\D*")
-_UP_TO_BELOW = re.compile(r"\[\d+[,;] ?\d+[)\[]|\D*\d+ ?(?:bis unter|to under|to <|- ?<) ?\d+\D*")
 _OF_INFANTS = {
     word: UNITS_A_YEAR[unit] for unit in ("months", "weeks", "days") for word in _UNIT_WORDS[unit]
 }
-_BELOW = re.compile(
-    r"<|≤|under|less|younger|\blt|up to|menor|menos|moins|unter|\bbis|\bate|до|以下|未満"
-)
-_BELOW_OR_AT = re.compile(r"≤|<=|up to|\b(and|or|y|e|et|und) |\bbis|\bate|以下")
-_ABOVE = re.compile(
-    r"[+>≥]|over|older|above|more|mayor|maior|\bge|mas|mais|plus|alter|uber|старше|以上"
-)
-_ABOVE_NOT_AT = re.compile(
-    r"^(>(?!=)|over|above|older than|more than|mayor(es)? de|maior de|mas de|plus de|uber)"
-)
 
 
 def read_ages(
@@ -91,27 +78,17 @@ def spread_over_bands(cases: pd.DataFrame) -> pd.DataFrame:
 
 
 def _band(label: str) -> tuple[int, int] | None:
-    text = fold(unmarked(label)).replace("_", " ")
-    ages = [int(age) for age in _NUMBERS.findall(text)]
-    if re.search(r"\d{4}", text) or not ages:
+    band, words = band_named(label), re.findall(r"[^\W\d_]{3,}", fold(label))
+    ages = [int(age) for age in re.findall(r"\d+", fold(unmarked(label)))]
+    units = [_OF_INFANTS[word] for word in words if word in _OF_INFANTS]
+    if ages and max(ages) < 1000 and units and _UNIT_WORDS["years"].isdisjoint(words):
+        return int((band[0] if band else ages[0]) // units[0]), int(ages[-1] // units[0])
+    if band is None:
         return None
-    units = [_OF_INFANTS[w] for w in re.findall(r"[^\W\d]{3,}", text) if w in _OF_INFANTS]
-    if units and not _UNIT_WORDS["years"] & set(re.findall(r"[^\W\d]{3,}", text)):
-        return int(ages[0] // units[0]) * (not _BELOW.search(text)), int(ages[-1] // units[0])
-    if len(ages) == 2 and _UP_TO_BELOW.fullmatch(text):
-        low, high = ages[0], min(ages[1] - 1, max(ages[0] + OPEN_BAND - 1, OLDEST_SPREAD))
-    elif len(ages) == 2 and _BETWEEN.fullmatch(text):
-        low, high = (
-            ages[0],
-            ages[1] if ages[1] < 99 else max(ages[0] + OPEN_BAND - 1, OLDEST_SPREAD),
-        )
-    elif len(ages) == 1 and _BELOW.search(text):
-        low, high = 0, ages[0] - (not _BELOW_OR_AT.search(text))
-    elif len(ages) == 1 and _ABOVE.search(text):
-        low = ages[0] + bool(_ABOVE_NOT_AT.match(text))
-        high = max(low + OPEN_BAND - 1, OLDEST_SPREAD)
-    else:
-        return None
+    low, high = (
+        band[0],
+        int(band[1]) if band[1] < 99 else max(band[0] + OPEN_BAND - 1, OLDEST_SPREAD),
+    )
     low = YOUNGEST_SPREAD if low < 10 and high > YOUNGEST_SPREAD else low
     return (low, high) if low <= high <= MAX_AGE else None
 
@@ -145,13 +122,11 @@ def _in_years(
         return number
     unit = pd.Series(codes).map(lambda code: known.get(code, known.get("*")))
     if (unread := unit.isna().to_numpy() & ~np.isnan(number)).any():
-        lines = [f"{name} = {as_toml(list(units.get(name, ())))}" for name in UNITS_A_YEAR]
-        lines += [f"# {as_toml(code)}," for code in sorted(set(codes[unread]))[:9] if len(code) < 4]
-        remedy = (
-            "Put these lines in the study, and move each code into its list:\n[data.age_units]\n"
+        shown = [code for code in sorted(set(codes[unread]))[:9] if len(code) < 4]
+        remedy = lists_to_fill("age_units", UNITS_A_YEAR, units, shown)
+        log.refusals.append(
+            Fault(unit_header or header, unread, "unit of age not recognised", remedy)
         )
-        cause = "unit of age not recognised"
-        log.refusals.append(Fault(unit_header or header, unread, cause, remedy + "\n".join(lines)))
     a_year = unit.map(UNITS_A_YEAR).to_numpy(float)
     log.adjust("Age in another unit than years", "turned into years", (a_year > 1) & (number >= 0))
     return number / a_year

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.applying import note_unused
-from bayes_idu.io.register.further import limits_of, stratum_of
+from bayes_idu.io.faults import listed
+from bayes_idu.io.register.further import stratum_of
 from bayes_idu.io.register.timeline import FIRST_YEAR
+from bayes_idu.io.table.bands import spans_among
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import is_missing
 
@@ -41,14 +42,17 @@ def _settled_columns(table: Table) -> dict[str, list[str]]:
     headers |= {name: [table.require(name)] for name in STRATA if name not in headers}
     if not {"diagnoses", "no_cd4"} & set(headers):
         table.require("diagnoses")
-    bands = sorted((limits, h) for n in STRATA for h in headers[n] if (limits := limits_of(h)))
+    spans = spans_among([header for name in STRATA for header in headers[name]])
+    bands = sorted((limits, header) for header, limits in spans.items())
     for (lower, one), (upper, other) in pairwise(bands):
         if lower[1] > upper[0]:
             answer = f"If '{one}' is a part of '{other}'", {"unused": [one]}
-            raise InputError(table.asking(f"the bands '{one}' and '{other}' overlap.", answer))
+            raise InputError(
+                table.reading.question(f"the bands '{one}' and '{other}' overlap.", answer)
+            )
     if (aids := table.find("aids")) and not table.find("aids_cases") and STAGES[-1] not in headers:
         headers[STAGES[-1]] = headers.pop("aids_cases")
-        table.doubt(
+        table.reading.doubt(
             f"'{aids}' is read as the cases with AIDS at diagnosis, who are in no stratum.",
             ("If it is that", {"columns": {STAGES[-1]: aids}}),
             ("If it counts all who reach AIDS", {"columns": {"aids_cases": aids}}),
@@ -60,7 +64,7 @@ def read_by_stratum(table: Table) -> pd.DataFrame:
     """By year, without gaps. A count may be a fraction, as one that was adjusted for delay is."""
     headers = _settled_columns(table)
     year = table.require("year")
-    years = table.numbers(year, whole=True, minimum=FIRST_YEAR, maximum=2100).astype(int)
+    years = table.years(year, minimum=FIRST_YEAR, maximum=2100)
     if len(set(years)) < len(years) or np.ptp(years) >= len(years):
         raise InputError(
             f"{table.name} needs one row for each year from its first to its last. Add any that "
@@ -77,13 +81,15 @@ def read_by_stratum(table: Table) -> pd.DataFrame:
         remedy = "Count each case once: one with AIDS at diagnosis is in no stratum"
         table.refuse(headers["diagnoses"][0], above, "fewer than the cases of the strata", remedy)
     if empty := [h for h in chain(*headers.values()) if table.column(h).where(is_missing).any()]:
-        table.notes.append(f"Empty cells in {table.listed(empty)} are read as 0.")
+        table.note(f"Empty cells in {listed(empty)} are read as 0.")
     if (counts % 1 != 0).any(axis=None):
-        table.notes.append("Fractions, as of counts that were adjusted for delay, are rounded.")
+        table.note("Fractions, as of counts that were adjusted for delay, are rounded.")
     if len(counts) > 1 and (abs(counts.filter(STRATA).sum(axis=1) - 100) <= 2).all():
         finding = "its strata add up to 100, as percentages do. Give the numbers of people."
         if not table.source.unit:
-            table.doubt(finding, ("If these are the numbers", {"unit": "as_is"}), refuse=True)
-    note_unused(table, [year, *chain(*headers.values())])
-    table.counted[:] = [counts["diagnoses"].sum(), counts["diagnoses"].round().sum()]
+            table.reading.doubt(
+                finding, ("If these are the numbers", {"unit": "as_is"}), refuse=True
+            )
+    table.note_unused([year, *chain(*headers.values())])
+    table.reading.people = (counts["diagnoses"].sum(), counts["diagnoses"].round().sum())
     return counts.sort_index().round()

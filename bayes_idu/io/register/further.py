@@ -1,6 +1,5 @@
 """Each case's stage of infection at diagnosis, and the quarters of its diagnosis and report."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,9 +8,9 @@ from bayes_idu.io.faults import Fault
 from bayes_idu.io.register.layout import Layout
 from bayes_idu.io.register.log import ReadingLog, missing_code_advice
 from bayes_idu.io.register.options import EVENTS, RegisterOptions
+from bayes_idu.io.table.bands import spans_among
 from bayes_idu.io.table.dates import Dates
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import fold
 
 CD4_CUTS = (500, 350, 200)
 """Stages 0 to 3 are the strata of CD4 count that these divide."""
@@ -21,8 +20,6 @@ AT_DIAGNOSIS = 3 * 31
 """Three months, within which a CD4 count, or AIDS, is taken to be at diagnosis."""
 FURTHER_COLUMNS = ("at: stage", "at: quarter", "at: reported year", "at: reported quarter")
 """Named so that no covariate can be mistaken for one."""
-_BELOW = re.compile(r"[<≤]|under|less|below|\blt")
-_ABOVE = re.compile(r"[>≥+]|plus|over|more|above|\bge")
 
 
 def read_further(
@@ -56,20 +53,9 @@ def read_further(
     return dict(zip(FURTHER_COLUMNS, found, strict=True))
 
 
-def limits_of(band: str) -> tuple[int, int] | None:
-    """Of a band such as "200-349" or "≥500"."""
-    text = fold(band).replace("cd4", "").replace("mm3", "")
-    numbers = [int(number) for number in re.findall(r"\d+", text)]
-    if len(numbers) == 1 and _BELOW.search(text):
-        numbers = [0, numbers[0]]
-    elif len(numbers) == 1 and _ABOVE.search(text):
-        numbers = [numbers[0], HIGHEST_CD4]
-    return (numbers[0], numbers[1]) if len(numbers) == 2 and numbers[0] < numbers[1] else None
-
-
 def stratum_of(band: str) -> float:
     """The stratum that holds a band; or NaN, if no one stratum does."""
-    if not (limits := limits_of(band)):
+    if not (limits := spans_among([band]).get(band)):
         return np.nan
     lowest, highest = np.digitize([limits[0] + 1, limits[1] - 1], CD4_CUTS)
     return float(lowest) if lowest == highest else np.nan
@@ -99,7 +85,7 @@ def _strata(table: Table, header: str, log: ReadingLog) -> np.ndarray:
 def _ask_about_a_code(table: Table, header: str, rows: np.ndarray) -> None:
     stated, codes = table.source.missing or {}, table.column(header).take(rows).labels
     if isinstance(stated, Mapping) and header not in stated:
-        table.doubt(
+        table.reading.doubt(
             f"far more cases have {codes[0]} in '{header}' than any other count.",
             ("If that is a true count", {"missing": {**stated, header: []}}),
             ("If it is the code for none", {"missing": {**stated, header: codes}}),

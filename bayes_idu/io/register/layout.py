@@ -6,76 +6,49 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.guessing import choose_count, is_numeric, lists_people
-from bayes_idu.io.formats.header import year_named
-from bayes_idu.io.register.options import (
-    EVENTS,
-    FURTHER_ROLES,
-    LATER_DATES,
-    ROLES,
-    SEXES,
-    RegisterOptions,
-)
+from bayes_idu.io.counts.guessing.count import lists_people
+from bayes_idu.io.register.options import EVENTS, FURTHER_ROLES, LATER_DATES, ROLES, RegisterOptions
 from bayes_idu.io.register.routes import classes_of, vocabulary
 from bayes_idu.io.source import as_toml
 from bayes_idu.io.table.identifiers import numbers_the_rows
+from bayes_idu.io.table.numbers import is_numeric
+from bayes_idu.io.table.opening import SECTION
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import fold, header_key, is_missing
+from bayes_idu.io.table.years import year_named, years_among
+from bayes_idu.io.words import SEXES, fold, header_key, is_missing
 
 
-def _dated(*events: str) -> tuple[str, ...]:
-    forms = ("date of {}", "date of {} isodate", "date of {} year")
-    forms_plain = ("{} date", "{} year", "year of {}", "year {}", "date {}")
-    return tuple(form.format(event) for event in events for form in (*forms, *forms_plain))
+def _dated(*events: str) -> str:
+    forms = (
+        "date of #, date of # isodate, date of # year, # date, # year, year of #, year #, date #"
+    )
+    return ", ".join(forms.replace("#", event) for event in events)
 
 
-SYNONYMS = {
-    "year": (*_dated("hiv diagnosis", "diagnosis", "registration"), "year diagnosed", "hiv dx dt"),
-    "age": (
-        "age at diagnosis",
-        "age at hiv diagnosis",
-        "age at registration",
-        "age in years",
-        "hiv dx age yrs",
-        "age group",
-        "age band",
-    ),
-    "birth": (*_dated("birth"), "dob", "yob", "born"),
-    "sex": ("gender", "sex at birth", "birth sex"),
-    "nationality": (
-        *("region of origin", "country of nationality", "country of birth", "country of origin"),
-        *("citizenship", "birth country", "origin", "country"),
-    ),
-    "route": (
-        *("mode of transmission", "transmission", "transmission route", "transmission mode"),
-        *("route of transmission", "transmission category", "transmission group", "risk group"),
-        *("route of infection", "exposure category", "exposure group", "risk factor"),
-        *("idu", "pwid"),
-    ),
+_OTHER_NAMES = {
+    "year": f"{_dated('hiv diagnosis', 'diagnosis', 'registration')}, year diagnosed, hiv dx dt",
+    "age": "age at diagnosis, age at hiv diagnosis, age at registration, age in years, "
+    "hiv dx age yrs, age group, age band",
+    "birth": f"{_dated('birth')}, dob, yob, born",
+    "sex": "gender, sex at birth, birth sex",
+    "nationality": "region of origin, country of nationality, country of birth, "
+    "country of origin, citizenship, birth country, origin, country",
+    "route": "mode of transmission, transmission, transmission route, transmission mode, "
+    "route of transmission, transmission category, transmission group, risk group, "
+    "route of infection, exposure category, exposure group, risk factor, idu, pwid",
     "aids_year": _dated("aids diagnosis", "aids"),
     "death_year": _dated("death"),
     "lost_year": _dated("lost", "lost to follow up", "loss to follow up", "ltfu"),
-    "outcome": ("vital status", "dead", "died", "deceased"),
-    "count": ("number of cases", "cases", "frequency", "freq"),
-    "id": ("national record id", "record id", "case id", "patient id", "identifier"),
-    "status": (),
-    "reporting_country": (),
-    "age_unit": ("age units", "unit of age", "age type"),
-    "cd4": (
-        "first cd4 count",
-        "cd4 count",
-        "cd4 cells",
-        "cd4 at diagnosis",
-        "first cd4",
-        "cd4 band",
-    ),
-    "cd4_date": (
-        *_dated("first cd4", "first cd4 count", "cd4"),
-        "first cd4 date isodate",
-        "first cd4 date year",
-    ),
-    "reported": (*_dated("notification", "report"), "date reported", "year reported"),
+    "outcome": "vital status, dead, died, deceased",
+    "count": "number of cases, cases, frequency, freq",
+    "id": "national record id, record id, case id, patient id, identifier",
+    "age_unit": "age units, unit of age, age type",
+    "cd4": "first cd4 count, cd4 count, cd4 cells, cd4 at diagnosis, first cd4, cd4 band",
+    "cd4_date": f"{_dated('first cd4', 'first cd4 count', 'cd4')}, first cd4 date isodate, "
+    "first cd4 date year",
+    "reported": f"{_dated('notification', 'report')}, date reported, year reported",
 }
+NAMES = {role: [role, *_OTHER_NAMES.get(role, role).split(", ")] for role in ROLES + FURTHER_ROLES}
 # These yield to a more exact name: beside "Age at diagnosis", "Age" is likely the age today.
 VAGUE = ("year", "age", "country", "idu", "pwid", "id", "agegroup", "ageband")
 DATE_ROLES = ("year", "birth", *EVENTS, *LATER_DATES)
@@ -108,6 +81,9 @@ class Layout:
 
     def first(self, role: str) -> str | None:
         return self.headers[role][0] if role in self.headers else None
+
+    def classifying(self) -> list[str]:
+        return [header for role, own in self.headers.items() if role != "count" for header in own]
 
     def used(self) -> set[str]:
         return {header for headers in self.headers.values() for header in headers}
@@ -167,7 +143,7 @@ def suggest(table: Table, layout: Layout, role: str) -> str | None:
 
 def holds(table: Table, role: str) -> bool:
     """Whether some column would be recognised in a role."""
-    names = set(map(header_key, (role, *SYNONYMS[role])))
+    names = set(map(header_key, NAMES[role]))
     return any(header_key(column) in names for column in table.columns)
 
 
@@ -200,10 +176,13 @@ def _take_named(table: Table, layout: Layout, role: str, header: str) -> None:
 
 
 def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list[str]:
-    matches = (table.find(name) for name in (role, *SYNONYMS[role]))
+    matches = (table.find(name) for name in NAMES[role])
     found = [header for header in dict.fromkeys(matches) if header and header not in named]
-    if role == "sex" and "section" in table.columns and not found:
-        return ["section"] if set(map(fold, table.column("section").labels)) <= set(SEXES) else []
+    if role in ("year", "sex") and not found and SECTION in set(table.columns) - named:
+        labels = table.column(SECTION).labels
+        are_sexes = set(map(fold, labels)) <= set(SEXES)
+        fits = are_sexes if role == "sex" else len(years_among(labels)) == len(labels)
+        return [SECTION] if fits else []
     status = table.find("status")
     if status and status not in named and role in ("status", "outcome"):
         values = {fold(label) for label in table.column(status).labels}
@@ -261,19 +240,3 @@ def _check_layout(table: Table, layout: Layout, options: RegisterOptions) -> Non
                 f"'{header}' cannot stand for both {other} and {role}. Change one of them, or "
                 'set it to "" under [data.columns].'
             )
-    if "count" not in layout.headers and "count" not in options.columns:
-        _find_count(table, layout)
-
-
-def _find_count(table: Table, layout: Layout) -> None:
-    used = [header for headers in layout.headers.values() for header in headers]
-    if set(REQUIRED) & set(layout.problems):
-        return  # the shape cannot be judged yet
-    try:
-        header = choose_count(
-            table, used, lambda name: f"count = {as_toml(name)}  # under [data.columns]"
-        )
-    except InputError as question:
-        layout.problems["count"] = str(question).removeprefix(f"{table.name}: ")
-    else:
-        layout.headers |= {"count": [header]} if header else {}

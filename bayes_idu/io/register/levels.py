@@ -8,10 +8,10 @@ import pandas as pd
 from bayes_idu.io.faults import Fault
 from bayes_idu.io.register.layout import DATE_ROLES, Layout
 from bayes_idu.io.register.log import ReadingLog
-from bayes_idu.io.register.options import SEXES, by_value
+from bayes_idu.io.register.options import by_value
 from bayes_idu.io.table import disclosure
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import MISSING, fold, header_key, is_missing, tidy
+from bayes_idu.io.words import MISSING, SEXES, fold, header_key, is_missing, tidy
 
 ECDC_COUNTRIES = ("countryofbirth", "countryofnationality")
 

@@ -1,12 +1,13 @@
 """What reading a register turns up on the way."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayes_idu.io.faults import Fault
+from bayes_idu.io.source import as_toml
 from bayes_idu.io.table.periods import Period
 from bayes_idu.io.table.tables import Table
 
@@ -51,3 +52,12 @@ def missing_code_advice(table: Table, header: str, faulty: np.ndarray) -> str:
     else:
         missing = [*stated, *codes]
     return f"If that is the code for no value, write\n{table.source.line(missing=missing)}"
+
+
+def lists_to_fill(
+    key: str, names: Iterable[str], stated: Mapping[str, Sequence[str]], values: Iterable[str]
+) -> str:
+    """Return the remedy for values that need a class: the study's lists, and the values."""
+    lists = (f"{name} = {as_toml([*stated.get(name, ())])}" for name in names)
+    remedy = "Put these lines in the study, and move each value of those rows into its list:"
+    return "\n".join([remedy, f"[data.{key}]", *lists, *(f"# {as_toml(v)}," for v in values)])

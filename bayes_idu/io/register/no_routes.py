@@ -8,14 +8,14 @@ import numpy as np
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.cells import try_counts
-from bayes_idu.io.counts.totals import LIKELY, NEAR
-from bayes_idu.io.faults import name_rows
+from bayes_idu.io.counts.counted import try_counts
+from bayes_idu.io.counts.guessing.totals import LIKELY, NEAR
+from bayes_idu.io.faults import listed
 from bayes_idu.io.register.layout import MOST_ROUTES, Layout
 from bayes_idu.io.register.options import IGNORE
 from bayes_idu.io.register.routes import KNOWN, classes_of, classify, vocabulary
 from bayes_idu.io.source import as_toml
-from bayes_idu.io.table.margins import is_called_total
+from bayes_idu.io.table.headings import is_called_total
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold
 
@@ -39,8 +39,8 @@ def without_ignored_columns(table: Table, routes: RouteLists) -> Table:
     names = [name for name in table.columns if ignored & set(map(fold, table.heading(name)))]
     if not names:
         return table
-    table.notes.append(f"The columns {table.listed(names)} are left out, as data.routes says.")
-    return table.with_columns(set(table.columns) - set(names))
+    table.note(f"The columns {listed(names)} are left out, as data.routes says.")
+    return table.without(names)
 
 
 def with_only_routes(table: Table, header: str, across: Sequence[str], routes: RouteLists) -> Table:
@@ -53,10 +53,8 @@ def with_only_routes(table: Table, header: str, across: Sequence[str], routes: R
         lambda text: not (text and classify(text, known))
     )
     for rows, why in ((ignored, "data.routes says"), (headings, "a heading with no count")):
-        if rows.any() and not rows.all():
-            labels = table.listed(cells.take(rows).labels)
-            where = f"{table.name}, {name_rows(table.rows[rows])}"
-            table.notes.append(f"{where}: left out as {why}: {labels}.")
+        if not rows.all():
+            table.note(f"left out as {why}: {listed(cells.take(rows).labels)}.", rows)
     kept = ~ignored & ~headings
     return table.subset(kept) if kept.any() else table
 
@@ -92,7 +90,7 @@ def beyond_total(table: Table, layout: Layout, routes: RouteLists) -> list[Check
     if not outside:
         return []
     finding = (
-        f"{table.listed(outside)} would be counted as routes, but are no part of '{total}'. If "
+        f"{listed(outside)} would be counted as routes, but are no part of '{total}'. If "
         "they count the same people again, as AIDS cases and deaths do, write\n"
         f"{IGNORE} = {as_toml([*routes.get(IGNORE, ()), *outside])}  # under [data.routes]"
     )

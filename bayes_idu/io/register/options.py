@@ -19,14 +19,6 @@ FURTHER_ROLES = ("cd4", *LATER_DATES)
 IGNORE = "ignore"
 ROUTE_CLASSES = ("idu", "other", "unknown", IGNORE)
 OUTCOMES = ("alive", "dead", "unknown")
-FEMALE = ("f", "female", "females", "woman", "women", "femme", "mujer", "vrouw", "weiblich", "frau")
-MALE = ("male", "males", "man", "men", "homme", "hombre", "varon", "mannlich", "mann", "masculino")
-OTHER_SEX = ("o", "oth", "other", "t", "x", "trans", "transgender", "non-binary")
-SEXES = (
-    dict.fromkeys((*FEMALE, "femenino", "feminino"), "female")
-    | dict.fromkeys(MALE, "male")
-    | dict.fromkeys(OTHER_SEX, "other")
-)
 UNITS_A_YEAR = {"years": 1, "months": 12, "weeks": 52.18, "days": 365.25, "hours": 8766}
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from bayes_idu.io.faults import Fault
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.formats.header import is_value
-from bayes_idu.io.register.log import ReadingLog
+from bayes_idu.io.register.log import ReadingLog, lists_to_fill
 from bayes_idu.io.register.options import OUTCOMES, by_value
-from bayes_idu.io.source import as_toml
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import MISSING, NO, YES, fold, folded, header_key
 
@@ -72,10 +71,6 @@ def _unrecognised(
             "death_year there"
         )
         return Fault(header, mask, "outcome not recognised", remedy)
-    rows = {code: cells.holds(code).sum() for code in sorted(unread)}
-    lines = [f"{name} = {as_toml(list(stated.get(name, ())))}" for name in OUTCOMES]
-    lines += [f"# {as_toml(code)}," for code, held in rows.items() if held > 1 or len(code) < 3]
-    remedy = "Put these lines in the study, and move each value of those rows into its list:"
-    return Fault(
-        header, mask, "outcome not recognised", "\n".join([remedy, "[data.outcomes]", *lines])
-    )
+    shown = [code for code in sorted(unread) if cells.holds(code).sum() > 1 or len(code) < 3]
+    remedy = lists_to_fill("outcomes", OUTCOMES, stated, shown)
+    return Fault(header, mask, "outcome not recognised", remedy)

@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io import limits
-from bayes_idu.io.counts.applying import Counted, count_people, note_unused
-from bayes_idu.io.counts.cells import try_counts
-from bayes_idu.io.counts.verifying import ask_about_a_whole
+from bayes_idu.io.counts.answers import as_added, as_rest
+from bayes_idu.io.counts.counted import Counted, try_counts
+from bayes_idu.io.counts.counting import count_column, count_people
+from bayes_idu.io.counts.verifying.overlaps import ask_about_nested_labels, label_of_everyone
 from bayes_idu.io.faults import Fault, refusal
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.register.ages import spread_over_bands
@@ -20,7 +21,8 @@ from bayes_idu.io.register.log import Adjustment, ReadingLog
 from bayes_idu.io.register.no_routes import beyond_total, ignored_rows
 from bayes_idu.io.register.options import EVENTS, FURTHER_ROLES, RegisterOptions
 from bayes_idu.io.register.published import with_a_row_for_each_count
-from bayes_idu.io.register.routes import rare_values, read_routes
+from bayes_idu.io.register.route_words import is_plain_route
+from bayes_idu.io.register.routes import classify, rare_values, read_routes, vocabulary
 from bayes_idu.io.register.set_aside import harms, set_aside_caution
 from bayes_idu.io.register.summary import Change, summarise
 from bayes_idu.io.register.timeline import parts_beside, read_timeline
@@ -28,8 +30,9 @@ from bayes_idu.io.register.versions import outdated_rows
 from bayes_idu.io.results.record import Record
 from bayes_idu.io.source import Source
 from bayes_idu.io.table.dates import is_empty_date
+from bayes_idu.io.table.opening import read_table
 from bayes_idu.io.table.periods import Period
-from bayes_idu.io.table.tables import Table, read_table
+from bayes_idu.io.table.tables import Table
 
 NO_COLUMN = "(none)"
 SET_ASIDE = (
@@ -77,15 +80,17 @@ def register_from(table: Table, options: RegisterOptions) -> Register:
         table, options = with_a_row_for_each_count(table, options)
     layout = require_layout(table, options)
     if "route" not in layout.headers:
-        table, layout.headers["route"] = _with_no_routes(table), [NO_COLUMN]
+        unknown = Column.from_labels([""], np.zeros(len(table), dtype=int))
+        table, layout.headers["route"] = table.with_columns({NO_COLUMN: unknown}), [NO_COLUMN]
+    settle_count(table, layout)
     table, changes, private = _records_of_cases(table, layout, options)
     cautions = beyond_total(table, layout, options.routes)
-    counted = count_cases(table, layout)
+    counted = count_cases(table, layout, options)
     table, count = counted.table, counted.people
     limits.check_people(table.name, int(count.sum()), limits.MAX_CASES)
     beside = [name for header in layout.used() for name in parts_beside(table, header).values()]
-    note_unused(table, [*layout.used(), *beside * bool(options.further)])
-    log = ReadingLog(notes=[*layout.notes, *table.notes], private=private)
+    table.note_unused([*layout.used(), *(beside if options.further else ())])
+    log = ReadingLog(notes=[*layout.notes, *table.reading.notes], private=private)
     routes = read_routes(table, layout.headers["route"][0], options.routes, count, log)
     cases = _read_cases(table, layout, options, routes.code, log).assign(count=count)
     undated = _undated(table, layout)
@@ -102,7 +107,7 @@ def register_from(table: Table, options: RegisterOptions) -> Register:
     kept, routes = _tidy(cases[keep], options), replace(routes, place=routes.place[keep])
     diagnoses = _diagnoses(kept) if options.further else pd.DataFrame()
     kept = kept.drop(columns=list(FURTHER_COLUMNS), errors="ignore")
-    table.counted.insert(0, count[keep].sum())
+    table.reading.people = (count[keep].sum(), count.sum())
     periods, n_set_aside = tuple(sorted(log.periods)), int(count[left_out].sum())
     record = summarise(kept, periods, layout, routes, changes, n_set_aside, log.notes)
     record = replace(record, cautions=(set_aside_caution(cases, left_out), *cautions))
@@ -112,16 +117,10 @@ def register_from(table: Table, options: RegisterOptions) -> Register:
         table.checksum,
         frozenset(log.private),
         periods,
-        tuple(table.open_questions()),
+        tuple(table.reading.open_questions()),
         diagnoses,
         frozenset(r for r in FURTHER_ROLES if options.columns.get(r, holds(table, r))),
     )
-
-
-def _with_no_routes(table: Table) -> Table:
-    columns = {name: table.column(name) for name in table.distinct_columns}
-    unknown = Column.from_labels([""], np.zeros(len(table), dtype=int))
-    return table.reshaped(columns | {NO_COLUMN: unknown}, np.arange(len(table)))
 
 
 def _diagnoses(cases: pd.DataFrame) -> pd.DataFrame:
@@ -130,12 +129,35 @@ def _diagnoses(cases: pd.DataFrame) -> pd.DataFrame:
     return cases[kept].rename(columns=names)
 
 
-def count_cases(table: Table, layout: Layout) -> Counted:
-    used = [header for role, own in layout.headers.items() if role != "count" for header in own]
-    counted = count_people(table, layout.first("count"), used, "count" in layout.stated)
-    for header in filter(None, map(layout.first, ("sex", "nationality") * bool(counted.column))):
-        ask_about_a_whole(counted.table, counted.people, counted.keys, header)
+def settle_count(table: Table, layout: Layout) -> None:
+    """Unless [data.columns] names the counts, a name that was recognised only helps the guess."""
+    if "count" not in layout.stated:
+        (by_name,) = layout.headers.pop("count", [""])
+        if column := count_column(table, layout.classifying(), by_name):
+            layout.headers["count"] = [column]
+
+
+def count_cases(table: Table, layout: Layout, options: RegisterOptions) -> Counted:
+    counted = count_people(table, layout.classifying(), layout.first("count"))
+    if counted.column:
+        roles = (*options.categorical, "reporting_country")
+        ask_about_nested_labels(counted, [*filter(None, map(layout.first, roles))])
+        _ask_about_all_cases(counted, layout.headers["route"][0], options)
     return counted
+
+
+def _ask_about_all_cases(counted: Counted, header: str, options: RegisterOptions) -> None:
+    """A label that is no known route, and has more cases than all the routes, may hold them."""
+    known = vocabulary(header, options.routes)
+    if label := label_of_everyone(
+        counted, header, lambda t: classify(t, known) or is_plain_route(t)
+    ):
+        counted.table.reading.doubt(
+            f"'{label}' may count all cases, those of the other routes among them.",
+            as_added(header),
+            *as_rest(counted, header, label),
+            refuse="*" not in known,
+        )
 
 
 def _records_of_cases(
@@ -154,7 +176,7 @@ def _records_of_cases(
     if not kept.any():
         raise _nothing_left(table, [])
     changes = [(rule.finding, rule.rule, int(count[rule.mask].sum())) for rule in rules]
-    return (table if kept.all() else table.subset(kept)), changes, private
+    return table.subset(kept), changes, private
 
 
 def _read_cases(

@@ -8,11 +8,10 @@ import numpy as np
 
 from bayes_idu.io.faults import Fault, name_rows
 from bayes_idu.io.formats.columns import Column
-from bayes_idu.io.register.log import ReadingLog
+from bayes_idu.io.register.log import ReadingLog, lists_to_fill
 from bayes_idu.io.register.options import IGNORE, ROUTE_CLASSES, by_value
 from bayes_idu.io.register.route_words import is_plain_route
 from bayes_idu.io.results.record import SMALLEST_SHOWN
-from bayes_idu.io.source import as_toml
 from bayes_idu.io.table import disclosure
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import MISSING, NO, YES, fold, header_key, unmarked
@@ -148,12 +147,10 @@ def _unrecognised(
             "Name the column of routes as route under [data.columns], or class its values as "
             "idu, other or unknown under [data.routes]",
         )
-    lines = [f"{name} = {as_toml(list(routes.get(name, ())))}" for name in ROUTE_CLASSES]
-    lines += [f"# {as_toml(value)}," for value in values]
+    remedy = lists_to_fill("routes", ROUTE_CLASSES, routes, values)
     if withheld.any():
-        lines.append(
-            f"# Look up {name_rows(table.rows[withheld])} too: text that one case alone holds is "
+        remedy += (
+            f"\n# Look up {name_rows(table.rows[withheld])} too: text that one case alone holds is "
             'not shown. "*" in a list stands for all values that are in none.'
         )
-    remedy = "Put these lines in the study, and move each value into its list:"
-    return Fault(header, mask, "route not recognised", "\n".join([remedy, "[data.routes]", *lines]))
+    return Fault(header, mask, "route not recognised", remedy)

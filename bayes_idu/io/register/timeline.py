@@ -1,21 +1,28 @@
 """Each case's year of registration, age and later events."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.formats.header import fiscal_years, year_named
+from bayes_idu.io.formats.columns import EXCEL_DAY_ZERO
 from bayes_idu.io.register.ages import MAX_AGE, read_ages
 from bayes_idu.io.register.further import read_further
 from bayes_idu.io.register.layout import DATE_ROLES, Layout
 from bayes_idu.io.register.log import ReadingLog, missing_code_advice
 from bayes_idu.io.register.options import EVENTS, LATER_DATES, RegisterOptions
 from bayes_idu.io.register.outcomes import date_deaths
-from bayes_idu.io.table.dates import Dates, day_zero_of, is_empty_date, month_of, read_dates
-from bayes_idu.io.table.periods import overlapping, periods_among
+from bayes_idu.io.table.dates import (
+    Dates,
+    day_zero_of,
+    is_empty_date,
+    month_of,
+    read_dates,
+    readings,
+)
+from bayes_idu.io.table.periods import overlapping, period_named, periods_among
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.table.years import years_among
 from bayes_idu.io.words import header_key, is_missing
 
 FIRST_YEAR, MOST_YEARS = 1970, 100
@@ -54,8 +61,7 @@ def _diagnoses(
     if not periods:
         dates = _dates(table, layout, "year", FIRST_YEAR, log)
         return dates, dates.year, dates.year
-    middles = [str(periods[text].middle) if text in periods else text for text in cells.labels]
-    table = table.replaced({header: replace(cells, labels=middles)})
+    table = table.relabelled(header, lambda t: str(periods[t].middle) if t in periods else t)
     dates = _dates(table, layout, "year", FIRST_YEAR, log)
     single = dates.year[~cells.where(periods.__contains__)]
     faulty = overlapping(periods.values(), np.unique(single[~np.isnan(single)]))
@@ -74,18 +80,15 @@ def _diagnoses(
 
 
 def _with_plain_years(table: Table, header: str, log: ReadingLog) -> Table:
-    """Fiscal years become their first, and the last year loses a remark such as "provisoire"."""
+    """Fiscal years become their first, and a year loses its remark. Dates stay as they are."""
     cells = table.column(header)
-    labels = cells.labels if len(cells.labels) < MOST_YEARS else []
-    years = fiscal_years(labels)
-    years = years if all(text in years or is_missing(text) for text in labels) else {}
-    if plain := [year for text in labels if (year := year_named(text))]:
-        remarked = re.compile(rf"{max(plain) + 1}\W+[^\W\d]{{5,}}\W*")
-        years |= {text: max(plain) + 1 for text in labels if remarked.fullmatch(text)}
-    if not years:
+    years = years_among(cells.labels if len(cells.labels) < MOST_YEARS else [])
+    only_years = all(text in years or is_missing(text) for text in cells.labels)
+    odd = [t for t in years if (only_years if period_named(t) else not readings(t, EXCEL_DAY_ZERO))]
+    if not odd:
         return table
-    log.adjust("A fiscal year, or a year with a remark", "its first year", cells.holds(*years))
-    return table.replaced({header: replace(cells, labels=[str(years.get(t, t)) for t in labels])})
+    log.adjust("A fiscal year, or a year with a remark", "its first year", cells.holds(*odd))
+    return table.relabelled(header, lambda text: str(years[text]) if text in odd else text)
 
 
 def _dates(table: Table, layout: Layout, role: str, earliest: int, log: ReadingLog) -> Dates:

@@ -5,11 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_idu.io.counts.guessing import MOST_ROWS_JUDGED
-from bayes_idu.io.counts.shape import cells_of, repeats
+from bayes_idu.io.counts.shape import MOST_ROWS_JUDGED, repeats_in
 from bayes_idu.io.register.layout import WITHDRAWN, Layout
 from bayes_idu.io.register.log import Adjustment
-from bayes_idu.io.table.identifiers import refuse_false_repeats
+from bayes_idu.io.table.identifiers import ask_about_repeats, refuse_false_repeats
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold, is_missing
 
@@ -35,6 +34,8 @@ def _replaced(table: Table, layout: Layout) -> np.ndarray:
     if header is None:
         _ask_about_an_identifier(table, layout)
         return np.zeros(len(table), dtype=bool)
+    if "id" not in layout.stated:
+        table.reading.guessed["id"] = header
     cells = table.column(header)
     person = _same(cells.labels)[cells.codes]
     if country := layout.first("reporting_country"):
@@ -46,19 +47,14 @@ def _replaced(table: Table, layout: Layout) -> np.ndarray:
     if replaced.any():
         remedy = 'or write id = "" under [data.columns] to take each row as another person'
         refuse_false_repeats(table, header, person, replaced, remedy)
-    if replaced.any() and "id" not in layout.stated:
         dates = table.column(layout.headers["year"][0])
         years = _same([next(iter(re.findall(r"\d{4}", text)), "") for text in dates.labels])
         in_one_year = pd.DataFrame({"id": person, "year": years[dates.codes]}).duplicated(
             keep="last"
         )
-        across_years = (replaced & ~in_one_year).sum()
-        table.doubt(
-            f"identifiers repeat in '{header}', and only the last row of each is counted.",
-            ("If rows that share one are one person", {"id": header}),
-            ("If each row is another person, as when they start anew each year", {"id": ""}),
-            refuse=across_years >= max(RESTARTED * len(table), 5),
-        )
+        unlike = (replaced & ~in_one_year).sum() >= max(RESTARTED * len(table), 5)
+        rule = "only the last row of each is counted"
+        ask_about_repeats(table, header, rule, "id" in layout.stated, unlike)
     return replaced
 
 
@@ -70,9 +66,9 @@ def _ask_about_an_identifier(table: Table, layout: Layout) -> None:
         cells = table.column(name)
         if cells.level_count < len(table) / 3 or not all(map(_CODE.fullmatch, cells.labels)):
             continue
-        again = repeats(cells.levels)
-        if again >= 5 and repeats(cells_of(table, [name, *layout.used()])) >= 0.9 * again:
-            table.doubt(
+        again = repeats_in(table, [name])
+        if again >= 5 and repeats_in(table, [name, *layout.used()]) >= 0.9 * again:
+            table.reading.doubt(
                 f"rows that share a value in '{name}' are alike, and each is counted.",
                 ("If each row is another person", {"id": ""}),
                 ("If that column identifies people", {"id": name}),

@@ -10,11 +10,11 @@ import numpy as np
 
 from bayes_idu.io.faults import Fault
 from bayes_idu.io.formats.columns import EXCEL_DAY_ZERO
-from bayes_idu.io.formats.header import year_named
 from bayes_idu.io.formats.package_dates import SAS_DAY_ZERO
 from bayes_idu.io.source import DATE_ORDERS
 from bayes_idu.io.table.periods import periods_among
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.table.years import year_named
 from bayes_idu.io.words import fold, is_missing, unmarked
 
 # How the months begin in English, French, Spanish, German, Dutch, Italian and Portuguese.
@@ -45,7 +45,7 @@ _NO_DATE = re.compile(r"[-*._/?#: ]+|0000[-/.]?00[-/.]?00|00[-/.]00[-/.](00)?00"
 _PARTS = re.compile(r"(?:\d+|[a-z]+)(?:[-/., ]*(?:\d+|[a-z]+)){1,2}\.?")
 
 
-class Reading(NamedTuple):
+class PossibleDate(NamedTuple):
     """One way to read a date. `year` is below 100 where the century was left out."""
 
     year: int
@@ -89,7 +89,7 @@ def day_zero_of(table: Table, columns: Sequence[str]) -> datetime.date:
     too_large = (datetime.date.today() - SAS_DAY_ZERO).days
     serials = {name: _serials(table.column(name).labels) for name in columns}
     if any(too_large < number < 2 * too_large for found in serials.values() for number in found):
-        return table.day_zero or EXCEL_DAY_ZERO
+        return table.file.day_zero or EXCEL_DAY_ZERO
     for name, found in serials.items():
         if found and all(BUDDHIST_ERA + 1900 < number < BUDDHIST_ERA + 2100 for number in found):
             remedy = f"Subtract {BUDDHIST_ERA} from each"
@@ -105,7 +105,7 @@ def day_zero_of(table: Table, columns: Sequence[str]) -> datetime.date:
                 f"{table.source.line(day_zero=SAS_DAY_ZERO.isoformat())}"
             )
             table.refuse(name, doubtful, "these may be days since 1960, 1970 or 1900", remedy)
-    return table.day_zero or EXCEL_DAY_ZERO
+    return table.file.day_zero or EXCEL_DAY_ZERO
 
 
 def _serials(labels: Sequence[str]) -> list[int]:
@@ -162,31 +162,31 @@ def _refuse_periods(table: Table, column: str) -> None:
         table.refuse(column, cells.holds(*periods), "several years in one cell", remedy)
 
 
-def readings(text: str, day_zero: datetime.date, in_days: bool = False) -> list[Reading]:
+def readings(text: str, day_zero: datetime.date, in_days: bool = False) -> list[PossibleDate]:
     """Return every date that text could be."""
     if _ISO.fullmatch(text):  # the usual spelling, and the one of every typed date
         return _iso(text) or _partly_known(text)
     if found := (_DAY_NUMBER if in_days else _SERIAL).fullmatch(text.removeprefix("'")):
         date = day_zero + datetime.timedelta(days=int(found[1]))
-        return [Reading(date.year, 100 * date.month + date.day)]
+        return [PossibleDate(date.year, 100 * date.month + date.day)]
     if year := year_named(text):
-        return [Reading(year)]
+        return [PossibleDate(year)]
     return _spelt_out(text) or _partly_known(text)
 
 
-def _partly_known(text: str) -> list[Reading]:
+def _partly_known(text: str) -> list[PossibleDate]:
     """Read the year of a date such as 2005...., 20059999 or UNK/03/2005."""
     found = _PARTIAL.fullmatch(text.lower())
-    return [Reading(int(next(filter(None, found.groups()))))] if found else []
+    return [PossibleDate(int(next(filter(None, found.groups()))))] if found else []
 
 
-def _spelt_out(text: str) -> list[Reading]:
+def _spelt_out(text: str) -> list[PossibleDate]:
     text = _TIME.sub("", _WEEKDAY.sub("", fold(unmarked(text)).removeprefix("'")))
     if found := _YEAR.fullmatch(text):
-        return [Reading(int("".join(filter(None, found.groups()))))]
+        return [PossibleDate(int("".join(filter(None, found.groups()))))]
     if found := _YEAR_AND_PERIOD.fullmatch(text):
         year, month = int(found[1] or found[4]), month_of(found[2] or found[3])
-        return [Reading(year, month_alone=month)] if year >= 100 else []
+        return [PossibleDate(year, month_alone=month)] if year >= 100 else []
     if text.isdecimal() and len(text) in (7, 8):
         text = text.zfill(8)
         return _three([text[:4], text[4:6], text[6:]]) or _three([text[:2], text[2:4], text[4:]])
@@ -205,12 +205,12 @@ def month_of(period: str) -> float:
     return min((7 * number + 27) // 30.5, 12) if period[0] == "w" or number > 12 else number
 
 
-def _iso(text: str) -> list[Reading]:
+def _iso(text: str) -> list[PossibleDate]:
     try:
         date = datetime.date.fromisoformat(text)
     except ValueError:
         return []
-    return [Reading(date.year, 100 * date.month + date.day)]
+    return [PossibleDate(date.year, 100 * date.month + date.day)]
 
 
 def month_number(part: str) -> int | None:
@@ -220,15 +220,15 @@ def month_number(part: str) -> int | None:
     return found.lastindex if found else None
 
 
-def _two(parts: list[str]) -> list[Reading]:
+def _two(parts: list[str]) -> list[PossibleDate]:
     """Read a month and a year. Mar-10 is not one: it may as well be the tenth of March."""
     for month, year in (parts, parts[::-1]):
         if (number := month_number(month)) and re.fullmatch(r"[12]\d{3}", year):
-            return [Reading(int(year), month_alone=number)]
+            return [PossibleDate(int(year), month_alone=number)]
     return []
 
 
-def _three(parts: list[str]) -> list[Reading]:
+def _three(parts: list[str]) -> list[PossibleDate]:
     a, b, c = parts
     orders = {"day_first": (c, b, a), "month_first": (c, a, b), "year_first": (a, b, c)}
     named = not (a.isdecimal() and b.isdecimal())
@@ -236,7 +236,7 @@ def _three(parts: list[str]) -> list[Reading]:
         del orders["year_first"]
     found = [(order, _valid(*fields)) for order, fields in orders.items()]
     plain = named or len(a) == 4
-    return [Reading(*date, None if plain else order) for order, date in found if date]
+    return [PossibleDate(*date, None if plain else order) for order, date in found if date]
 
 
 def _valid(year: str, month: str, day: str) -> tuple[int, int] | None:
@@ -254,11 +254,11 @@ def _full(year: int, latest: int) -> int:
     return year if year >= 100 else latest - (latest - year) % 100
 
 
-def _in_order(way: list[Reading], order: str) -> list[Reading]:
+def _in_order(way: list[PossibleDate], order: str) -> list[PossibleDate]:
     return [reading for reading in way if reading.order in (order, None)]
 
 
-def _order_shown(ways: list[list[Reading]]) -> set[str]:
+def _order_shown(ways: list[list[PossibleDate]]) -> set[str]:
     """Return the orders that fit every date in the column."""
     fitting = set(DATE_ORDERS)
     for way in ways:

@@ -1,4 +1,4 @@
-"""What a column's name suggests that it holds. A name only ever confirms what the shape shows."""
+"""What a heading or a label suggests. A name only ever confirms what the numbers show."""
 
 import re
 
@@ -29,6 +29,24 @@ _NAMES_A_MEASURE = folded(
     "indicator, indicador, indicateur, indikator, indicatore, measure, medida, mesure, metric",
     "unit, unidad, unité, einheit, variable, series, statistic, kennzahl, показатель, 指标",
 )
+_TOTAL = folded(
+    "total, totals, grand total, subtotal, sub-total, sum, overall, totaal, subtotaal, totale",
+    "totales, totaux, sous-total, totalt, summe, gesamt, insgesamt, zusammen, ensemble, suma",
+    "razem, ogółem, celkem, spolu, összesen, yhteensä, i alt, toplam, ukupno, skupaj, kokku",
+    "kopā, iš viso, jumlah, tổng, σύνολο, всего, итого, всього, разом, общо, المجموع",
+    "合计, 总计, 小计, 合計, 總計, 計, 합계, รวม",
+)
+_EVERYONE = folded("all, both, alle, tous, toutes, todos, todas, tutti, ambos, beide")
+_THE_REST = re.compile(r"other|otr[oa]|outr[oa]|autre|ander|sonstig|altr|rest|remain|unk")
+
+
+def is_called_total(text: str) -> bool:
+    """Tell whether a label is a word for a total, as in Total, Total 2018 or Both sexes."""
+    label = fold(unmarked(text)).rstrip(":")
+    words = [word.strip("(),") for word in label.split()] or [""]
+    if words[0] in _EVERYONE:
+        return not _THE_REST.search(label)
+    return not _TOTAL.isdisjoint((label, words[0], words[-1]))
 
 
 def is_called_count(name: str) -> bool:
@@ -60,6 +78,10 @@ def is_no_count(text: str) -> bool:
 def counts_something_else(text: str) -> bool:
     """Tell whether text names what is often published beside new diagnoses, as deaths are."""
     return _OTHER_MEASURE.search(_words(text)) is not None
+
+
+def is_other_measure(text: str) -> bool:
+    return is_no_count(text) or counts_something_else(text)
 
 
 def names_a_measure(name: str) -> bool:

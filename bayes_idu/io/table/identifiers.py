@@ -41,8 +41,40 @@ def find_identifier(table: Table) -> str | None:
     if table.source.id is not None:
         return table.require(table.source.id) if table.source.id else None
     counts = table.find(table.source.count) if table.source.count else None
-    named = (name for name in table.distinct_columns if is_named_identifier(name))
-    return next((n for n in named if n != counts and len(table.column(n).labels) > 2), None)
+    for name in filter(is_named_identifier, table.distinct_columns):
+        if name != counts and len(table.column(name).labels) > 2:
+            table.reading.guessed["id"] = name
+            return name
+    return None
+
+
+def ask_about_repeats(table: Table, header: str, rule: str, is_stated: bool, unlike: bool) -> None:
+    """Identifiers may be numbers that different people share, above all if their rows are `unlike`.
+
+    Those that the study names are trusted until then, and refused only if they plainly restart.
+    """
+    if is_stated and (table.source.repeated or not unlike):
+        return
+    is_role = is_stated and table.source.id is None
+    table.reading.doubt(
+        f"identifiers repeat in '{header}', and {rule}.",
+        (
+            "If rows that share one are one person",
+            {"id": header, "repeated": "last" if unlike else None},
+        ),
+        (
+            "If each row is another person, as when they start anew each year",
+            'id = ""  # under [data.columns]' if is_role else {"id": ""},
+        ),
+        refuse=unlike and (restarts_each_year(table, header) or not is_stated),
+    )
+
+
+def restarts_each_year(table: Table, header: str) -> bool:
+    """Tell whether the rows are numbered 1, 2, 3 and so on within each year."""
+    numbers = pd.Series(table.try_numbers(header)[0])
+    year = table.year_column([name for name in table.distinct_columns if name != header])
+    return bool(year and (numbers.groupby(table.text(year)).rank("first") == numbers).all())
 
 
 def people_of_rows(

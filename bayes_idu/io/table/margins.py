@@ -1,135 +1,115 @@
-"""The rows and columns around a table that are not its data."""
+"""The rows around and within a table that are not its data: notes, headings, a last total."""
 
 import re
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from bayes_idu.io.faults import name_rows
-from bayes_idu.io.formats.columns import Column, RawTable
+from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.formats.header import is_value
-from bayes_idu.io.table.numbers import parse_either
-from bayes_idu.io.words import fold, folded, unmarked
+from bayes_idu.io.table.headings import is_called_total
+from bayes_idu.io.table.numbers import bare_count, parse_either
+from bayes_idu.io.table.tables import Table
 
-FOOTER_ROWS = 200
+FOOTER_ROWS, MOST_ROWS_PRINTED = 200, 2_000
 _LABELLED_NOTE = re.compile(
     r"(sources?|notes?|fuente|fonte|notas?|quelle|anmerkung|bron|źródło|zdroj|källa|kilde|kaynak"
     r"|источник|примечание|джерело|来源|资料来源|注)\s?[:：]|[*†‡§¶©]+\s?[^\W\d]",
     re.IGNORECASE,
 )
 _MARKED_NOTE = re.compile(r"#\s|```|-{3,}$|\(\d+ rows|[¹²³⁴-⁹ᵃᵇᶜᵈ]|[(\[]?[a-z\d][)\]]? [A-Z]\w+ \w")
-_TOTAL = folded(
-    "total, totals, grand total, subtotal, sub-total, sum, overall, totaal, subtotaal, totale",
-    "totales, totaux, sous-total, totalt, summe, gesamt, insgesamt, zusammen, ensemble, suma",
-    "razem, ogółem, celkem, spolu, összesen, yhteensä, i alt, toplam, ukupno, skupaj, kokku",
-    "kopā, iš viso, jumlah, tổng, σύνολο, всего, итого, всього, разом, общо, المجموع",
-    "合计, 总计, 小计, 合計, 總計, 計, 합계, รวม",
-)
-_EVERYONE = folded("all, both, alle, tous, toutes, todos, todas, tutti, ambos, beide")
-_THE_REST = re.compile(r"other|otr[oa]|outr[oa]|autre|ander|sonstig|altr|rest|remain|unk")
-
-type ColumnAt = Callable[[int], Column]
 
 
-def is_called_total(text: str) -> bool:
-    """Tell whether a label is a word for a total, as in Total, Total 2018 or Both sexes."""
-    label = fold(unmarked(text)).rstrip(":")
-    words = [word.strip("(),") for word in label.split()] or [""]
-    if words[0] in _EVERYONE:
-        return not _THE_REST.search(label)
-    return not _TOTAL.isdisjoint((label, words[0], words[-1]))
+def without_margins(table: Table) -> Table:
+    """The footnotes join the title."""
+    empty = _rows_equal_to(table, [""] * len(table.named))
+    names = [column.printed for column in table.named]
+    again = _rows_equal_to(table, names) & ~empty & (not all(map(is_value, names[1:] or names)))
+    footer = _footer(table, ~empty & ~again)
+    table.note("left out as the column names again.", again)
+    table.note("left out as a note.", footer)
+    footnotes = [table.named[0].cells().at(row) for row in np.flatnonzero(footer)]
+    file = replace(table.file, title=" ".join([table.file.title, *footnotes]).strip())
+    return _without_last_total(replace(table, file=file).subset(~empty & ~again & ~footer))
 
 
-def data_columns(raw: RawTable, column: ColumnAt) -> dict[int, str]:
-    """Return the names by place, without unnamed columns that are empty or number the rows."""
-    names = {}
-    for at, name in enumerate(raw.names):
-        if name and not re.fullmatch(r"Unnamed: \d+", name):
-            names[at] = " ".join(name.split())
-        elif any(column(at).labels) and not (at == 0 and _numbers_rows(column(at))):
-            names[at] = f"column {at + 1}"
-    return names
-
-
-def data_rows(
-    raw: RawTable, column: ColumnAt, places: list[int], name: str
-) -> tuple[np.ndarray, tuple[str, ...], list[int], list[str]]:
-    """Return the rows of data, notes on the others, the columns that add up, and the footnotes."""
-    empty = _rows_equal_to(dict.fromkeys(places, ""), column, len(raw.rows))
-    repeated = _rows_equal_to({at: raw.names[at] for at in places}, column, len(raw.rows))
-    repeated &= ~empty & (not all(is_value(raw.names[at]) for at in places[1:] or places))
-    keep = ~empty & ~repeated
-    footer = _footer(keep, column, places)
-    keep[footer] = False
-    summed = _summed_in_last_row(keep, column, places)
-    total = np.flatnonzero(keep)[-1:].tolist() if summed else []
-    keep[total] = False
-    kinds: dict[str, np.ndarray | list[int]] = {
-        "the column names again": repeated,
-        "a note": footer,
-        "a total": total,
-    }
-    left_out = {kind: raw.rows[rows] for kind, rows in kinds.items()}
-    notes = tuple(
-        f"{name}, {name_rows(rows)}: left out as {kind}."
-        for kind, rows in left_out.items()
-        if len(rows)
-    )
-    return keep, notes, summed, [_text(column, places[0], row) for row in footer]
-
-
-def _numbers_rows(cells: Column) -> bool:
-    filled = cells.codes[cells.where(bool)]
-    distinct = len(np.unique(filled)) == len(filled)
-    # A column of years is also distinct and whole, but does not start near the first row.
-    whole = [int(label) for label in cells.labels if label.isdecimal() and len(label) < 10]
-    return distinct and len(whole) == sum(map(bool, cells.labels)) and min(whole) < 1000
-
-
-def _rows_equal_to(texts: dict[int, str], column: ColumnAt, length: int) -> np.ndarray:
-    mask = np.ones(length, dtype=bool)
-    for at, text in texts.items():
-        if not mask.any():
-            break
-        mask &= column(at).where(text.__eq__)
+def _rows_equal_to(table: Table, texts: list[str]) -> np.ndarray:
+    mask = np.ones(len(table), dtype=bool)
+    for column, text in zip(table.named, texts, strict=True):
+        if mask.any():
+            mask &= column.cells().where(text.__eq__)
     return mask
 
 
-def _text(column: ColumnAt, at: int, row: int) -> str:
-    return column(at).labels[column(at).codes[row]]
-
-
-def _footer(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
+def _footer(table: Table, keep: np.ndarray) -> np.ndarray:
     """Return the last rows that hold one remark each, from the first that is surely a note."""
-    rows = np.flatnonzero(keep)
-    remarks: list[int] = []
+    rows, remarks = np.flatnonzero(keep), dict[int, str]()
     for row in rows[:0:-1][:FOOTER_ROWS]:
-        first, *rest = (_text(column, at, row) for at in places)
+        first, *rest = (column.cells().at(row) for column in table.named)
         # In a CSV file, the commas of a sentence spill it over the next cells.
-        spilt = _LABELLED_NOTE.match(first)
-        if not first or is_value(first) or (any(rest) and not spilt):
+        if not first or is_value(first) or (any(rest) and not _LABELLED_NOTE.match(first)):
             break
-        remarks.insert(0, row)
-    above = [_text(column, places[0], row) for row in rows[: len(rows) - len(remarks)][-50:]]
+        remarks = {row: first} | remarks
+    above = [table.named[0].cells().at(row) for row in rows[: len(rows) - len(remarks)][-50:]]
     longest = max(map(len, above), default=0)
     under_values = 2 * sum(map(is_value, above)) > len(above)
-    for start, row in enumerate(remarks):
-        text = _text(column, places[0], row)
+    for row, text in remarks.items():
         unlike_data = not keep[row - 1] or under_values or len(text) > 2 * longest
         has_words = len(text.split()) > 1 or ":" in text or (len(text) > 5 and not text.isascii())
         marked = _LABELLED_NOTE.match(text) or _MARKED_NOTE.match(text)
-        if marked or (len(places) > 1 and has_words and unlike_data):
-            return remarks[start:]
-    return []
+        if marked or (len(table.named) > 1 and has_words and unlike_data):
+            return keep & (np.arange(len(table)) >= row)
+    return np.zeros(len(table), dtype=bool)
 
 
-def _summed_in_last_row(keep: np.ndarray, column: ColumnAt, places: list[int]) -> list[int]:
-    """Return the columns whose sum is in the last row, if that is called a total."""
-    rows, summed = np.flatnonzero(keep), []
-    if len(rows) < 3 or not is_called_total(_text(column, places[0], rows[-1])):
+def _without_last_total(table: Table) -> Table:
+    """Any kind of table may end with a row that is called a total, and is that in some column."""
+    if len(table) < 3 or not is_called_total(label := table.named[0].cells().at(-1)):
+        return table
+    rest, where = table.source.rest, table.source.where or {}
+    is_asked_for = any(label in labels for labels in where.values())
+    is_asked_for |= bool(rest and table.find(rest["column"]) == table.columns[0])
+    values = [_numbers(column.cells()) for column in table.named]
+    adds_up = [np.isclose(np.nansum(v[:-1]), v[-1]).item() if v[-1] > 0 else None for v in values]
+    if not any(adds_up) or is_asked_for:
+        return table
+    last = np.arange(len(table)) == len(table) - 1
+    table.note("left out as a total.", last)
+    named = [replace(c, adds_up=own) for c, own in zip(table.named, adds_up, strict=True)]
+    return replace(table, named=named, last_total=label).subset(~last)
+
+
+def guess_sections(table: Table) -> list[str]:
+    """Return the labels that head the rows below them: each stands alone, or has their sums."""
+    if len(table.named) < 2 or len(table) > MOST_ROWS_PRINTED:
         return []
-    for at in places[1:]:
-        values = column(at).spread([parse_either(label) for label in column(at).labels])
-        if values[rows[-1]] > 0 and np.isclose(np.nansum(values[rows[:-1]]), values[rows[-1]]):
-            summed.append(at)
-    return summed
+    labels, *others = (column.cells() for column in table.named)
+    alone = ~np.any([cells.where(bool) for cells in others], axis=0)
+    heads = alone if alone.sum() > 1 else _sums_of_rows_below(labels, others)
+    headings, below = labels.take(heads).labels, labels.take(~heads)
+    if len(headings) < 2 or not set(headings).isdisjoint(below.labels):
+        return []
+    start_it = labels.take(np.arange(heads.argmax())).where(is_called_total).all()
+    # The same labels under each heading, or else words that each have several rows under them.
+    is_long = np.diff(np.flatnonzero([*heads, True])).min() > 2 and not any(map(is_value, headings))
+    are_sections = below.level_count < len(below.codes) or (is_long and heads is alone)
+    return headings if start_it and are_sections else []
+
+
+def _sums_of_rows_below(labels: Column, others: list[Column]) -> np.ndarray:
+    """The rows that head blocks which add up to them, if the whole table is such blocks."""
+    rows, heads = np.flatnonzero(~labels.where(is_called_total)), np.zeros(len(labels.codes), bool)
+    values = np.nan_to_num(np.column_stack([_numbers(cells) for cells in others]))
+    while len(rows) > 2:
+        head, *below = rows
+        agreeing = (values[below].cumsum(axis=0) == values[head]) & (values[head] > 0)
+        # A column of percentages or of years need not add up.
+        ends = np.flatnonzero(agreeing.sum(axis=1) >= max((values[head] > 0).sum() / 2, 1))
+        if not ends.any():
+            break
+        heads[head], rows = True, rows[ends[-1] + 2 :]
+    return heads & (not len(rows))
+
+
+def _numbers(cells: Column) -> np.ndarray:
+    return cells.spread([parse_either(bare_count(label)) for label in cells.labels])

@@ -6,9 +6,18 @@ from functools import cache
 
 import numpy as np
 
+from bayes_idu.io.faults import Fault
+from bayes_idu.io.formats.columns import Column
+from bayes_idu.io.source import Source
 from bayes_idu.io.words import is_missing, unmarked
 
 MARKS = (".", ",")
+LABELS_JUDGED = 200
+_ONE_NUMBER = "Write one number, without words or units"
+_GET_IT = (
+    "Get the number from the table's publisher, or use a table with fewer splits. To drop the "
+    "row or write 0 would bias the estimate"
+)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d|(19|20)\d\d\.\d\d?")
 
@@ -74,7 +83,49 @@ def is_two_way(text: str) -> bool:
     return _TWO_WAYS.fullmatch(bare) is not None
 
 
-def marks_shown(texts: Iterable[str]) -> set[str]:
+def is_numeric(cells: Column) -> bool:
+    """Tell whether a column holds numbers, but for a few cells and any that are suppressed."""
+    texts = [text for text in cells.labels[:LABELS_JUDGED] if not is_missing(text)]
+    read, withheld = sum(map(looks_like_number, texts)), [*filter(is_suppressed, texts)]
+    some_number = read or any(text.startswith(("<", "≤")) for text in withheld)
+    return bool(some_number) and read + len(withheld) >= 0.75 * len(texts)
+
+
+def read_column(
+    name: str, cells: Column, mark: str | None, source: Source
+) -> tuple[np.ndarray, list[Fault]]:
+    """Return each row's number, with NaN for empty and faulty cells, and the faults."""
+    typed = [parse(text, mark) if mark else parse_either(text) for text in cells.typed]
+    by_label = cells.stored.copy()
+    by_label[np.isnan(cells.stored)] = typed
+    values = by_label[cells.codes]
+    doubtful = (
+        cells.where(lambda t: not mark and is_two_way(t)) & np.isnan(cells.stored)[cells.codes]
+    )
+    unread = ~np.isfinite(values) & ~cells.where(is_missing)
+    withheld = unread & cells.where(is_suppressed)
+    values[unread | doubtful] = np.nan
+    signs = ", ".join(sorted(set(cells.take(withheld).labels))[:3])
+    stated = f' with the decimal mark "{source.decimal}"' if source.decimal else ""
+    marks = "\n".join(f"If decimals follow '{m}', write\n{source.line(decimal=m)}" for m in MARKS)
+    return values, [
+        Fault(name, unread & ~withheld, f"not a number{stated}", _ONE_NUMBER),
+        Fault(name, withheld, f"a suppressed cell ({signs}), whose number was withheld", _GET_IT),
+        Fault(name, doubtful, "a mark before three digits may be for decimals or thousands", marks),
+    ]
+
+
+def infer_mark(
+    texts: list[str], other_columns: Iterable[list[str]], whole: bool, separator: str | None
+) -> str | None:
+    """Return the decimal mark that a column shows, or else the rest of its table, or habit."""
+    shown = _marks_shown(texts) or set().union(*map(_marks_shown, other_columns))
+    if shown:
+        return shown.pop() if len(shown) == 1 else None
+    return _mark_by_habit(texts, whole, separator)
+
+
+def _marks_shown(texts: Iterable[str]) -> set[str]:
     """Return the decimal marks that some text proves, as 0,5 and 1.234.567 prove the comma."""
     shown = set()
     for text in texts:
@@ -85,7 +136,7 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     return shown
 
 
-def mark_by_habit(texts: list[str], *, whole: bool, separator: str | None) -> str | None:
+def _mark_by_habit(texts: list[str], whole: bool, separator: str | None) -> str | None:
     """Return the decimal mark of a column that proves none, where only one is plausible."""
     doubtful = [text for text in texts if is_two_way(text)]
     used = {mark for mark in MARKS for text in doubtful if mark in text}

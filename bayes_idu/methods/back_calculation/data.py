@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.wide import with_years_down
+from bayes_idu.io.counts.shape import repeats_in
+from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.tables import Table
 from bayes_idu.modelling.formulas.factors import RATE, Factors, Values, corrected, read_corrections
 from bayes_idu.study.inputs import Inputs, is_table
 from bayes_idu.study.quantities import Grid, Quantity, inline_quantity
+from bayes_idu.study.quantity_tables import split_table
 from bayes_idu.study.roles import COUNT, POSITIVE
 
 KEY = "data.deaths"
@@ -65,23 +67,24 @@ def read_data(inputs: Inputs) -> BackCalculationData:
 def _read_deaths(inputs: Inputs) -> tuple[tuple[int, ...], np.ndarray]:
     """The years in order, and the deaths in each."""
     written, column = inputs.value(KEY), inputs.value("data.column")
-    if is_table(written) or isinstance(written, list):
-        years, deaths = _from_table(with_years_down(inputs.table(KEY), "deaths"), column)
+    if is_tabled := is_table(written) or isinstance(written, list):
+        quantity = split_table(_with_one_column(inputs.table(KEY), column), KEY).read(COUNT)
     else:
         quantity = inline_quantity(written, COUNT, KEY)
-        years, deaths = np.array(quantity.grid.years), quantity.point.ravel()
-        if column or quantity.grid.groups or not quantity.is_fixed or (deaths % 1).any():
-            raise InputError(
-                f"{KEY} needs one whole number for each year, as {{ 2001 = 74, 2002 = 81, ... }}; "
-                "or a table, from which data.column may choose."
-            )
+    years, deaths = np.array(quantity.grid.years), quantity.point.ravel()
+    is_whole = quantity.is_fixed and np.allclose(deaths, deaths.round(), rtol=0)
+    if (column and not is_tabled) or quantity.grid.groups or not is_whole:
+        raise InputError(
+            f"{KEY} needs one whole number for each year, as {{ 2001 = 74, 2002 = 81, ... }}; "
+            "or a table, from which data.column may choose."
+        )
     if not FEWEST_YEARS <= len(years) <= MOST_YEARS:
         raise InputError(
             f"{KEY} needs {FEWEST_YEARS} to {MOST_YEARS} years, and has {len(years)}. For a "
             'shorter series, use method = "multiplier" with the overdose mortality as proportion.'
         )
     order = np.argsort(years)
-    years, deaths = years[order].astype(int), deaths[order].astype(int)
+    years, deaths = years[order].astype(int), deaths[order].round().astype(int)
     if (gaps := np.diff(years) > 1).any():
         raise InputError(
             f"{KEY} has no value for {years[gaps.argmax()] + 1}, and the years must follow each "
@@ -92,18 +95,19 @@ def _read_deaths(inputs: Inputs) -> tuple[tuple[int, ...], np.ndarray]:
     return tuple(years.tolist()), deaths
 
 
-def _from_table(table: Table, column: str | None) -> tuple[np.ndarray, np.ndarray]:
-    year = table.require("year")
+def _with_one_column(table: Table, column: str | None) -> Table:
+    """Of a table with a row for each year, keep the year, the deaths, and labels that add rows."""
+    if (year := table.find("year")) is None:
+        return table
     others = [name for name in table.columns if name != year]
-    column = column or (others[0] if len(others) == 1 else table.find("deaths"))
+    numeric = [name for name in others if is_numeric(table.column(name))] or others
+    column = column or (numeric[0] if len(numeric) == 1 else table.find("deaths"))
     if column is None:
         raise InputError(
             f"{KEY}: it is not clear which column of {table.name} holds the deaths. "
             f"{table.inventory()} Name one in data.column."
         )
-    years = table.numbers(year, whole=True)
-    if (repeated := np.sum(years[:, None] == years[: MOST_YEARS + 1], axis=1) > 1).any():
-        table.refuse(year, repeated, "a repeated year", "Keep one row a year, with its total")
-    deaths = table.numbers(table.require(column), whole=True, minimum=0)
-    table.counted[:] = [deaths.sum()]
-    return years, deaths
+    column = table.require(column)
+    are_yearly = not repeats_in(table, [year])
+    unused = [n for n in others if n != column and (are_yearly or n in numeric)]
+    return table.without(unused)

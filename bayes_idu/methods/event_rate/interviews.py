@@ -9,7 +9,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.applying import note_unused, read_counted
+from bayes_idu.io.counts.counting import read_counted
 from bayes_idu.io.table.tables import Table
 
 ONE_VENUE = "visits"
@@ -138,7 +138,7 @@ def read_interviews(table: Table) -> Interviews:
         venues, distinct[:, 0].astype(int), distinct[:, 1], distinct[:, 2:], people
     )
     _validate(interviews, table.name)
-    note_unused(table, [*columns, counted.column, table.find("venue")])
+    table.note_unused([*columns, counted.column, table.find("venue")])
     return interviews
 
 

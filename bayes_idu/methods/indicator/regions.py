@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.counts.totals import without_totals
+from bayes_idu.io.counts.counting import rows_of_different_people
+from bayes_idu.io.faults import listed
 from bayes_idu.io.table.tables import Table
 from bayes_idu.methods.indicator.missing import LatentIndicators
 from bayes_idu.study.beliefs import critical_value
@@ -82,7 +83,7 @@ def principal_components(values: np.ndarray, number: int) -> Components:
 
 def read_regions(table: Table) -> Regions:
     region, people = table.require("region", "group"), table.require("inhabitants", "population")
-    table, _ = without_totals(table, table.numbers(people, minimum=1), [region])
+    table = rows_of_different_people(table, people, [region])
     names = table.text(region)
     if (unnamed := (names == "") | names.duplicated()).any():
         remedy = "Give each region one row, with its name"
@@ -102,13 +103,13 @@ def read_regions(table: Table) -> Regions:
             cause = "too few regions have this indicator to predict it in the others"
             table.refuse(column, empty, cause, "Fill it in, or remove the indicator")
         if empty.any():
-            lacking = table.listed(names[empty])
-            table.notes.append(
+            lacking = listed(names[empty])
+            table.note(
                 f"'{column}' is missing for {lacking}, and is estimated there from the other "
                 "indicators."
             )
     inhabitants = table.numbers(people, minimum=1) * unit_of(table, people, "inhabitants")
-    table.counted[:] = [inhabitants.sum()]
+    table.reading.people = (inhabitants.sum(),)
     regions = Regions(tuple(names), inhabitants, indicators, counts)
     for column, rates in zip(indicators, regions.rates.T, strict=True):
         if np.nanmax(rates) - np.nanmin(rates) <= 1e-12 * np.nanmax(rates):

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.applying import note_unused
-from bayes_idu.io.counts.cells import read_counts
-from bayes_idu.io.counts.totals import without_totals
+from bayes_idu.io.counts.counted import read_counts
+from bayes_idu.io.counts.counting import rows_of_different_people
 from bayes_idu.io.table.tables import Table
 from bayes_idu.study.quantities import Grid
 from bayes_idu.study.units import unit_of
@@ -51,18 +50,19 @@ def read_strata(table: Table, events: Sequence[str], covariates: Sequence[str]) 
     keys = [table.require(name) for name in ("year", *covariates)]
     if len(table) > MOST_ROWS:
         raise InputError(f"{table.name} has more than {MOST_ROWS:,} rows. Merge some strata.")
-    table, _ = without_totals(table, table.numbers("inhabitants", minimum=1), keys)
+    table = rows_of_different_people(table, table.require("inhabitants"), keys)
     columns = _read_numbers(table, events)
+    table.reading.people = (columns["cohort"].sum(), columns["inhabitants"].sum())
     if len({*keys, *map(table.require, columns)}) < len(keys) + len(columns):
         raise InputError("model.covariates names a column twice, or one of numbers. Remove that.")
     _refuse_impossible(table, columns, events)
-    note_unused(table, [*keys, *map(table.require, columns)])
+    table.note_unused([*keys, *map(table.require, columns)])
     places = pd.DataFrame({name: table.text(name) for name in keys[1:]}, range(len(table)))
     for name, labels in places.items():
         if (labels == "").any():
             table.refuse(str(name), (labels == "").to_numpy(), "no value", "Name the level")
     group = pd.factorize(pd.Series(map(tuple, places.to_numpy())))[0]
-    years, year = np.unique(table.numbers(keys[0], whole=True).astype(int), return_inverse=True)
+    years, year = np.unique(table.years(keys[0]), return_inverse=True)
     levels = places.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
     row = _row_of_each(table, keys[0], years, year, group)
     return Strata(tuple(years.tolist()), levels, {name: x[row] for name, x in columns.items()})

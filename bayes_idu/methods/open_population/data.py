@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.faults import listed
 from bayes_idu.io.results.record import Listing, Record
 from bayes_idu.methods.open_population.histories import Histories, read_histories
 from bayes_idu.methods.open_population.keys import Priors
@@ -46,9 +47,7 @@ def read_data(inputs: Inputs) -> tuple[OpenPopulationData, Record]:
             "give another."
         )
     if others := [name for name in patterns.names if name not in periods]:
-        notes.append(
-            f"Not taken for periods: {table.listed(others)}. Those only there count as unseen."
-        )
+        notes.append(f"Not taken for periods: {listed(others)}. Those only there count as unseen.")
     summary = histories.summary()
     listing = Listing("People by period", summary, tuple(summary.columns[1:]))
     figures: dict[str, int | float | str] = {

@@ -9,8 +9,7 @@ import pandas as pd
 import scipy
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.applying import read_counted
-from bayes_idu.io.counts.wide import with_groups_down
+from bayes_idu.io.counts.counting import read_counted, with_groups_down
 from bayes_idu.io.table.identifiers import refuse_repeated_people
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import is_missing

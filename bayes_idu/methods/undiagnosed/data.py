@@ -8,7 +8,8 @@ import pandas as pd
 from bayes_idu.errors import InputError
 from bayes_idu.io.register.by_stratum import read_by_stratum, stratum_columns
 from bayes_idu.io.results.record import Listing, Record
-from bayes_idu.io.table.tables import Table, read_table
+from bayes_idu.io.table.opening import read_table
+from bayes_idu.io.table.tables import Table
 from bayes_idu.methods.undiagnosed.keys import UndiagnosedStudy
 from bayes_idu.modelling.cd4 import criticism
 from bayes_idu.modelling.cd4.counts import TREATMENT_FROM, StagedCounts, count_by_stage, of_route

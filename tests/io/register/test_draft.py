@@ -20,7 +20,12 @@ def test_a_recognised_register_leaves_only_the_survey_open(draft):
     text = draft("DateOfHIVDiagnosis,Transmission\n2010,IDU\n", path='data\\"x".csv')
     study = tomllib.loads(text)
     assert (study["format"], study["method"]) == (1, "register")
-    assert study["data"]["cases"] == {"file": 'data\\"x".csv', "count": ""}
+    assert study["data"]["cases"] == {
+        "file": 'data\\"x".csv',
+        "count": "",
+        "across": [],
+        "sections": [],
+    }
     assert study["data"]["columns"] == {"year": "DateOfHIVDiagnosis", "route": "Transmission"}
     assert text.count("TO DECIDE") == 2 and "TO DECIDE: whom did that survey sample?" in text
     assert study["priors"] == {"unstated": "wide"}
@@ -49,7 +54,7 @@ def test_the_options_of_the_table_are_kept(draft):
 )
 def test_tables_of_other_methods(draft, table, method, key):
     study = tomllib.loads(draft(table))
-    counts = {"file": "t.csv", "count": "count", "totals": []}
+    counts = {"file": "t.csv", "count": "count", "totals": [], "sections": [], "fill_down": []}
     assert study["method"] == method
     assert study["data"] == {key: counts if "count" in table else "t.csv"}
 

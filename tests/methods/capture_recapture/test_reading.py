@@ -11,7 +11,7 @@ from bayes_idu import InputError, fit
 from bayes_idu.api.study import load_study, method_of
 from bayes_idu.io.lists.flags import flag_columns
 from bayes_idu.io.source import Source
-from bayes_idu.io.table.tables import read_table
+from bayes_idu.io.table.opening import read_table
 from bayes_idu.study.drafts import draft_study
 
 COUNTS = pd.DataFrame(

@@ -39,6 +39,8 @@ def match_lists(tables: Mapping[str, Table], keys: Sequence[str], strata: Sequen
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables.values()])
     flags = np.zeros((person.max() + 1, len(tables)), dtype=bool)
     flags[person, source] = True
+    for table, people in zip(tables.values(), flags.sum(axis=0), strict=True):
+        table.reading.people = (people, len(table))
     first = np.unique(person, return_index=True)[1]
     labels, notes = one_spelling(
         pd.concat([read_labels(table, strata) for table in tables.values()], ignore_index=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError, nearest
+from bayes_idu.io.faults import listed
 from bayes_idu.io.lists.patterns import read_patterns
 from bayes_idu.io.results.record import Cell, Listing, Record, Sum, sum_of
 from bayes_idu.io.table.tables import Table
@@ -97,7 +98,7 @@ def _from_table(table: Table, strata: Sequence[str], wanted: Sequence[str]) -> R
     _check_lists(found.chosen, f"The 0/1 columns of {table.name} make")
     labels, notes = one_spelling(read_labels(found.table, strata))
     if others := [name for name in found.names if name not in found.chosen and wanted]:
-        notes.append(f"Lists that are not used: {table.listed(others)}.")
+        notes.append(f"Lists that are not used: {listed(others)}.")
     return Rows(
         found.chosen, found.chosen_flags, found.people, labels, notes, cautions=found.cautions
     )

@@ -1,16 +1,17 @@
 """Unrecorded mortality by age, year and sex."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.options import SEXES
+from bayes_idu.io.table.bands import band_named
+from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import fold, header_key
+from bayes_idu.io.words import SEXES, fold, header_key
 from bayes_idu.methods.register.survival.classes import Cohorts
 from bayes_idu.study.inputs import Inputs, is_table
 from bayes_idu.study.quantities import Grid, Quantity
@@ -21,7 +22,6 @@ from bayes_idu.study.units import unit_of
 KEY = "priors.mortality"
 _OVER_A_BAND = ("qx", "nqx", "5qx")
 _BAND = re.compile(r"^(\d+) ?(?:[-–+]|[^\W\d]).*")
-"""Only its start is needed, as of 15-19 or 110+."""
 _SEXES = SEXES | {"m": "male", "w": "female"}
 
 
@@ -78,10 +78,9 @@ def _from_table(table: Table) -> pd.DataFrame:
         return _risks(table)
     blocks = []
     for sex in dict.fromkeys(sexes):
-        own = {
-            n: table.heading(n)[-1] for n in table.columns if table.heading(n)[:-1] in ((sex,), ())
-        }
-        blocks.append(_risks(table.with_columns(own).renamed(own)).assign(sex=sex))
+        others = [name for name in table.columns if table.heading(name)[0] in set(sexes) - {sex}]
+        own = {name: table.heading(name)[-1] for name in table.columns if name not in others}
+        blocks.append(_risks(table.without(others).renamed(own)).assign(sex=sex))
     return pd.concat(blocks, ignore_index=True)
 
 
@@ -96,22 +95,45 @@ def _risks(table: Table) -> pd.DataFrame:
             f"{table.name} has no column 'mortality'. {table.inventory()} In the table's option "
             "columns, name a yearly risk as mortality, or a risk over a whole band of age as qx."
         )
-    rows = pd.DataFrame({"risk": table.numbers(column, minimum=0) * unit_of(table, column)})
+    rows = pd.DataFrame(
+        {"risk": table.numbers(column, minimum=0) * unit_of(table, column, "share")}
+    )
     if (above := rows["risk"].to_numpy() > 1).any():
-        remedy = f"If the risks are for each 1,000, write\n{table.source.line(unit='per_1000')}"
-        table.refuse(column, above, "above 1", remedy)
+        table.refuse(column, above, "above 1", "Correct the risk, or the option unit")
     for name, header in headers.items():
         if header and name == "sex":
             rows[name] = table.text(header).to_numpy()
         elif header:
-            cells = table.column(header)
-            starts = replace(cells, labels=[_BAND.sub(r"\1", text) for text in cells.labels])
-            rows[name] = table.replaced({header: starts}).numbers(header, whole=True, minimum=0)
-    if unused := [name for name in table.columns if name not in (column, *headers.values())]:
-        table.notes.append(f"These columns of {table.name} are not used: {', '.join(unused)}.")
-    if header_key(column) in _OVER_A_BAND and "age" in rows:
-        rows["risk"] = _yearly(table, rows)
+            rows[name] = table.relabelled(header, _start).numbers(header, whole=True, minimum=0)
+    table.note_unused([column, *headers.values()])
+    if "age" in rows:
+        over = table.reading.settle("risk_over", lambda: _guess_span(table, column, rows))
+        rows["risk"] = _yearly(table, rows) if over == "band" else rows["risk"]
     return rows
+
+
+def _start(label: str) -> str:
+    """The first age or year of a band, as of 15-19, "under 1" or 110+."""
+    return str(band[0]) if (band := band_named(label)) else _BAND.sub(r"\1", label)
+
+
+def _guess_span(table: Table, column: str, rows: pd.DataFrame) -> str:
+    """qx is over a whole band of age, and mortality over a year, unless more speaks against it."""
+    is_qx, risk = header_key(column) in _OVER_A_BAND, rows["risk"]
+    if np.diff(np.unique(rows["age"])).max(initial=1) == 1:
+        return "band" if is_qx else "year"
+    if is_qx and (rate := table.find("mx", "nmx")):  # a yearly rate, to compare with
+        are_alike = np.isclose(table.numbers(column), table.try_numbers(rate)[0], rtol=0.2, atol=0)
+        return "year" if are_alike.mean() > 0.5 else "band"
+    is_renamed = header_key(table.about(column).printed) != header_key(column)
+    numeric = [name for name in table.distinct_columns if is_numeric(table.column(name))]
+    if not is_qx and (is_renamed or risk.max() > 0.99 or len(numeric) > len(rows.columns)):
+        table.reading.doubt(
+            "its bands of age are several years long, and each risk is read as a yearly one.",
+            ("If it is the risk of dying within a year", {"risk_over": "year"}),
+            ("If it is the risk of dying within the whole band, as qx is", {"risk_over": "band"}),
+        )
+    return "band" if is_qx else "year"
 
 
 def _yearly(table: Table, rows: pd.DataFrame) -> np.ndarray:
@@ -121,7 +143,7 @@ def _yearly(table: Table, rows: pd.DataFrame) -> np.ndarray:
     years = np.append(widths, widths[-1])[np.searchsorted(starts, rows["age"])]
     risk = 1 - (1 - rows["risk"]) ** (1 / years)
     if (years > 1).any():
-        table.notes.append("qx is taken to be over each band of age, and is made a yearly risk.")
+        table.note("Each risk is taken to be over its band of age, and is made a yearly one.")
     is_open = (rows["age"] == starts[-1]) & (rows["risk"] > 0.99)
     if rate := table.find("mx", "nmx"):
         return (

@@ -1,0 +1,64 @@
+"""The answers that a question offers, as the options that give each reading."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from bayes_idu.io.counts.applying import Totals, rest_of
+from bayes_idu.io.counts.counted import Counted
+from bayes_idu.io.faults import listed
+from bayes_idu.io.table.disclosure import identifies
+from bayes_idu.io.table.headings import is_other_measure
+from bayes_idu.io.table.reading import Answer
+from bayes_idu.io.table.tables import Table
+
+MOST_OFFERED = 4
+
+
+def as_added(name: str) -> Answer:
+    return "If each of its values counts other people", {"sum_over": [name]}
+
+
+def with_labels(totals: Totals, name: str, labels: Sequence[str]) -> Totals:
+    if isinstance(totals, Mapping) or not totals:
+        by_column = {**totals} if isinstance(totals, Mapping) else {}
+        return by_column | {name: [*by_column.get(name, ()), *labels]}
+    return [*totals, *labels]
+
+
+def as_totals(totals: Totals, name: str, labels: Sequence[str]) -> Answer:
+    """The answer that leaves these labels out, beside the `totals` that already are."""
+    condition = f"If the people of {listed(labels)} are all in other rows too"
+    return condition, {"totals": with_labels(totals, name, labels)}
+
+
+def as_rest(counted: Counted, name: str, label: str) -> list[Answer]:
+    """None is offered unless the label has more people than the others."""
+    rest = rest_of(counted, name, label)
+    condition = f"If '{label}' holds everyone, and the '{name}' of those in no other row is"
+    return [
+        (f"{condition} {kind}", {"rest": {"column": name, "of": label, "name": kind}})
+        for kind in ("other", "unknown")
+        if rest is not None and rest.any()
+    ]
+
+
+def only(table: Table, name: str, *labels: str) -> dict[str, object]:
+    """The options that read some labels of a column, and no other."""
+    if name in table.unfolded:
+        return {"across": [own for own, label in table.unfolded[name].items() if label in labels]}
+    return {"where": {name: labels[0] if len(labels) == 1 else labels}}
+
+
+def one_label_each(counted: Counted, name: str, derived: str | None = None) -> list[Answer]:
+    """The likeliest to hold everyone come first. Labels that may name people are not offered."""
+    table = counted.table
+    if identifies(name, table.column(name)):
+        return []
+    sums = pd.Series(counted.people).groupby(table.text(name)).sum().sort_values(ascending=False)
+    labels = sorted(map(str, sums.index), key=is_other_measure)
+    return [
+        (f"If the people to count are those of '{label}'", only(table, name, label))
+        for label in labels[:MOST_OFFERED]
+        if label != derived
+    ]

@@ -1,0 +1,71 @@
+"""A table with the people in each of its rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.io.counts.shape import cells_of
+from bayes_idu.io.faults import Fault
+from bayes_idu.io.table.numbers import bare_count
+from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import is_missing
+
+MOST_PEOPLE, MOST_LEVELS = 10**9, 300
+BEYOND_CHANCE = 30
+"""Two sums of at least this many people are seldom equal by chance."""
+BLANK = ("", "-", "–", "—", ".")
+
+
+@dataclass(frozen=True)
+class Counted:
+    """`column` holds the `people`, unless each row is one, or has several numbers."""
+
+    table: Table
+    column: str | None
+    people: np.ndarray
+    keys: Sequence[str]
+    """The columns that classify the rows."""
+    added: Sequence[str] = ()
+    """The keys that the method does not use, so that the people are added over them."""
+    proved: frozenset[str] = frozenset()
+    """The keys over which the table's own totals add up."""
+
+    def subset(self, rows: np.ndarray) -> Self:
+        return replace(self, table=self.table.subset(rows), people=self.people[rows])
+
+    def cells(self, apart_from: str | None = None) -> np.ndarray:
+        """Number the rows alike where they agree in every key, or in all but one."""
+        return cells_of(self.table, [name for name in self.keys if name != apart_from])
+
+    def by_label(self, name: str) -> pd.DataFrame:
+        """(cell of the other keys, label of this one)."""
+        labelled = pd.Series(self.people).groupby([self.cells(name), self.table.text(name)])
+        return labelled.sum().unstack(fill_value=0)
+
+    def unanswered(self, names: Sequence[str]) -> list[str]:
+        """Those that split the rows, and of which the study does not say how to read them."""
+        table = self.table
+        stated = {*map(table.find, [*(table.source.where or ()), *(table.source.sum_over or ())])}
+        return [name for name in names if name not in stated and table.column(name).level_count > 1]
+
+
+def read_counts(table: Table, column: str) -> np.ndarray:
+    """A faulty count is never set aside, since no one could say how many people were."""
+    if table.about(column).is_merged:
+        cause = "a count is merged over several rows, and cannot be shared among them"
+        table.refuse(column, np.zeros(0), cause, "Give each row its own, or make them one row")
+    people, faults = try_counts(table, column)
+    remedy = f"If an empty cell means 0, write\n{table.source.line(empty=0)}"
+    empty = np.isnan(people) & table.column(column).where(is_missing)
+    table.refuse_any([*faults, Fault(column, empty, "no count", remedy)])
+    return people.astype(np.int64)
+
+
+def try_counts(table: Table, column: str) -> tuple[np.ndarray, list[Fault]]:
+    """Return the counts, with NaN for empty and faulty cells, and the faults."""
+    zeros = BLANK if table.reading.settled("empty") == 0 else ()
+    bare = table.relabelled(column, lambda text: "0" if text in zeros else bare_count(text))
+    return bare.try_numbers(column, whole=True, minimum=0, maximum=MOST_PEOPLE)

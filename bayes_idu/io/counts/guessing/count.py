@@ -1,0 +1,196 @@
+"""Whether each row is one person or a count of people, and which labels are printed only once."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_idu.io.counts import shape
+from bayes_idu.io.counts.applying import filled_down
+from bayes_idu.io.counts.counted import try_counts
+from bayes_idu.io.counts.shape import MOST_ROWS_JUDGED, cells_of, classifying_columns, repeats_in
+from bayes_idu.io.faults import listed
+from bayes_idu.io.table.headings import (
+    describes_a_person,
+    is_called_count,
+    is_no_count,
+    is_surely_count,
+    may_count_people,
+)
+from bayes_idu.io.table.identifiers import is_named_identifier, numbers_the_rows
+from bayes_idu.io.table.numbers import is_numeric
+from bayes_idu.io.table.reading import Answer
+from bayes_idu.io.table.tables import Table
+from bayes_idu.io.table.years import year_named
+from bayes_idu.io.words import header_key, is_missing
+
+FEWEST_ROWS_TRUSTED, MOST_CODES = 4, 50
+_MAY_BE_COUNT = re.compile(r"weight|frequency\d+")
+
+
+def guess_count(table: Table, used: Sequence[str], known_by_name: str | None) -> str:
+    """Return the column of counts, or "" for a row a person.
+
+    Counts taken for people, or the reverse, change every result. So the shape of the table
+    decides, and a name only confirms it.
+    """
+    numeric = [n for n in table.distinct_columns if n not in used and _could_count(table, n)]
+    by_shape = _beside_cross_classification(table, used, numeric)
+    plain = table.find("count")
+    if (
+        plain
+        and plain not in used
+        and (is_numeric(table.column(plain)) or not lists_people(table, plain))
+    ):
+        count = plain
+    else:
+        count = known_by_name or _choose(table, used, numeric, by_shape)
+        if count in numeric and count not in by_shape and _may_describe_people(table, count):
+            _doubt(table, f"'{count}' is read as the people of each row.", count, "")
+    if len(table) <= MOST_ROWS_JUDGED:
+        _ask_about_other_numbers(table, used, numeric, count)
+    return count
+
+
+def lists_people(table: Table, column: str) -> bool:
+    """Tell whether the rows are plainly people, whatever `column` is called."""
+    others = [name for name in table.distinct_columns if name != column]
+    return len(table) <= MOST_ROWS_JUDGED and (
+        bool(_identifiers(table)) or repeats_in(table, others) > len(table) / 2
+    )
+
+
+def guess_fill_down(table: Table, used: Sequence[str], count: str) -> list[str]:
+    """Return the first columns, if only the labels above their empty cells tell the rows apart."""
+    leading = table.distinct_columns[: table.distinct_columns.index(count)]
+    if len(table) > MOST_ROWS_JUDGED or not repeats_in(table, [*leading, *used]):
+        return []
+    gappy = [n for n in leading[:-1] if table.column(n).at(0) and "" in table.column(n).labels]
+    for names in (gappy[:length] for length in range(1, len(gappy) + 1)):
+        if not repeats_in(filled_down(table, names), [*leading, *used]):
+            return names
+    return []
+
+
+def _choose(table: Table, used: Sequence[str], numeric: list[str], by_shape: list[str]) -> str:
+    """Refuse a table that its shape, or a name, suggests is one of counts, unless both agree."""
+    confirmed = [name for name in by_shape if is_called_count(name)]
+    rivals = [name for name in by_shape if _is_whole(table, name) and not is_no_count(name)]
+    is_plain = (
+        len(confirmed) == 1 and set(rivals) <= set(confirmed) and len(table) >= FEWEST_ROWS_TRUSTED
+    )
+    if is_plain and not repeats_in(table, classifying_columns(table, used, confirmed)):
+        return confirmed[0]
+    named = [name for name in numeric if is_surely_count(name) or is_called_count(name)]
+    named = [name for name in named if not lists_people(table, name)]
+    if not (
+        doubtful := [*dict.fromkeys([*confirmed, *(rivals if confirmed else by_shape), *named])]
+    ):
+        return ""
+    first, *others = doubtful
+    finding, answers = f"'{first}' may be the number of people in each row.", [_as_count(first)]
+    if others := [name for name in others if not is_no_count(name)]:
+        each = f"If each of {listed([first, *others])} counts other people, as men and women"
+        answers += [(each, {"across": [first, *others]}), *map(_as_count, others[:3])]
+    withheld = (f for f in try_counts(table, first)[1] if "suppressed" in f.cause and f.mask.any())
+    if fault := next(withheld, None):
+        table.refuse(first, fault.mask, fault.cause, f"{finding} If so: {fault.remedy}")
+    table.reading.doubt(finding, _as_count(""), *answers, refuse=True)
+    return first if (table.source.total or 0) > len(table) else ""  # that total must then agree
+
+
+def _ask_about_other_numbers(
+    table: Table, used: Sequence[str], numeric: list[str], count: str
+) -> None:
+    """Any column of whole numbers that is left over could be the people of each row."""
+    is_of_counts = bool(count) and (
+        table.column(count).labels != ["1"] or not lists_people(table, count)
+    )
+    keys = classifying_columns(table, used, [count]) if is_of_counts else used
+    coarse = [n for n in table.distinct_columns if n in used or not _is_measurement(table, n)]
+    for name in numeric:
+        if (
+            name in (count, *keys)
+            or is_no_count(name)
+            or not _is_whole(table, name)
+            or _is_code(table, name, keys)
+        ):
+            continue
+        # A table of counts has no two rows with the same labels.
+        alike = repeats_in(table, [*set(coarse) - {name, *_identifiers(table)}])
+        are_people = alike > max(len(table) / 50, 1) or (alike and lists_people(table, name))
+        if is_of_counts or not are_people or (_has_name_of_count(name) and not _identifiers(table)):
+            return _doubt(table, f"the numbers in '{name}' are not used.", count, name)
+    return None
+
+
+def _doubt(table: Table, finding: str, assumed: str, other: str) -> None:
+    table.reading.doubt(finding, _as_count(assumed), _as_count(other))
+
+
+def _as_count(name: str) -> Answer:
+    condition = f"If '{name}' has the people of each row" if name else "If each row is one person"
+    return condition, {"count": name}
+
+
+def _may_describe_people(table: Table, name: str) -> bool:
+    """A frequency may be that of injecting, where the other columns are those of a line list."""
+    return header_key(name).startswith("freq") and any(map(describes_a_person, table.columns))
+
+
+def _is_measurement(table: Table, name: str) -> bool:
+    return table.column(name).level_count > MOST_CODES and is_numeric(table.column(name))
+
+
+def _has_name_of_count(name: str) -> bool:
+    return is_called_count(name) or _MAY_BE_COUNT.fullmatch(header_key(name)) is not None
+
+
+def _identifiers(table: Table) -> list[str]:
+    named = filter(is_named_identifier, table.distinct_columns)
+    return [name for name in named if table.column(name).level_count > len(table) / 2]
+
+
+def _beside_cross_classification(
+    table: Table, used: Sequence[str], numeric: list[str]
+) -> list[str]:
+    """Return the numeric columns that are left over, if the other columns cross-classify."""
+    if len(table) > MOST_ROWS_JUDGED or not numeric:
+        return []
+    table = filled_down(table, guess_fill_down(table, used, numeric[0]))
+    identifiers = _identifiers(table)
+    used = [name for name in used if name not in identifiers]
+    apart = numeric if len(numeric) == 1 else [*filter(_has_name_of_count, numeric)]
+    keys = classifying_columns(table, used, [*apart, *identifiers])
+    of_people = identifiers or any(map(describes_a_person, table.columns))
+    filled = shape.NEARLY_FULL if identifiers else shape.FILLED
+    if not shape.cross_classifies(table, keys, filled) and (
+        of_people or not shape.is_balanced(table, used)
+    ):
+        return []
+    left = [name for name in numeric if name not in keys and not _is_code(table, name, keys)]
+    return sorted(left, key=lambda name: (not _is_whole(table, name), is_no_count(name)))
+
+
+def _could_count(table: Table, name: str) -> bool:
+    cells = table.column(name)
+    if describes_a_person(name) or (is_named_identifier(name) and not may_count_people(name)):
+        return False
+    above_one = not set(cells.labels) <= {"", "0", "1"} or is_surely_count(name)
+    filled = (label for label in cells.labels if not is_missing(label))
+    of_years = all(1970 <= (year_named(label) or 0) <= 2050 for label in filled)
+    return above_one and not of_years and is_numeric(cells) and not numbers_the_rows(cells)
+
+
+def _is_code(table: Table, name: str, keys: Sequence[str]) -> bool:
+    """Whether a column only repeats another in numbers, as a code does beside its label."""
+    levels = table.column(name).level_count
+    return not _has_name_of_count(name) and any(
+        levels == table.column(key).level_count == cells_of(table, [key, name]).max() + 1
+        for key in keys
+        if 1 < table.column(key).level_count < len(table)
+    )
+
+
+def _is_whole(table: Table, name: str) -> bool:
+    return not np.isnan(try_counts(table, name)[0]).any()

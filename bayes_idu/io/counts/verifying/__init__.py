@@ -1,0 +1,1 @@
+"""What can hardly be right is refused. What the numbers cannot settle is asked about."""

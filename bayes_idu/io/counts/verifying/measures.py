@@ -1,0 +1,125 @@
+"""Numbers that are no counts of new people: other measures, running totals and percentages."""
+
+import re
+from itertools import combinations, permutations
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts.answers import as_added, one_label_each, only
+from bayes_idu.io.counts.counted import BEYOND_CHANCE, Counted
+from bayes_idu.io.counts.shape import cells_of
+from bayes_idu.io.table.headings import is_called_total, is_other_measure, names_a_measure
+from bayes_idu.io.table.years import years_among
+from bayes_idu.io.words import fold
+
+MOST_MEASURES, FEWEST_YEARS = 30, 3
+FEWEST_RISES = 10
+OF_WHICH = re.compile(
+    r"\b(of wh(ich|om)|davon|darunter|dont|di cui|waarvan|de (los|las) cuales|d[oa]s quais|w tym"
+    r"|z toho|[hv]+[ao]rav|heraf|joista|josta|[ву] (том числе|тому числі|т\.? ?ч))\b|うち|其中"
+)
+NO_PART = re.compile(
+    rf"%|[ck]umul|percent|\b(rate|tasa|taux|deaths|defunciones)\b|{OF_WHICH.pattern}"
+)
+RATE = re.compile(
+    r"%|[ck]umul|per ?cent|pro[zsc]ent|\b(rate|tasa|taux|per 1)|100.?000"
+    r"|(\b(per|pro|por|par|je|1) |/)mil+i?on"
+)
+_AS_NEW = "If each figure counts new people", {"unit": "as_is"}
+_STAGE = re.compile(r"(new )?(hiv|aids|vih|sida|вич|спид)( (diagnoses|cases|infections))?")
+
+
+def refuse_other_measures(counted: Counted) -> None:
+    """Refuse to add over a column whose labels are measures, or each a whole breakdown."""
+    table = counted.table
+    for name in counted.unanswered(counted.added):
+        is_stated = name in table.unfolded and table.source.across
+        if not is_stated and table.column(name).level_count <= MOST_MEASURES:
+            why, derived = _why_not_added(counted, name)
+            if why:
+                answers = one_label_each(counted, name, derived)
+                table.reading.doubt(f"in '{name}', {why}.", as_added(name), *answers, refuse=True)
+    _refuse_stacked_tables(counted)
+
+
+def refuse_percentages(counted: Counted) -> None:
+    """Shares add up to 100 in each year, or over one of the columns."""
+    table, keys = counted.table, counted.keys
+    if table.source.unit not in (None, "as_is"):
+        raise InputError(f"{table.name} must count people one by one. Remove the option unit.")
+    heading = table.about(counted.column).printed if counted.column else ""
+    year, said = table.year_column(keys), fold(f"{heading} {table.said_of(counted.column)}")
+    within = [[year] if year else [], *combinations(keys, max(len(keys) - 1, 0))]
+    sums = [np.bincount(cells_of(table, names), counted.people) for names in within]
+    fewest = 1 if re.search("%|cent|zent", said) else 2
+    if not table.source.unit and any(
+        fewest <= len(own) < len(table) and _are_100(own) for own in sums
+    ):
+        finding = "its rows add up to 100, as percentages do. Give the numbers of people."
+        as_read = "If these are the numbers", {"unit": "as_is"}
+        table.reading.doubt(finding, as_read, refuse=not table.source.across)
+    elif not table.source.unit and RATE.search(said):
+        finding = "it speaks of rates, shares or running totals, which cannot be used."
+        table.reading.doubt(finding, _AS_NEW)
+
+
+def ask_about_running_totals(counted: Counted) -> None:
+    """For numbers of new people. Those fall from one year to the next now and then."""
+    table, year = counted.table, counted.table.year_column(counted.keys)
+    if year is None or table.source.unit:
+        return
+    by_year = counted.by_label(year)
+    years = years_among([*by_year])
+    steps = np.diff(by_year[sorted(years, key=years.__getitem__)].to_numpy())
+    if (steps >= 0).all() and (steps > 0).sum() >= FEWEST_RISES:
+        finding = "no figure ever falls, as running totals do not. Those cannot be used."
+        table.reading.doubt(finding, _AS_NEW)
+
+
+def _are_100(sums: np.ndarray) -> bool:
+    return bool((np.abs(sums - 100) <= 3).all())
+
+
+def _why_not_added(counted: Counted, name: str) -> tuple[str, str | None]:
+    """The reason, if there is one, and the label that is derived from the others."""
+    table = counted.table
+    texts = [fold(label) for label in table.column(name).labels if not is_called_total(label)]
+    is_measure = is_other_measure if name in table.unfolded else NO_PART.search
+    if names_a_measure(name) or any(map(is_measure, texts)):
+        return "its values may be different measures, which cannot be added", None
+    if sum(bool(_STAGE.fullmatch(text)) for text in texts) > 1:
+        return "people with AIDS may also be among those with HIV", None
+    year = table.year_column(table.distinct_columns) or name
+    if year == name or table.column(year).level_count < FEWEST_YEARS:
+        return "", None
+    by_year = (
+        pd.Series(counted.people).groupby([table.text(year), table.text(name)]).sum().unstack()
+    )
+    for (label, own), (other, others) in permutations(by_year.items(), 2):
+        if (own.diff() == others)[1:].all() and others[1:].sum() >= BEYOND_CHANCE:
+            return f"'{label}' is the running total of '{other}'", str(label)
+        if _are_100(own.to_numpy()):
+            return f"'{label}' adds up to 100 in every year, as percentages do", str(label)
+    return "", None
+
+
+def _refuse_stacked_tables(counted: Counted) -> None:
+    """Counts by sex and counts by age, one below the other, each hold everyone."""
+    table, names = counted.table, counted.unanswered(counted.keys)
+    if len(names) < 2:
+        return
+    unsplit = [table.column(n).where(lambda text: not text or is_called_total(text)) for n in names]
+    kinds, kind = np.unique(np.column_stack(unsplit), axis=0, return_inverse=True)
+    finest = [at for at, own in enumerate(kinds) if (kinds <= own).all(axis=1).sum() == 1]
+    sums = np.bincount(kind, counted.people)
+    for pair in combinations(finest, 2):
+        if sums[pair[0]] == sums[pair[1]] >= BEYOND_CHANCE:
+            answers = []
+            for kept, dropped in (pair, pair[::-1]):
+                name = names[(kinds[kept] & ~kinds[dropped]).argmax()]
+                label = table.column(name).at(int((kind == kept).argmax()))
+                answers.append((f"To leave out that by '{name}'", only(table, name, label)))
+            finding = "it holds several breakdowns of the same people, one below the other."
+            raise InputError(table.reading.question(finding, *answers))

@@ -1,0 +1,270 @@
+"""Whether a table's rows count different people, judged by its numbers in any language."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import combinations, permutations
+
+import pandas as pd
+
+from bayes_idu.io.counts.answers import (
+    MOST_OFFERED,
+    as_added,
+    as_totals,
+    one_label_each,
+    only,
+    with_labels,
+)
+from bayes_idu.io.counts.counted import BEYOND_CHANCE, MOST_LEVELS, Counted
+from bayes_idu.io.counts.verifying.measures import NO_PART, OF_WHICH
+from bayes_idu.io.faults import listed
+from bayes_idu.io.formats.header import is_value
+from bayes_idu.io.table.bands import spans_among
+from bayes_idu.io.table.disclosure import identifies
+from bayes_idu.io.table.periods import period_named
+from bayes_idu.io.table.years import A_YEAR, years_among
+from bayes_idu.io.words import SEXES, fold, is_missing
+
+REVISED = 0.15
+"""Two counts of the same people differ by at most this share."""
+FEWEST_NESTED = 5
+_OF_A_SEX = {*SEXES, "m", "w", "h", "d", "u", "mujere", "frauen", "manner"} - {"t"}
+_BULLET = re.compile(r"[-–—•·>]+ ?[^\W\d]")
+
+
+def verify(counted: Counted) -> Counted:
+    """Return the same rows, with the keys that a last row of totals proves."""
+    counted, table = _held_to_last_total(counted), counted.table
+    if (counted.people == 1).all():
+        return counted
+    if not table.source.repeated and counted.people.max() > 1:
+        _rows_given_twice(counted)
+    for name in counted.unanswered(counted.keys):
+        _years_beside_their_parts(counted, name)
+        if table.column(name).level_count <= MOST_LEVELS:
+            for rule in (
+                _overlapping_bands,
+                _empty_label_for_all,
+                _parts_of_a_label,
+                _two_breakdowns,
+            ):
+                rule(counted, name, counted.by_label(name))
+    for name in _unproved(counted, counted.added):
+        answers = one_label_each(counted, name)
+        table.reading.doubt(f"the counts are added over '{name}'.", as_added(name), *answers)
+    return counted
+
+
+def label_of_everyone(counted: Counted, name: str, is_a_part: Callable[[str], object]) -> str:
+    """Return the label that has at least as many people as all the others, wherever it stands."""
+    if not _unproved(counted, [name]):
+        return ""
+    counts = counted.by_label(name)
+    label = str(counts.sum().idxmax())
+    others = counts.drop(columns=label).sum(axis=1)
+    is_always = (counts[label] >= others).all() and others.sum() >= FEWEST_NESTED
+    return label if is_always and not is_a_part(label) else ""
+
+
+def ask_about_groups(counted: Counted, names: Sequence[str]) -> None:
+    """For columns that the study itself names as groups. One of them may be the whole."""
+    for name in names:
+        is_plain = _plain_labels(counted, name).__contains__
+        if label := label_of_everyone(counted, name, is_plain):
+            finding = f"in '{name}', '{label}' always has more people than all the rest."
+            everyone = "If it holds them all", only(counted.table, name, label)
+            counted.table.reading.doubt(finding, as_added(name), everyone)
+
+
+def ask_about_nested_labels(counted: Counted, names: Sequence[str]) -> None:
+    """For columns that are used by their name alone. "EU citizens" may be among "Foreign".
+
+    Numbers can only show that a label is no part of another, by exceeding it somewhere.
+    """
+    table = counted.table
+    for name in _unproved(counted, names) if counted.people.max() > 1 else ():
+        counts, plain = counted.by_label(name), _plain_labels(counted, name)
+        sums = counts.sum().sort_values(ascending=False)
+        nested = {
+            part: whole
+            for part, whole in permutations(sums.index[sums >= FEWEST_NESTED][:MOST_LEVELS], 2)
+            if not {part, whole} <= plain and not is_missing(part)
+            if sums[part] <= sums[whole] and (counts[part] <= counts[whole]).all()
+        }
+        if nested and not identifies(name, table.column(name)):
+            totals, largest = table.reading.settled("totals"), sums.index[0]
+            table.reading.doubt(
+                f"in '{name}', the people of {listed(nested)} may also be under another label.",
+                as_added(name),
+                *(as_totals(totals, name, [part]) for part in [*nested][:MOST_OFFERED]),
+                (f"If '{largest}' holds them all", only(table, name, largest)),
+            )
+
+
+def _plain_labels(counted: Counted, name: str) -> set[str]:
+    """Those that can hold no others: numbers, verified bands, the sexes, and unknown."""
+    labels = counted.table.column(name).labels
+    plain = {
+        text
+        for text in labels
+        if is_value(text) or is_missing(text) or fold(text).removesuffix("s") in _OF_A_SEX
+    }
+    return plain | set(spans_among(labels))
+
+
+def _unproved(counted: Counted, names: Sequence[str]) -> list[str]:
+    """A study that names the columns `across` says that each counts other people."""
+    stated = counted.table.unfolded if counted.table.source.across else ()
+    return [name for name in counted.unanswered(names) if name not in (*counted.proved, *stated)]
+
+
+def _held_to_last_total(counted: Counted) -> Counted:
+    table = counted.table
+    adds_up = table.about(counted.column).adds_up if counted.column else None
+    if adds_up is False and table.source.totals is None:
+        name, label = table.named[0].name, table.last_total
+        totals = with_labels(table.reading.settled("totals"), name, [label])
+        rest = {"column": name, "of": label, "name": "unknown"}
+        table.reading.doubt(
+            f"its last row, '{label}', is not the sum of the others in every column.",
+            ("If it differs only by rounding or a misprint", {"totals": totals}),
+            (f"If it holds people whose '{name}' is not known", {"rest": rest}),
+        )
+    proved = set(counted.keys) - set(table.unfolded) if adds_up else set()
+    return replace(counted, proved=counted.proved | proved)
+
+
+def _rows_given_twice(counted: Counted) -> None:
+    """Rows that are alike in every label are other people, or another edition of the same."""
+    reading = counted.table.reading
+    later = "If they count the same people, and the later row is the right one"
+    if pd.Series(counted.cells()).duplicated().any():
+        years, _ = _years_given_twice(counted, None)
+        finding = (
+            f"the figures of {', '.join(years)} stand twice." if years else "some rows are alike."
+        )
+        as_read = "If each row counts other people", {"repeated": "add"}
+        earlier = later.replace("later", "earlier"), {"repeated": "first"}
+        reading.doubt(finding, as_read, (later, {"repeated": "last"}), earlier, refuse=bool(years))
+    for name in _unproved(counted, counted.added):
+        years, other_years = _years_given_twice(counted, name)
+        if years and other_years and name not in counted.table.unfolded:
+            finding = f"the figures of {', '.join(years)} stand twice, under different '{name}'."
+            last = later, {"unused": [name], "repeated": "last"}
+            reading.doubt(finding, as_added(name), last, refuse=True)
+
+
+def _years_given_twice(counted: Counted, apart_from: str | None) -> tuple[list[str], list[str]]:
+    """The years in which most rows have a twin with nearly their count, and the other years."""
+    if (year := counted.table.year_column(counted.keys)) is None:
+        return [], []
+    by_cell = pd.Series(counted.people).groupby(
+        [counted.table.text(year), counted.cells(apart_from)]
+    )
+    cells = by_cell.agg(["size", "min", "max"])
+    twins = cells[cells["size"] > 1].sum()
+    are_alike = twins["max"] >= BEYOND_CHANCE and twins["min"] >= (1 - REVISED) * twins["max"]
+    is_twice = ((cells["size"] > 1).groupby(level=0).mean() > 0.5) & are_alike
+    return [*is_twice.index[is_twice]], [*is_twice.index[~is_twice]]
+
+
+def _years_beside_their_parts(counted: Counted, name: str) -> None:
+    sums = pd.Series(counted.people).groupby(counted.table.text(name)).sum()
+    years = years_among([*sums.index])
+    whole = {years[label]: label for label in sorted(years, key=len, reverse=True)}
+    named = {
+        text: A_YEAR.findall(text) for text in sums.index if text in years or not period_named(text)
+    }
+    parts = {
+        text: int(y[0])
+        for text, y in named.items()
+        if len(y) == 1 and whole.get(int(y[0]), text) != text
+    }
+    if parts:
+        of_parts = sums[[*parts]].groupby(parts).sum()
+        of_years = sums[[whole[year] for year in of_parts.index]].to_numpy()
+        kept = only(counted.table, name, *(label for label in sums.index if label not in parts))
+        counted.table.reading.doubt(
+            f"in '{name}', years stand beside their own quarters, months or days.",
+            ("If a year's row has only people who are in none of its parts", {"sum_over": [name]}),
+            ("If a year's row holds all its people", kept),
+            refuse=abs(of_years - of_parts).sum() <= REVISED * of_years.sum(),
+        )
+
+
+def _overlapping_bands(counted: Counted, name: str, counts: pd.DataFrame) -> None:
+    spans, reading = spans_among([*counts]), counted.table.reading
+
+    def overlap(one: str, other: str) -> bool:
+        """Bands may touch, as 15-20 and 20-25 do, and may differ from one year to another."""
+        shared = min(spans[one][1], spans[other][1]) - max(spans[one][0], spans[other][0])
+        return shared > 0 and bool((counts[[one, other]] > 0).all(axis=1).any())
+
+    if not (pairs := [pair for pair in combinations(spans, 2) if overlap(*pair)]):
+        return
+    bands = sorted({band for pair in pairs for band in pair}, key=spans.__getitem__)
+    chains: list[list[str]] = [[]]  # of bands that follow each other, the fullest first
+    for band in bands:
+        before = next(c for c in chains if not c or spans[c[-1]][1] <= spans[band][0])
+        chains = sorted([*chains, [*before, band]], key=lambda c: (-counts[c].sum().sum(), -len(c)))
+    again = as_totals(
+        reading.settled("totals"), name, [band for band in bands if band not in chains[0]]
+    )
+    finding = f"in '{name}', the bands '{pairs[0][0]}' and '{pairs[0][1]}' overlap."
+    reading.doubt(finding, as_added(name), again, refuse=True)
+
+
+def _empty_label_for_all(counted: Counted, name: str, counts: pd.DataFrame) -> None:
+    """In a column that the method uses, an empty cell is more often a value that is not known."""
+    if (
+        "" in counts
+        and (2 * counts[""] >= counts.sum(axis=1)).all()
+        and counts[""].sum() >= BEYOND_CHANCE
+    ):
+        counted.table.reading.doubt(
+            f"where '{name}' is empty, there are always more people than under its labels.",
+            ("If it stands for others", {"sum_over": [name]}),
+            ("If an empty cell stands for everyone", only(counted.table, name, "")),
+            refuse=name in counted.added,
+        )
+
+
+def _parts_of_a_label(counted: Counted, name: str, counts: pd.DataFrame) -> None:
+    """As "IDU, of which women" beside "IDU". "MSM and IDU" joins two labels, and is a third."""
+    texts = {label: fold(label) for label in counts if re.search(r"[^\W\d]", label)}
+    is_sure = {
+        label: False for label, text in texts.items() if OF_WHICH.match(text) or _BULLET.match(text)
+    }
+    for whole, part in permutations(texts, 2):
+        rest = texts[part].removeprefix(texts[whole])
+        is_longer = rest != texts[part] and re.match(r"\W", rest)
+        if (
+            is_longer
+            and (counts[part] <= counts[whole]).all()
+            and not rest.endswith((*texts.values(),))
+        ):
+            is_sure[part] = bool(NO_PART.search(rest))
+    if is_sure and name not in counted.proved:
+        reading = counted.table.reading
+        finding = f"in '{name}', {listed(is_sure)} may be a part of another row."
+        again = as_totals(reading.settled("totals"), name, [*is_sure])
+        reading.doubt(finding, as_added(name), again, refuse=all(is_sure.values()))
+
+
+def _two_breakdowns(counted: Counted, name: str, counts: pd.DataFrame) -> None:
+    """As men and women, and below them the bands of age: each run of labels holds everyone."""
+    labels = counted.table.text(name).unique().tolist()
+    running = counts[labels].cumsum(axis=1).to_numpy().T
+    for first, second in combinations(range(2, len(labels) + 1), 2):
+        is_twice = second > first + 1 and (running[second - 1] == 2 * running[first - 1]).all()
+        if (
+            is_twice
+            and running[first - 1].sum() >= BEYOND_CHANCE
+            and not all(map(is_value, labels))
+        ):
+            return counted.table.reading.doubt(
+                f"in '{name}', {listed(labels[first:second])} add up to the labels before them.",
+                as_added(name),
+                as_totals(counted.table.reading.settled("totals"), name, labels[first:]),
+            )
+    return None

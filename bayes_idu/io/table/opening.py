@@ -1,0 +1,111 @@
+"""From a file to its table: the rows and columns that are data, and that the study asks for."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from bayes_idu.errors import InputError
+from bayes_idu.io import limits
+from bayes_idu.io.formats import read_raw_table
+from bayes_idu.io.formats.columns import Column, RawTable
+from bayes_idu.io.source import Source
+from bayes_idu.io.table.headings import is_called_total
+from bayes_idu.io.table.margins import guess_sections, without_margins
+from bayes_idu.io.table.reading import Reading
+from bayes_idu.io.table.tables import NamedColumn, Table
+from bayes_idu.io.words import fold
+
+SECTION = "section"
+
+
+def read_table(source: Source) -> Table:
+    """Read a table as its user saved it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = read_table(Source(pd.DataFrame({"Times seen": ["1", "2"]})))
+    >>> table.numbers(table.require("times_seen"), whole=True)
+    array([1., 2.])
+    """
+    raw, checksum = read_raw_table(source)
+    table = Table(Reading(source, [*raw.notes]), raw, checksum, _named_columns(raw), raw.rows)
+    table = _with_missing_codes(without_margins(table))
+    limits.check_shape(table.name, len(table))
+    if not len(table):
+        raise InputError(
+            f"{table.name} has no rows. It needs a row of column names, then the data."
+        )
+    table = _with_sections(table, table.reading.settle("sections", lambda: guess_sections(table)))
+    names = source.columns or {}
+    table = table.renamed({table.require(str(old)): new for new, old in names.items()})
+    for name, wanted in (source.where or {}).items():
+        table = _rows_holding(table, table.require(name), wanted)
+    return table.without(map(table.require, source.unused or ()))
+
+
+def _named_columns(raw: RawTable) -> list[NamedColumn]:
+    """An unnamed column is left out if it is empty, or numbers the rows."""
+    columns = []
+    for at, printed in enumerate(raw.names):
+        name, cells = (
+            " ".join(printed.split()),
+            cache(lambda at=at: raw.column(at).take(slice(None))),
+        )
+        if not name or re.fullmatch(r"Unnamed: \d+", name):
+            if not any(cells().labels) or (at == 0 and _numbers_rows(cells())):
+                continue
+            name = f"column {at + 1}"
+        heading = raw.headings[at] if raw.headings else ()
+        columns.append(NamedColumn(name, cells, heading, printed, at in raw.merged))
+    return columns
+
+
+def _numbers_rows(cells: Column) -> bool:
+    filled = cells.codes[cells.where(bool)]
+    distinct = len(np.unique(filled)) == len(filled)
+    # A column of years is also distinct and whole, but does not start near the first row.
+    whole = [int(label) for label in cells.labels if label.isdecimal() and len(label) < 10]
+    return distinct and len(whole) == sum(map(bool, cells.labels)) and min(whole) < 1000
+
+
+def _with_missing_codes(table: Table) -> Table:
+    given = table.source.missing or {}
+    by_column = (
+        given if isinstance(given, Mapping) else dict.fromkeys(table.distinct_columns, given)
+    )
+    emptied = {
+        table.require(name): table.column(name).emptied(set(map(fold, codes)))
+        for name, codes in by_column.items()
+    }
+    return table.with_columns(emptied)
+
+
+def _with_sections(table: Table, headings: Sequence[str]) -> Table:
+    """The label of each heading goes into a column of its own, for the rows below it."""
+    if not headings:
+        return table
+    cells = table.named[0].cells()
+    heads = cells.holds(*headings)
+    above = np.maximum.accumulate(np.where(heads, np.arange(len(table)), -1))
+    codes = np.append(cells.codes, len(cells.labels))[above]
+    section = NamedColumn(SECTION, lambda: Column.from_labels([*cells.labels, ""], codes))
+    table.note(f"headings, read as '{SECTION}'.", heads)
+    return replace(table, named=[section, *table.named]).subset(~heads)
+
+
+def _rows_holding(table: Table, name: str, wanted: Sequence[str]) -> Table:
+    """A column that is then empty or a total throughout splits nothing, and goes."""
+    cells = table.column(name)
+    for value in wanted:
+        if not cells.holds(value).any():
+            raise InputError(f"{table.name}: where names '{value}', which '{name}' does not hold.")
+    if not wanted:
+        raise InputError(f"{table.name}: where has no value for '{name}'. Give one or more.")
+    if not (kept := cells.holds(*wanted)).all():
+        table.note(f"Only the rows of {table.name} that where names in '{name}' are read.")
+    splits_nothing = len(wanted) == 1 and (not wanted[0] or is_called_total(wanted[0]))
+    return table.subset(kept).without([name] if splits_nothing else [])

@@ -1,0 +1,204 @@
+"""Each line that a message offers is pasted, and gives the count that its condition implies."""
+
+import re
+import tomllib
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_idu
+from bayes_idu.api.study import method_of
+
+SURVEY = {"count": 20, "of": 639}
+CASES = pd.DataFrame(
+    product([2018, 2019], ["IDU", "MSM"], [28, 44]), columns=["year", "route", "age"]
+)
+STUDIES = {
+    "cases": ("register", {"data.hiv_prevalence": SURVEY}),
+    "mortality": ("register", {"data.hiv_prevalence": SURVEY, "data.cases": CASES}),
+    "hiv_prevalence": ("register", {"data.cases": CASES}),
+    "benchmark": ("multiplier", {"data.proportion": 0.25}),
+    "lists": ("capture_recapture", {}),
+    "deaths": (
+        "back_calculation",
+        {
+            "priors.overdose_mortality": 0.007,
+            "priors.other_mortality": 0.01,
+            "priors.cessation": 0.04,
+        },
+    ),
+}
+
+
+@pytest.fixture
+def answer(tmp_path, monkeypatch):
+    """Read a table, paste the line under a condition, and return the method that then results."""
+    monkeypatch.chdir(tmp_path)
+
+    def read(key, changes):
+        method, others = STUDIES[key]
+        try:
+            found = method_of(bayes_idu.load_study({"method": method}, others | changes))
+        except bayes_idu.InputError as error:
+            return None, f"REFUSED {error}"
+        return found, "\n".join(w for w in found.understood.warnings if "TO CONFIRM" in w)
+
+    def paste(key, table, met, condition, **changes):
+        text = table if isinstance(table, str) else table.to_csv(index=False)
+        (tmp_path / "t.csv").write_text(text, "utf-8")
+        section = "priors" if key == "mortality" else "data"
+        changes = {f"{section}.{key}": "t.csv"} | {
+            k.replace("__", "."): v for k, v in changes.items()
+        }
+        message = read(key, changes)[1]
+        assert message.startswith(met)
+        (line,) = re.findall(rf"{re.escape(condition)}[^\n]*write\n(.*)", message)
+        ((name, value),) = tomllib.loads(line).items()
+        (section,) = re.findall(r"# under \[(.*)\]", line) or [section]
+        method, message = read(key, changes | {f"{section}.{name}": value})
+        assert message == ""
+        return method
+
+    return paste
+
+
+ASKED, REFUSED = "TO CONFIRM", "REFUSED"
+
+
+@pytest.mark.parametrize("heading", ["Total", "Kaikki tapaukset"])
+@pytest.mark.parametrize(("rest", "unknown"), [("other", 0), ("unknown", 275)])
+def test_all_cases_beside_the_injectors_give_the_rest(answer, heading, rest, unknown):
+    table = f"Year,IDU,{heading}\n2018,9,100\n2019,12,97\n2020,7,106\n"
+    figures = answer("cases", table, REFUSED, f"no other row is {rest}").record.figures
+    assert (figures["cases"], figures["idu"], figures["route_unknown"]) == (303, 28, unknown)
+
+
+def test_totals_that_hold_more_than_the_columns_beside_them(answer):
+    table = "Route,2018,,2019,\n,razem,kobiety,razem,kobiety\nIDU,36,14,31,17\nMSM,81,1,63,2\n"
+    assert answer("cases", table, ASKED, "these are the counts").record.figures["cases"] == 211
+    assert answer("cases", table, ASKED, "not to be counted").record.figures["cases"] == 34
+
+
+def test_an_early_column_in_any_words(answer):
+    table = "Route,iki 2014,2015,2016\nIDU,300,14,17\nMSM,810,71,63\n"
+    assert answer("cases", table, REFUSED, "all up to 2014").record.figures["first_year"] == 1984
+    assert answer("cases", table, REFUSED, "2014 alone").record.figures["first_year"] == 2014
+    assert answer("cases", table, REFUSED, "sums other").record.figures["cases"] == 165
+
+
+def test_running_totals_are_seen_by_their_numbers(answer):
+    rising = np.random.default_rng(1).poisson([20, 90, 60], (6, 3)).cumsum(axis=0)
+    table = pd.DataFrame(rising, columns=["IDU", "MSM", "Other"]).assign(year=range(2015, 2021))
+    assert answer("cases", table, ASKED, "new people").record.figures["cases"] == rising.sum()
+    deaths = pd.DataFrame({"year": range(2005, 2020), "kuolleet": np.arange(15) * 130 + 112})
+    assert answer("deaths", deaths, ASKED, "new people").data.deaths[-1] == 1932
+
+
+def test_a_yearly_row_of_small_counts_is_not_taken_for_a_person_in_silence(answer):
+    table = "year,IDU,MSM\n2015,1,2\n2016,0,2\n2017,1,1\n2018,1,2\n2019,0,1\n"
+    assert answer("cases", table, REFUSED, "count the cases").record.figures["cases"] == 11
+    table = table.replace(",2\n", ",1\n")
+    assert answer("cases", table, ASKED, "count the cases").record.figures["cases"] == 8
+    assert answer("cases", table, ASKED, "that is so").record.figures["cases"] == 5
+
+
+PEOPLE = bayes_idu.simulate_register(200, years=(2010, 2014), idu_share=0.2).cases[
+    ["year", "route"]
+]
+
+
+@pytest.mark.parametrize(("by", "met"), [("year", REFUSED), ("clinic", ASKED)])
+def test_identifiers_that_the_study_names_may_still_restart(answer, by, met):
+    people = PEOPLE.sample(frac=1, random_state=1).assign(clinic=np.resize([*"abcd"], 200))
+    people["nr"] = people.groupby(by).cumcount() + 1
+    for condition, cases in (("another person", 200), ("are one person", people["nr"].max())):
+        method = answer("cases", people, met, condition, data__columns__id="nr")
+        assert method.record.figures["cases"] == cases
+
+
+PATTERNS = pd.DataFrame([*product([0, 1], repeat=3)][1:], columns=[*"abc"])
+ON_LISTS = PATTERNS.loc[PATTERNS.index.repeat([30, 25, 9, 40, 8, 12, 4])].reset_index(drop=True)
+
+
+def test_identifiers_on_lists_that_restart_each_year(answer):
+    people = ON_LISTS.assign(year=np.resize([2019, 2020], 128), id=np.arange(128) // 2 + 1)
+    assert answer("lists", people, REFUSED, "another person").overlaps.seen == 128
+    assert answer("lists", people, REFUSED, "are one person").overlaps.seen == 64
+
+
+@pytest.mark.parametrize("values", [[1], ["yes", "no", "no"], [1, 0, 0]])
+def test_a_column_that_may_be_no_list_is_asked_about(answer, values):
+    people = ON_LISTS.assign(d=np.resize(values, 128))
+    assert answer("lists", people, ASKED, "it is a list").overlaps.lists == (*"abcd",)
+    assert answer("lists", people, ASKED, "it is no list").overlaps.lists == (*"abc",)
+
+
+def test_a_stratum_may_hold_the_others(answer):
+    whole = PATTERNS.assign(count=[90, 80, 30, 120, 25, 40, 11], area="Land")
+    table = pd.concat([whole, whole.assign(count=whole["count"] // 3, area="Stadt")])
+    method = answer("lists", table, ASKED, "holds them all", model__strata="area")
+    assert method.overlaps.seen == 396
+
+
+def test_fewer_inhabitants_than_people_seen_are_refused():
+    data = {"lists": ON_LISTS, "inhabitants": pd.DataFrame({"inhabitants": [97]})}
+    with pytest.raises(bayes_idu.InputError, match="fewer than the size"):
+        bayes_idu.load_study({"method": "capture_recapture", "data": data})
+
+
+@pytest.mark.parametrize(
+    ("rows", "met", "condition", "people"),
+    [
+        (
+            "group,n\nMen,655\nWomen,205\nYoung,178\nMiddle,431\nOld,251",
+            ASKED,
+            "in other rows",
+            860,
+        ),
+        ("group,n\nN,530\na,318\nb,212\nS,407\nc,251\nd,156", REFUSED, "in other rows", 937),
+        ("year,n\n2020,688\n2021 (provisional),651\n2021 (final),719", REFUSED, "later row", 1407),
+        ("year,n\n2020,688\n2021,651\n2021,719", REFUSED, "earlier row", 1339),
+        ("year,sexo,n\n2020,H,688\n2020,M,213\n2020,Total,901", ASKED, "other people", 901),
+        ("year,Kliens ezer\n2020,12\n2021,14", ASKED, "in thousands", 26_000),
+    ],
+)
+def test_a_benchmark_is_verified_like_any_count(answer, rows, met, condition, people):
+    method = answer("benchmark", rows, met, condition)
+    assert method.inputs.quantities["data.benchmark"].point.sum() == people
+
+
+def test_a_year_with_a_gap_is_not_the_sum_of_its_other_rows():
+    rows = pd.DataFrame(
+        {"year": [2019, 2019, 2020, 2020], "site": [*"abab"], "n": [400, 300, 410, ":"]}
+    )
+    data = {"benchmark": {"file": rows, "sum_over": ["site"]}, "proportion": 0.25}
+    assert method_of(bayes_idu.load_study({"method": "multiplier", "data": data})).years == (2019,)
+
+
+@pytest.mark.parametrize(("value", "met"), [(3.1, REFUSED), (0.8, ASKED)])
+def test_a_prevalence_keeps_its_heading_under_a_new_name(answer, value, met):
+    written = {"file": "t.csv", "columns": {"value": "osuus"}}
+    method = answer(
+        "hiv_prevalence", f"osuus\n{value}\n", met, "percent", data__hiv_prevalence=written
+    )
+    assert method.data.prevalence.level.point == pytest.approx(value / 100)
+
+
+def test_a_risk_that_was_renamed_may_be_over_five_years(answer):
+    table = pd.DataFrame({"age": range(20, 60, 5), "kuolemanvaara": 1 - 0.99**5})
+    written = {"file": "t.csv", "columns": {"mortality": "kuolemanvaara"}, "unit": "as_is"}
+    for condition, risk in (("whole band", 0.01), ("within a year", 1 - 0.99**5)):
+        method = answer("mortality", table, ASKED, condition, priors__mortality=written)
+        np.testing.assert_allclose(method.data.mortality.risk, risk)
+
+
+def test_life_tables_side_by_side_may_share_their_ages(answer):
+    rows = "".join(f"{age},0.1,2,,0.1,1\n" for age in range(20, 60))
+    table = f"Age,Males,,,Females,\nx,mx,qx,,mx,qx\n{rows}"
+    found = CASES.assign(sex=["male", "female"] * 4)
+    risks = answer("mortality", table, REFUSED, "per 1000,", data__cases=found).data.mortality
+    assert dict(zip(risks.sexes, risks.risk[5, 0], strict=True)) == pytest.approx(
+        {"male": 0.002, "female": 0.001}
+    )
