@@ -66,3 +66,13 @@ SEXES = (
     | dict.fromkeys(MALE, "male")
     | dict.fromkeys(folded("o, oth, other, t, x, trans, transgender, non-binary"), "other")
 )
+
+
+SEXES_IN_HEADINGS = (
+    SEXES
+    | dict.fromkeys(
+        folded("w, femmes, mujeres, mulheres, frauen, vrouwen, donne, femmine"), "female"
+    )
+    | dict.fromkeys(folded("m, hommes, hombres, homens, männer, mannen, uomini, maschi"), "male")
+)
+"""A register keeps these further labels as they are, since its groups are named after them."""

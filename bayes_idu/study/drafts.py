@@ -67,9 +67,10 @@ def _has_routes(table: Table) -> bool:
 
 def _is_register(table: Table) -> bool:
     """Routes with 0 or 1 case a year look like lists. But each year then has one row."""
-    headers = find_layout(table, RegisterOptions()).headers
-    is_yearly = "year" in headers and not repeats_in(table, headers["year"])
-    return set(REQUIRED) <= set(headers) or (is_yearly and len(table) > 1)
+    layout = find_layout(table, RegisterOptions())
+    year = layout.first("year") or suggest(table, layout, "year")
+    is_yearly = year is not None and len(table) > 1 and not repeats_in(table, [year])
+    return set(REQUIRED) <= set(layout.headers) or is_yearly
 
 
 def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[str, str]:

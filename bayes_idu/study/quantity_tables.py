@@ -1,16 +1,17 @@
 """A quantity from a table, with `year` or `group`, and a value or the columns of a written form."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.answers import as_added, one_label_each
+from bayes_idu.io.counts.answers import as_added, one_label_each, only
 from bayes_idu.io.counts.counted import BLANK, Counted
 from bayes_idu.io.counts.counting import counted_once, with_years_down
 from bayes_idu.io.counts.guessing.across import years_across
-from bayes_idu.io.counts.shape import cells_of, classifying_columns
+from bayes_idu.io.counts.shape import cells_of, classifying_columns, repeats_in
 from bayes_idu.io.counts.verifying.measures import ask_about_running_totals, refuse_percentages
 from bayes_idu.io.counts.verifying.overlaps import ask_about_groups, verify
 from bayes_idu.io.faults import listed
@@ -31,14 +32,14 @@ def split_table(table: Table, key: str) -> WrittenQuantity:
     kind = "people" if name in _OF_PEOPLE else "share" if _OF_A_SHARE.fullmatch(name) else name
     table = _with_a_row_for_each_figure(table)
     group = table.find("group", "region", "stratum")
-    year = table.find("year") or table.year_column(table.distinct_columns[:-1])
+    year = table.find("year") or _guess_year(table, name, group)
     summed = [table.require(name) for name in table.source.sum_over or ()]
     group = None if group in summed and kind == "inhabitants" else group
     places = [*filter(None, (year, group))]
     headers = _value_columns(table, key, [n for n in table.columns if n not in (*places, *summed)])
     main = next(part for part in ("of", "person_years", "estimate", "value") if part in headers)
     if year:
-        table = _without_gaps(table.with_plain_years(year), headers[main], year)
+        table = _without_gaps(table, headers[main], year, kind).with_plain_years(year)
     table = _rows_that_count(table, key, kind, headers, main, places, year)
     years = table.years(year).tolist() if year else [None] * len(table)
     groups = list(table.text(group)) if group else [None] * len(table)
@@ -53,6 +54,13 @@ def split_table(table: Table, key: str) -> WrittenQuantity:
     rows = numbers.groupby(place).sum().to_dict("records")
     labels = [f"{key} ({table.name}, row {r})" for r in pd.Series(table.rows).groupby(place).min()]
     return WrittenQuantity(key, list(found), labels, [row.get("value", row) for row in rows])
+
+
+def _guess_year(table: Table, name: str, group: str | None) -> str | None:
+    """A column of years under another name, if only that tells the rows apart."""
+    values = {table.find(part) for form in (*FORMS, (name, "value")) for part in form}
+    others = [column for column in table.distinct_columns[:-1] if column not in values]
+    return table.year_column(others) if repeats_in(table, [group] if group else []) else None
 
 
 def _with_a_row_for_each_figure(table: Table) -> Table:
@@ -78,12 +86,18 @@ def _with_a_row_for_each_figure(table: Table) -> Table:
     return with_years_down(table, years, "value")
 
 
-def _without_gaps(table: Table, column: str, year: str) -> Table:
+def _without_gaps(table: Table, column: str, year: str, kind: str) -> Table:
     """A year goes whole, or the sum of its other rows would pass for everyone."""
     lacking = table.column(year).take(table.column(column).holds("")).labels
     if not lacking or "" in lacking or (rows := table.column(year).holds(*lacking)).all():
         return table
     table.note(f"{table.name} lacks a figure for {listed(lacking)}.")
+    if kind == "people":  # which set the years of the estimate, and may well be 0
+        table.reading.doubt(
+            f"{listed(lacking)} has no figure, and is left out.",
+            ("If it is not known", only(table, year, *table.column(year).take(~rows).labels)),
+            ("If an empty cell means 0", {"empty": 0}),
+        )
     return table.subset(~rows)
 
 
@@ -101,16 +115,18 @@ def _rows_that_count(
     numeric = [name for name in table.distinct_columns if is_numeric(table.column(name))]
     keys = classifying_columns(table, stated, [*headers.values(), *numeric])
     values = np.nan_to_num(table.try_numbers(headers[main])[0])
-    whole = counted = Counted(table, headers[main], values, keys, keys[len(stated) :])
+    groups = [name for name in places if name != year]
+    whole = Counted(table, headers[main], values, keys, keys[len(stated) :])
+    counted = replace(whole, looked_up=groups if kind == "inhabitants" else ())
     of_people = kind in ("people", "inhabitants")
     if set(keys) - {year} or table.source.repeated or table.source.totals:
-        counted = counted_once(whole, additive=of_people or main in ("of", "person_years"))
+        counted = counted_once(counted, additive=of_people or main in ("of", "person_years"))
     if kind == "people" and not table.source.unit:
         refuse_percentages(counted)
         if not key.endswith("benchmark"):  # which may well grow in every year
             ask_about_running_totals(counted)
     if of_people and set(keys) - {year}:
-        ask_about_groups(verify(counted), [name for name in places if name != year])
+        ask_about_groups(verify(counted), groups)
     can_add = main != "estimate" and (of_people or main != "value")
     for name in counted.unanswered(counted.added):
         answers = one_label_each(whole, name)

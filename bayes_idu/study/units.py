@@ -24,6 +24,10 @@ _NAMED = {
     "thousands": r"thousand|\bths|tsd|tausend|\bmiles|milliers|тыс|(?<!\d)1?[ ,.']?000",
     "millions": r"million|millon|\bmio\b|млн",
 }
+_NO_UNIT = re.compile(
+    r"\d ?%|(nearest|round|rund|arrond|redonde|\d miles).*|\d\d[ ,.]000(?<!100.000)"
+)
+"""As in "95% CI", "to the nearest 1000" and "towns of 10 000"."""
 _MAY_NAME_ONE = re.compile(r"[(\[,/×]|\d")
 
 
@@ -41,7 +45,9 @@ def _guess_unit(table: Table, column: str, kind: str) -> str:
     about, beside = table.about(column), table.said_of(column)
     heading = " ".join(about.heading) or about.printed or column
     named, nearby = (
-        next((unit for unit in units if re.search(_NAMED[unit], fold(text))), None)
+        next(
+            (unit for unit in units if re.search(_NAMED[unit], _NO_UNIT.sub("", fold(text)))), None
+        )
         for text in (heading, beside)
     )
     # A sheet shows 0.03 as 3%, so under such a heading the numbers may be fractions already.
@@ -62,7 +68,10 @@ def _guess_unit(table: Table, column: str, kind: str) -> str:
             mark = {"decimal": "," if "." in fractions[0] else "."}
             at = 1 if (values % 1 == 0).any() else len(answers)
             answers.insert(at, ("If the mark sets off thousands", mark))
-        is_wrong = two_way or (kind == "inhabitants" and largest < SMALL_COUNTRY)
+        # A model's estimate has fractions, and so has the mean of two counts.
+        is_small = largest < SMALL_COUNTRY and (kind == "inhabitants" or values.min() < FEW_PEOPLE)
+        is_wrong = is_small and (two_way or kind == "inhabitants") and (values % 0.5).any()
+        is_wrong |= two_way and values.min() < 10
         table.reading.doubt(f"'{column}' holds fractions of people.", *answers, refuse=is_wrong)
         return unit
     # Words that are not understood may name a unit, in which these numbers would make sense too.

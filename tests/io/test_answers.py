@@ -85,7 +85,7 @@ def test_an_early_column_in_any_words(answer):
     table = "Route,iki 2014,2015,2016\nIDU,300,14,17\nMSM,810,71,63\n"
     assert answer("cases", table, REFUSED, "all up to 2014").record.figures["first_year"] == 1984
     assert answer("cases", table, REFUSED, "2014 alone").record.figures["first_year"] == 2014
-    assert answer("cases", table, REFUSED, "sums other").record.figures["cases"] == 165
+    assert answer("cases", table, REFUSED, "in other columns").record.figures["cases"] == 165
 
 
 def test_running_totals_are_seen_by_their_numbers(answer):
@@ -124,8 +124,8 @@ ON_LISTS = PATTERNS.loc[PATTERNS.index.repeat([30, 25, 9, 40, 8, 12, 4])].reset_
 
 def test_identifiers_on_lists_that_restart_each_year(answer):
     people = ON_LISTS.assign(year=np.resize([2019, 2020], 128), id=np.arange(128) // 2 + 1)
-    assert answer("lists", people, REFUSED, "another person").overlaps.seen == 128
-    assert answer("lists", people, REFUSED, "are one person").overlaps.seen == 64
+    assert answer("lists", people, ASKED, "another person").overlaps.seen == 128
+    assert answer("lists", people, ASKED, "are one person").overlaps.seen == 64
 
 
 @pytest.mark.parametrize("values", [[1], ["yes", "no", "no"], [1, 0, 0]])
@@ -133,6 +133,11 @@ def test_a_column_that_may_be_no_list_is_asked_about(answer, values):
     people = ON_LISTS.assign(d=np.resize(values, 128))
     assert answer("lists", people, ASKED, "it is a list").overlaps.lists == (*"abcd",)
     assert answer("lists", people, ASKED, "it is no list").overlaps.lists == (*"abc",)
+
+
+def test_a_sum_that_may_be_chance(answer):
+    table = "year,route,place,count\n2010,IDU,a,23\n2010,IDU,b,41\n2010,IDU,c,64\n"
+    assert answer("cases", table, ASKED, "in other rows").record.figures["cases"] == 64
 
 
 def test_a_stratum_may_hold_the_others(answer):
@@ -157,7 +162,7 @@ def test_fewer_inhabitants_than_people_seen_are_refused():
             "in other rows",
             860,
         ),
-        ("group,n\nN,530\na,318\nb,212\nS,407\nc,251\nd,156", REFUSED, "in other rows", 937),
+        ("group,n\nN,530\na,318\nb,212\nS,407\nc,251\nd,156", ASKED, "in other rows", 937),
         ("year,n\n2020,688\n2021 (provisional),651\n2021 (final),719", REFUSED, "later row", 1407),
         ("year,n\n2020,688\n2021,651\n2021,719", REFUSED, "earlier row", 1339),
         ("year,sexo,n\n2020,H,688\n2020,M,213\n2020,Total,901", ASKED, "other people", 901),
@@ -167,6 +172,38 @@ def test_fewer_inhabitants_than_people_seen_are_refused():
 def test_a_benchmark_is_verified_like_any_count(answer, rows, met, condition, people):
     method = answer("benchmark", rows, met, condition)
     assert method.inputs.quantities["data.benchmark"].point.sum() == people
+
+
+def test_a_line_that_reads_only_everyone_leaves_a_named_column_unused(answer):
+    table = "year,route,Sexe,count\n2018,IDU,,40\n2018,IDU,F,11\n2019,IDU,,37\n2019,IDU,F,9\n"
+    method = answer("cases", table, ASKED, "for everyone", data__columns__sex="Sexe")
+    assert method.record.figures["cases"] == 77
+
+
+def test_two_editions_with_their_routes_across(answer):
+    table = "year,PID,MSM\n2016,9,70\n2017,12,81\n2017,13,82\n2018,7,77\n"
+    method = answer("cases", table, REFUSED, "later row", data__routes__idu=["PID"])
+    assert method.record.figures["cases"] == 258
+
+
+def test_an_open_band_in_any_words_is_an_age(answer):
+    bands = {
+        "15 tot 45 jaar": 60,
+        "45 tot 60 jaar": 25,
+        "60 jaar of ouder": 7,
+        "50 jaar of ouder": 19,
+    }
+    table = pd.DataFrame(
+        {"year": 2018, "route": "IDU", "age": bands.keys(), "count": bands.values()}
+    )
+    assert answer("cases", table, REFUSED, "in other rows").record.figures["cases"] == 92
+
+
+def test_a_year_of_deaths_that_is_empty_is_asked_about(answer):
+    table = 'year,deaths\n2009,\n2010,974\n2011,981\n2012,966\n2013,990\n2014,"1,102"\n'
+    known = [974, 981, 966, 990, 1102]
+    assert answer("deaths", table, ASKED, "not known").data.deaths.tolist() == known
+    assert answer("deaths", table, ASKED, "means 0").data.deaths.tolist() == [0, *known]
 
 
 def test_a_year_with_a_gap_is_not_the_sum_of_its_other_rows():
@@ -196,7 +233,7 @@ def test_a_risk_that_was_renamed_may_be_over_five_years(answer):
 
 def test_life_tables_side_by_side_may_share_their_ages(answer):
     rows = "".join(f"{age},0.1,2,,0.1,1\n" for age in range(20, 60))
-    table = f"Age,Males,,,Females,\nx,mx,qx,,mx,qx\n{rows}"
+    table = f"Alter,Männer,,,Frauen,\nx,mx,qx,,mx,qx\n{rows}"
     found = CASES.assign(sex=["male", "female"] * 4)
     risks = answer("mortality", table, REFUSED, "per 1000,", data__cases=found).data.mortality
     assert dict(zip(risks.sexes, risks.risk[5, 0], strict=True)) == pytest.approx(

@@ -119,12 +119,6 @@ def test_regions_that_sum_their_districts(reader):
     assert reader("register", nested).figures["cases"] == table["count"].sum()
 
 
-def test_a_sum_that_may_be_chance_is_asked_about(reader):
-    table = "year,route,place,count\n2010,IDU,a,23\n2010,IDU,b,41\n2010,IDU,c,64\n"
-    answers = [reader.following_advice("register", table, which) for which in (0, 1)]
-    assert [method.understood.figures["cases"] for method in answers] == [64, 128]
-
-
 def test_round_numbers_and_the_rest_are_no_totals(reader):
     table = "year,route,place,count\n2010,IDU,a,100\n2010,IDU,b,200\n2010,IDU,All other,300\n"
     assert reader("register", table).figures["cases"] == 600

@@ -335,6 +335,18 @@ def test_inhabitants_are_read_with_flags_and_gaps_and_summed_where_the_study_say
     assert inhabitants_of(multiplier(pasted(message, "of 'a'", rows))) == [2e6, 2.1e6]
 
 
+def test_inhabitants_of_groups_that_are_only_looked_up_may_hold_each_other():
+    people = {"Capital": 1_200_000, "North": 350_000, "South": 450_000, "Total": 9_000_000}
+    table = pd.DataFrame({"group": people.keys(), "inhabitants": people.values()})
+    method = multiplier(table, {"North": 200, "South": 100})
+    assert inhabitants_of(method) == [350_000, 450_000] and not questions(method)
+
+
+def test_a_limit_that_looks_like_a_year_is_none():
+    table = pd.DataFrame({"estimate": [2300], "lower": [1990], "upper": [2650]})
+    assert multiplier(None, table).years == ()
+
+
 def test_a_point_between_thousands_and_a_prevalence_in_percent(tmp_path):
     (path := tmp_path / "clients.csv").write_text(
         "year,clients\n2019,950\n2020,1.020\n2021,1.114\n"
@@ -372,7 +384,10 @@ AS_DOWNLOADED = {
     "a last remark": "Year,IDU,MSM\n2019,9,70\n2020 provisoire,12,81\n",
     "subtotals": "Route,2019,2020\nMale\nIDU,5,7\nMSM,70,71\nSubtotal,75,78\nFemale\nIDU,4,5\n"
     "Other,4,6\nSubtotal,8,11\nTotal,83,89\n",
+    "numbered years": "Nr.,Year,IDU,MSM\n1,2017,4,40\n2,2018,5,30\n3,2019,5,41\n4,2020,7,40\n",
     "empty cells": "Year,IDU,MSM,Other\n2019,9,70,\n2020,12,78,3\n",
+    "a count in words": "year,route,Count,age\n"
+    + "".join(f"2019,{'IDU' if at < 21 else 'MSM'},CD4 low,{18 + at % 61}\n" for at in range(172)),
     "an odd column": "year,route,Frequency\n" + "2019,IDU,daily\n" * 21 + "2019,MSM,\n" * 151,
 }
 
@@ -426,6 +441,7 @@ def test_a_measure_across_the_top_is_chosen_by_its_columns(tmp_path):
     "text",
     [
         "TIME,2018,,2019,,2020,\nGEO (Labels),,,,,,\nExamplia,:,,5213985,b,5248310,p\n",
+        "TIME;2018;2019;2020\nExamplia;:;5 213 985 (b);5 248 310 (ep)\n",
         "geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG\nXX,2018,,c\nXX,2019,5213985,b\nXX,2020,5248310,\n",
     ],
 )
@@ -622,3 +638,17 @@ def test_in_any_layout_the_count_is_right_or_refused_or_asked_about(case):
     except InputError:
         return
     assert method.record.figures["cases"] == people or questions(method)
+
+
+@given(
+    st.integers(0, 999),
+    st.sampled_from([["H1", "H2"], ["men 15-34", "women 15-34"], ["", "yes"], [*"abcde"]]),
+    st.sampled_from([0.05, 0.3, 1]),
+    st.booleans(),
+)
+def test_a_table_of_different_people_is_read_and_never_refused(seed, labels, scale, ends_early):
+    table, rng = known_table(seed, part=labels), np.random.default_rng(seed)
+    table["count"] = rng.binomial(table["count"], scale) + 1
+    if ends_early:
+        table = table[(table["year"] < 2018) | (table["part"] == labels[0])]
+    assert register(table).record.figures["cases"] == table["count"].sum()

@@ -178,7 +178,7 @@ def test_other_measures_across_the_top(reader):
     deaths = "year,IDU,MSM,Deaths\n2011,31,112,8\n2012,28,130,9\n"
     assert reader("register", deaths, data__routes={"other": ["*"]}).figures["cases"] == 301
     assert "all cases" in reader.refusal("register", "year,HIV,PWID\n2011,220,31\n2012,222,28\n")
-    shares = "year,IDU,MSM,HETERO\n2011,14,51,35\n2012,13,59,29\n"
+    shares = "year,IDU,MSM,HETERO\n2011,14,51,35\n2012,13,59,29\n2013,9,61,30\n"
     assert "percentages" in reader.refusal("register", shares)
 
 

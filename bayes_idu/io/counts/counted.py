@@ -32,6 +32,8 @@ class Counted:
     """The keys that the method does not use, so that the people are added over them."""
     proved: frozenset[str] = frozenset()
     """The keys over which the table's own totals add up."""
+    looked_up: Sequence[str] = ()
+    """The keys over which nothing is ever added, so that their labels may overlap."""
 
     def subset(self, rows: np.ndarray) -> Self:
         return replace(self, table=self.table.subset(rows), people=self.people[rows])
@@ -49,6 +51,7 @@ class Counted:
         """Those that split the rows, and of which the study does not say how to read them."""
         table = self.table
         stated = {*map(table.find, [*(table.source.where or ()), *(table.source.sum_over or ())])}
+        stated |= set(self.looked_up)
         return [name for name in names if name not in stated and table.column(name).level_count > 1]
 
 

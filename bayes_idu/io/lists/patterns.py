@@ -136,6 +136,13 @@ def _one_row_a_person(
         return table, flags, check
     # Rows that each hold a whole pattern are no records of one person on several lists.
     unlike = flags.sum(axis=1).max() > 1 and restarts_each_year(table, identifier)
+    if unlike and not table.source.id:
+        table.reading.doubt(
+            f"the numbers in '{identifier}' start anew each year.",
+            ("If each row is another person, as it is read", {"id": ""}),
+            ("If rows that share one are one person", {"id": identifier, "repeated": "last"}),
+        )
+        return table, flags, check
     ask_about_repeats(table, identifier, "their rows are merged", bool(table.source.id), unlike)
     kept = np.isin(np.arange(len(table)), first)
     table.note("merged into earlier rows.", ~kept)

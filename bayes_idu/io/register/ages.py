@@ -10,11 +10,11 @@ import pandas as pd
 from bayes_idu.io.faults import Fault
 from bayes_idu.io.register.log import ReadingLog, lists_to_fill, missing_code_advice
 from bayes_idu.io.register.options import UNITS_A_YEAR, by_value
-from bayes_idu.io.table.bands import band_named
+from bayes_idu.io.table.bands import band_named, spans_among
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold, folded, is_missing, unmarked
 
-MAX_AGE = 125
+MAX_AGE, MOST_BANDS = 125, 40
 YOUNGEST_SPREAD, OLDEST_SPREAD, OPEN_BAND = 15, 64, 10
 """Few are diagnosed outside these ages, so a band such as 0-24 or 50+ is taken to end there."""
 _UNIT_WORDS = {
@@ -39,7 +39,9 @@ def read_ages(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's age in years, or the youngest of its band; and the ages in the band."""
     cells = table.column(header)
-    bands = [_band(label) for label in cells.labels]
+    spans = spans_among(cells.labels[:MOST_BANDS])  # which know an open band in any words
+    is_open = {text: span for text, span in spans.items() if span[1] == np.inf}
+    bands = [_band(text, band_named(text) or is_open.get(text)) for text in cells.labels]
     youngest, oldest = cells.spread([band or (np.nan, np.nan) for band in bands]).T
     banded = ~np.isnan(youngest)
     log.adjust("Age given as a band", "spread evenly over its years", banded)
@@ -77,18 +79,16 @@ def spread_over_bands(cases: pd.DataFrame) -> pd.DataFrame:
     return spread
 
 
-def _band(label: str) -> tuple[int, int] | None:
-    band, words = band_named(label), re.findall(r"[^\W\d_]{3,}", fold(label))
+def _band(label: str, band: tuple[float, float] | None) -> tuple[int, int] | None:
+    words = re.findall(r"[^\W\d_]{3,}", fold(label))
     ages = [int(age) for age in re.findall(r"\d+", fold(unmarked(label)))]
     units = [_OF_INFANTS[word] for word in words if word in _OF_INFANTS]
     if ages and max(ages) < 1000 and units and _UNIT_WORDS["years"].isdisjoint(words):
         return int((band[0] if band else ages[0]) // units[0]), int(ages[-1] // units[0])
     if band is None:
         return None
-    low, high = (
-        band[0],
-        int(band[1]) if band[1] < 99 else max(band[0] + OPEN_BAND - 1, OLDEST_SPREAD),
-    )
+    low = int(band[0])
+    high = int(band[1]) if band[1] < 99 else max(low + OPEN_BAND - 1, OLDEST_SPREAD)
     low = YOUNGEST_SPREAD if low < 10 and high > YOUNGEST_SPREAD else low
     return (low, high) if low <= high <= MAX_AGE else None
 

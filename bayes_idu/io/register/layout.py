@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.guessing.count import lists_people
+from bayes_idu.io.counts.guessing.count import lists_people, may_hold_counts
 from bayes_idu.io.register.options import EVENTS, FURTHER_ROLES, LATER_DATES, ROLES, RegisterOptions
 from bayes_idu.io.register.routes import classes_of, vocabulary
 from bayes_idu.io.source import as_toml
@@ -166,6 +166,8 @@ def _find_routes_by_value(table: Table, layout: Layout, options: RegisterOptions
 
 def _take_named(table: Table, layout: Layout, role: str, header: str) -> None:
     found = table.find(header)
+    if found is None and header_key(header) in map(header_key, table.source.where or ()):
+        return  # `where` has left it a total throughout
     if found is None:
         layout.problems[role] = (
             f"there is no column '{header}' for {role}. Under [data.columns], write "
@@ -190,7 +192,7 @@ def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list
             return [status] if values & {*WITHDRAWN, "new/update"} else []
         found += [status] if values & {"dead", "died", "deceased"} else []
     if role == "count":  # "Cases" may also number them, and "Frequency" be that of injecting
-        found = [h for h in found if h == table.find("count") or _counts_cases(table, h)]
+        found = [h for h in found if _counts_cases(table, h)]
     if len(found) < 2:
         return found
     chosen = _choose(table, role, found)
@@ -203,6 +205,8 @@ def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list
 
 
 def _counts_cases(table: Table, header: str) -> bool:
+    if header == table.find("count"):
+        return may_hold_counts(table, header)
     cells = table.column(header)
     has_numbers = is_numeric(cells) and not numbers_the_rows(cells)
     return has_numbers and (cells.labels == ["1"] or not lists_people(table, header))

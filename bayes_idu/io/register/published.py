@@ -14,7 +14,7 @@ from bayes_idu.io.register.no_routes import with_only_routes, without_ignored_co
 from bayes_idu.io.register.options import ROLES, RegisterOptions
 from bayes_idu.io.register.routes import classify, vocabulary
 from bayes_idu.io.table.headings import counts_something_else, is_called_total
-from bayes_idu.io.table.identifiers import is_named_identifier
+from bayes_idu.io.table.identifiers import is_named_identifier, numbers_the_rows
 from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.periods import period_named
 from bayes_idu.io.table.tables import Table
@@ -93,10 +93,18 @@ def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> li
     routes = [name for name in across if classify(name, known) or name not in others_too]
     across = routes if len(routes) > 1 else across
     # A person has an identifier. So may a year, if each has one row.
-    identifiers = [name for name in table.columns if is_named_identifier(name)]
+    named = [n for n in across if any(classify(part, known) for part in table.heading(n))]
+    leading = table.columns[: table.columns.index(layout.headers["year"][0])]
+    identifiers = [
+        name for name in table.columns if is_named_identifier(name) and name not in named
+    ]
+    identifiers += [
+        name for name in leading if name in across and numbers_the_rows(table.column(name))
+    ]
     across = [name for name in across if name not in identifiers]
     is_yearly = len(table) > 3 and not repeats_in(table, layout.headers["year"])
-    if len(across) < 2 + bool(identifiers) or (identifiers and not is_yearly):
+    fewest = 3 if identifiers and len(named) < 2 else 2
+    if len(across) < fewest or (identifiers and not is_yearly):
         return []
     coded = all((try_counts(table, name)[0] <= 2).all() for name in across)
     if coded and is_yearly:
@@ -105,12 +113,11 @@ def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> li
             ("If that is so", {"across": []}),
             ("If its numbers count the cases of each route", {"across": across}),
         )
-    if coded or repeats_in(table, others):
+    if coded or (repeats_in(table, others) and len(named) < 2):
         return []
-    names_routes = any(classify(part, known) for name in across for part in table.heading(name))
     by_sex = any(fold(name) in SEXES for name in across)
     is_all_there_is = "route" not in layout.headers and set(others) <= taken and not by_sex
-    return across if names_routes or is_all_there_is else []
+    return across if named or is_all_there_is else []
 
 
 def _has_routes(table: Table, layout: Layout) -> bool:

@@ -1,11 +1,14 @@
 """Bands of age or of CD4 count, as "15-24", "unter 15" and "500+"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 from math import inf
 
 from bayes_idu.io.words import fold, unmarked
 
+YOUNGEST = 15
+"""Bands that all end below this are more likely of districts or of visits."""
 _BETWEEN = re.compile(r"\D*\d+ ?(?:[-–—~]|\.\.|to|a|ate|bis|tot|do|до|至|〜) ?\d+\D*")
 _UP_TO_BELOW = re.compile(r"\[\d+[,;] ?\d+[)\[]|\D*\d+ ?(?:bis unter|to under|to <|- ?<) ?\d+\D*")
 _BELOW = re.compile(
@@ -52,11 +55,22 @@ def spans_among(labels: Sequence[str]) -> dict[str, tuple[float, float]]:
     for text in single.keys() - plain.keys():
         if band := band_named(text):
             spans[text] = band if band[1] == inf else (0, single[text] - 1)
+        elif {single[text] - 1, single[text] + 1} & {single[t] for t in single if t not in plain}:
+            continue  # numbered names, as of districts
         elif single[text] <= first + 1:
             spans[text] = 0, single[text] - 1
         elif closed and len(single) - len(plain) <= 3:
             spans[text] = single[text], inf
     return {text: spans[text] for text in labels if text in spans}
+
+
+def are_of_one_scale(spans: Mapping[str, tuple[float, float]]) -> bool:
+    """Tell whether bands differ by their limits alone, unlike "men 15-34" and "women 15-34"."""
+    closed = [re.split(r"\d+\D+\d+", _bare(text)) for text in spans]
+    words = [set(re.findall(r"\w+", " ".join(around))) for around in closed if len(around) == 2]
+    are_alike = all(one <= other or other <= one for one, other in combinations(words, 2))
+    are_ages = any(limit >= YOUNGEST for span in spans.values() for limit in span if limit < inf)
+    return are_alike and are_ages and len(set(spans.values())) == len(spans)
 
 
 def _bare(label: str) -> str:

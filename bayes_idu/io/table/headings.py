@@ -27,7 +27,7 @@ _OTHER_MEASURE = re.compile(
 )
 _NAMES_A_MEASURE = folded(
     "indicator, indicador, indicateur, indikator, indicatore, measure, medida, mesure, metric",
-    "unit, unidad, unité, einheit, variable, series, statistic, kennzahl, показатель, 指标",
+    "variable, series, statistic, kennzahl, показатель, 指标",
 )
 _TOTAL = folded(
     "total, totals, grand total, subtotal, sub-total, sum, overall, totaal, subtotaal, totale",
@@ -47,6 +47,10 @@ def is_called_total(text: str) -> bool:
     if words[0] in _EVERYONE:
         return not _THE_REST.search(label)
     return not _TOTAL.isdisjoint((label, words[0], words[-1]))
+
+
+def is_called_all(text: str) -> bool:
+    return fold(text).partition(" ")[0] in _EVERYONE
 
 
 def is_called_count(name: str) -> bool:

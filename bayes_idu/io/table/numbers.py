@@ -30,7 +30,7 @@ _SUPPRESSED = re.compile(
 )
 _SHARE_BESIDE = re.compile(r"(?<=\d)\s*\(\s*\d{1,3}(?:[.,]\d+)?\s?%?\s*\)$")
 
-_STATUS_FLAG = re.compile(r"(?<=\d) [bdeprsu]{1,3}$")
+_STATUS_FLAG = re.compile(r"(?<=\d) (?:[bdeprsu]{1,3}|\([bdeprsu]{1,3}\))$")
 _WITH_REMARK = re.compile(r"\d[\d.,]* ?[(\[].*[)\]]")
 
 

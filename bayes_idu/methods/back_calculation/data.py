@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.shape import repeats_in
+from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.tables import Table
 from bayes_idu.modelling.formulas.factors import RATE, Factors, Values, corrected, read_corrections
@@ -108,6 +110,9 @@ def _with_one_column(table: Table, column: str | None) -> Table:
             f"{table.inventory()} Name one in data.column."
         )
     column = table.require(column)
+    counts, faults = table.try_numbers(column, whole=True)
+    if not any(fault.mask.any() for fault in faults):  # so the mark in 1,102 sets off thousands
+        table = table.with_columns({column: Column.from_values(pd.Series(counts))})
     are_yearly = not repeats_in(table, [year])
     unused = [n for n in others if n != column and (are_yearly or n in numeric)]
     return table.without(unused)

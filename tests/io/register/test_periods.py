@@ -101,7 +101,8 @@ def test_a_year_inside_a_period_cannot_be_asked_for(reader):
 @pytest.mark.parametrize("layout", [down, across])
 @pytest.mark.parametrize("labels", [("1984-2004", "2004", "2005"), ("<2000", "1995-2003", "2004")])
 def test_a_period_that_shares_years_is_refused(reader, layout, labels):
-    assert "it sums" in reader.refusal("register", layout(*labels))
+    advice = "in other columns too" if layout is across else "it sums"
+    assert advice in reader.refusal("register", layout(*labels))
 
 
 def test_an_event_may_fall_anywhere_in_its_cases_period(reader):

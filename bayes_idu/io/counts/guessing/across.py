@@ -53,7 +53,10 @@ def years_across(table: Table, *, or_periods: bool = False) -> list[str]:
     if (others := [name for name in dated if name not in found]) and (found or periods):
         # Of periods that overlap, the longest is the likeliest to be a sum.
         odd = max(others, key=lambda n: len(periods[dated[n]].years) if dated[n] in periods else 0)
-        answers: list[Answer] = [("If it sums other columns", {"unused": [odd]})]
+        again = [odd] if dated[odd] in periods else [n for n in others if dated[n] not in periods]
+        answers: list[Answer] = [
+            (f"If the people of {listed(again)} are in other columns too", {"unused": again})
+        ]
         if int(year := max(A_YEAR.findall(dated[odd]))) not in years.values():
             answers.append((f"If it has the cases of {year} alone", {"columns": {year: odd}}))
             answers.append((f"If it has all up to {year}", {"columns": {f"up to {year}": odd}}))

@@ -36,20 +36,21 @@ def guess_count(table: Table, used: Sequence[str], known_by_name: str | None) ->
     """
     numeric = [n for n in table.distinct_columns if n not in used and _could_count(table, n)]
     by_shape = _beside_cross_classification(table, used, numeric)
-    plain = table.find("count")
-    if (
-        plain
-        and plain not in used
-        and (is_numeric(table.column(plain)) or not lists_people(table, plain))
-    ):
-        count = plain
-    else:
+    count = table.find("count") or ""
+    if not count or count in used or not may_hold_counts(table, count):
         count = known_by_name or _choose(table, used, numeric, by_shape)
         if count in numeric and count not in by_shape and _may_describe_people(table, count):
             _doubt(table, f"'{count}' is read as the people of each row.", count, "")
     if len(table) <= MOST_ROWS_JUDGED:
         _ask_about_other_numbers(table, used, numeric, count)
     return count
+
+
+def may_hold_counts(table: Table, column: str) -> bool:
+    """Tell whether a column holds numbers, or ought to, as "12 cases" does and "daily" does not."""
+    cells = table.column(column)
+    is_words = cells.where(lambda text: text[:1].isalpha() and not is_missing(text)).mean() > 0.5
+    return is_numeric(cells) or not (is_words or lists_people(table, column))
 
 
 def lists_people(table: Table, column: str) -> bool:

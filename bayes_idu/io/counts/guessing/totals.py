@@ -10,14 +10,16 @@ from bayes_idu.io.counts.counted import MOST_LEVELS, Counted
 from bayes_idu.io.counts.shape import cells_of, combined
 from bayes_idu.io.faults import name_rows
 from bayes_idu.io.formats.header import is_value
-from bayes_idu.io.table.headings import is_called_total
+from bayes_idu.io.table.headings import is_called_all, is_called_total
 from bayes_idu.io.table.opening import SECTION
+from bayes_idu.io.table.years import year_named
 from bayes_idu.io.words import fold
 
 SURE, LIKELY, BESIDE_ONE = 5_000, 30, 4
 """The odds against chance at which sums show a total, raise the question, or join it."""
 NEAR, NEAR_DOUBT = 0.02, np.log(3)
 """The share by which a total may miss its sum, and the further log odds that it then needs."""
+ROUNDED = 2
 MOST_MISSED = 0.1
 """The same share over all its rows together."""
 BOTH = ("both", "ambos", "ambas", "beide")
@@ -29,28 +31,29 @@ def guess_totals(counted: Counted, additive: bool) -> Totals:
     totals: Totals = called
     for name, label in _sums(counted, called, SURE):
         totals = with_labels(totals, name, [label])
-    if any(text and not is_value(text) for _, text in _sums(counted, totals, LIKELY)):
-        likely = [found for found in _sums(counted, totals, BESIDE_ONE) if not is_value(found[1])]
-        _refuse_as_likely(counted, totals, likely, "the sum")
     unproved = _unproved(counted, called, ~total_rows(table, totals))
     for name, labels in called.items():
         for label in labels:
-            rows = unproved & table.column(name).holds(label)
-            if rows.any() and additive:
-                table.reading.doubt(
-                    f"'{label}' in '{name}', {name_rows(table.rows[rows])}: called a total, but "
-                    "not the sum of other rows.",
-                    (
-                        "If it differs from their sum only by rounding or a misprint",
-                        {"totals": totals},
-                    ),
-                    *as_rest(counted, name, label),
-                    ("To read only its rows", only(table, name, label)),
-                    ("If it counts other people", {"totals": _without(totals, name, label)}),
-                    refuse=True,
-                )
-            elif rows.any():
-                totals = _without(totals, name, label)
+            if not (rows := unproved & table.column(name).holds(label)).any():
+                continue
+            finding = (
+                f"'{label}' in '{name}', {name_rows(table.rows[rows])}: called a total, but not "
+                "the sum of other rows."
+            )
+            left_out = "If its people are all in other rows too", {"totals": totals}
+            kept = "If it counts other people", {"totals": _without(totals, name, label)}
+            is_added = additive and name not in counted.looked_up
+            if is_added and name in counted.keys and not _may_be_one_of_them(counted, name, label):
+                alone = "To read only its rows", only(table, name, label)
+                rests = as_rest(counted, name, label)
+                table.reading.doubt(finding, left_out, *rests, alone, kept, refuse=True)
+                continue
+            totals = _without(totals, name, label)
+            if is_added:
+                table.reading.doubt(finding, kept, left_out)
+    if any(text and not is_value(text) for _, text in _sums(counted, totals, LIKELY)):
+        likely = [found for found in _sums(counted, totals, BESIDE_ONE) if not is_value(found[1])]
+        _ask_if_totals(counted, totals, likely, "the sum")
     if additive:
         _ask_about_near_sums(counted, totals)
     return totals or []
@@ -70,24 +73,37 @@ def _called_total(counted: Counted) -> dict[str, list[str]]:
         labels = (
             [*filter(is_called_total, cells.labels)] if len(cells.labels) <= MOST_LEVELS else []
         )
-        labels = [text for text in labels if not _is_a_third_kind(counted, name, text)]
+        labels = [text for text in labels if not _is_a_kind_of_its_own(counted, name, text)]
         if labels and not cells.holds(*labels).all():
             called[name] = labels
     return called
 
 
-def _is_a_third_kind(counted: Counted, name: str, label: str) -> bool:
-    """ "Both" is a category, as of those who use two drugs, unless it is near the others' sum."""
-    if fold(label).split()[0] not in BOTH or name not in counted.keys:
+def _is_a_kind_of_its_own(counted: Counted, name: str, label: str) -> bool:
+    """As "Both" is among drugs, unless it is near their sum; or "All", in years without a split."""
+    table, rows = counted.table, counted.table.column(name).holds(label)
+    if name not in counted.keys:
         return False
+    if (year := table.year_column(counted.keys)) not in (None, name):
+        own, others = (table.column(str(year)).take(part).labels for part in (rows, ~rows))
+        if set(own).isdisjoint(others) and all(map(year_named, own)):
+            return True
+    ratio = _ratio_to_others(counted, name, label)
+    is_both = fold(label) in BOTH and 1 + MOST_MISSED < ratio < np.inf
+    return is_both or (fold(label).split()[0] in BOTH and ratio < 1 - MOST_MISSED)
+
+
+def _may_be_one_of_them(counted: Counted, name: str, label: str) -> bool:
+    """ "All sexual" may be one route among others."""
+    ratio = _ratio_to_others(counted, name, label)
+    return is_called_all(label) and not 1 - MOST_MISSED <= ratio < np.inf
+
+
+def _ratio_to_others(counted: Counted, name: str, label: str) -> float:
     counts = counted.by_label(name)
-    others = (
-        counts[[text for text in counts if not is_called_total(text)]][counts[label] > 0]
-        .sum()
-        .sum()
-    )
-    short = others - counts[label].sum()  # "Both sexes" is a total, however far above the others
-    return bool(others and (abs(short) if fold(label) in BOTH else short) > MOST_MISSED * others)
+    beside = counts.loc[counts[label] > 0, [text for text in counts if not is_called_total(text)]]
+    others = beside.to_numpy().sum()
+    return float(counts[label].sum() / others) if others else np.inf
 
 
 def _unproved(counted: Counted, called: dict[str, list[str]], parts: np.ndarray) -> np.ndarray:
@@ -191,9 +207,10 @@ def _ask_about_near_sums(counted: Counted, totals: Totals) -> None:
             np.bincount(left.cells(name), left.people * own) for own in (total, ~total)
         )
         label = left.table.column(name).at(int(total.argmax()))
-        may_be_total = not is_value(label) or not label.strip("09")
-        if may_be_total and _evidence_of_near_sum(stated, summed) >= np.log(LIKELY) + NEAR_DOUBT:
-            _refuse_as_likely(counted, totals, [(name, label)], "nearly the sum")
+        log_odds = _evidence_of_near_sum(stated, summed) - NEAR_DOUBT
+        if log_odds >= np.log(LIKELY) and (not is_value(label) or not label.strip("09")):
+            is_sure = bool(log_odds >= np.log(SURE) and (stated >= summed - ROUNDED).all())
+            _ask_if_totals(counted, totals, [(name, label)], "nearly the sum", is_sure)
 
 
 def _evidence_of_near_sum(stated: np.ndarray, summed: np.ndarray) -> float:
@@ -208,8 +225,8 @@ def _evidence_of_near_sum(stated: np.ndarray, summed: np.ndarray) -> float:
     return float(closeness.sum() - np.log(2) * len(closeness) * (stated < summed).any())
 
 
-def _refuse_as_likely(
-    counted: Counted, totals: Totals, likely: list[tuple[str, str]], what: str
+def _ask_if_totals(
+    counted: Counted, totals: Totals, likely: list[tuple[str, str]], what: str, refuse: bool = False
 ) -> None:
     name, label = likely[0]
     counted.table.reading.doubt(
@@ -217,5 +234,5 @@ def _refuse_as_likely(
         ("If that is by chance", {"totals": totals or []}),
         as_totals(totals, name, [text for column, text in likely if column == name]),
         *as_rest(counted, name, label),
-        refuse=True,
+        refuse=refuse,
     )

@@ -11,6 +11,7 @@ from bayes_idu.io.counts.answers import as_added, one_label_each, only
 from bayes_idu.io.counts.counted import BEYOND_CHANCE, Counted
 from bayes_idu.io.counts.shape import cells_of
 from bayes_idu.io.table.headings import is_called_total, is_other_measure, names_a_measure
+from bayes_idu.io.table.numbers import parse_either
 from bayes_idu.io.table.years import years_among
 from bayes_idu.io.words import fold
 
@@ -53,13 +54,14 @@ def refuse_percentages(counted: Counted) -> None:
     year, said = table.year_column(keys), fold(f"{heading} {table.said_of(counted.column)}")
     within = [[year] if year else [], *combinations(keys, max(len(keys) - 1, 0))]
     sums = [np.bincount(cells_of(table, names), counted.people) for names in within]
-    fewest = 1 if re.search("%|cent|zent", said) else 2
-    if not table.source.unit and any(
-        fewest <= len(own) < len(table) and _are_100(own) for own in sums
-    ):
+    is_said = re.search("%|cent|zent", said) is not None
+    hundreds = max((len(own) for own in sums if len(own) < len(table) and _are_100(own)), default=0)
+    if not table.source.unit and hundreds > (0 if is_said else 1):
         finding = "its rows add up to 100, as percentages do. Give the numbers of people."
-        as_read = "If these are the numbers", {"unit": "as_is"}
-        table.reading.doubt(finding, as_read, refuse=not table.source.across)
+        is_sure = (is_said or hundreds >= FEWEST_YEARS) and not table.source.across
+        table.reading.doubt(
+            finding, ("If these are the numbers", {"unit": "as_is"}), refuse=is_sure
+        )
     elif not table.source.unit and RATE.search(said):
         finding = "it speaks of rates, shares or running totals, which cannot be used."
         table.reading.doubt(finding, _AS_NEW)
@@ -89,6 +91,9 @@ def _why_not_added(counted: Counted, name: str) -> tuple[str, str | None]:
     is_measure = is_other_measure if name in table.unfolded else NO_PART.search
     if names_a_measure(name) or any(map(is_measure, texts)):
         return "its values may be different measures, which cannot be added", None
+    has_fractions = table.column(str(counted.column)).where(lambda text: parse_either(text) % 1 > 0)
+    if 0 < len(table.column(name).take(has_fractions & (counted.people == 0)).labels) < len(texts):
+        return "some of its values have fractions, and may be rates", None
     if sum(bool(_STAGE.fullmatch(text)) for text in texts) > 1:
         return "people with AIDS may also be among those with HIV", None
     year = table.year_column(table.distinct_columns) or name

@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import combinations, permutations
 
+import numpy as np
 import pandas as pd
+import scipy
 
 from bayes_idu.io.counts.answers import (
     MOST_OFFERED,
@@ -16,19 +18,19 @@ from bayes_idu.io.counts.answers import (
     with_labels,
 )
 from bayes_idu.io.counts.counted import BEYOND_CHANCE, MOST_LEVELS, Counted
-from bayes_idu.io.counts.verifying.measures import NO_PART, OF_WHICH
+from bayes_idu.io.counts.verifying.measures import OF_WHICH
 from bayes_idu.io.faults import listed
 from bayes_idu.io.formats.header import is_value
-from bayes_idu.io.table.bands import spans_among
+from bayes_idu.io.table.bands import are_of_one_scale, spans_among
 from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.periods import period_named
 from bayes_idu.io.table.years import A_YEAR, years_among
-from bayes_idu.io.words import SEXES, fold, is_missing
+from bayes_idu.io.words import SEXES_IN_HEADINGS, fold, is_missing
 
 REVISED = 0.15
 """Two counts of the same people differ by at most this share."""
-FEWEST_NESTED = 5
-_OF_A_SEX = {*SEXES, "m", "w", "h", "d", "u", "mujere", "frauen", "manner"} - {"t"}
+FEWEST_NESTED, BY_CHANCE, FEW_MARKED = 5, 1e-3, 0.15
+_OF_A_SEX = {*SEXES_IN_HEADINGS, "h", "d", "u"} - {"t"}
 _BULLET = re.compile(r"[-–—•·>]+ ?[^\W\d]")
 
 
@@ -105,9 +107,7 @@ def _plain_labels(counted: Counted, name: str) -> set[str]:
     """Those that can hold no others: numbers, verified bands, the sexes, and unknown."""
     labels = counted.table.column(name).labels
     plain = {
-        text
-        for text in labels
-        if is_value(text) or is_missing(text) or fold(text).removesuffix("s") in _OF_A_SEX
+        text for text in labels if is_value(text) or is_missing(text) or fold(text) in _OF_A_SEX
     }
     return plain | set(spans_among(labels))
 
@@ -139,33 +139,43 @@ def _rows_given_twice(counted: Counted) -> None:
     reading = counted.table.reading
     later = "If they count the same people, and the later row is the right one"
     if pd.Series(counted.cells()).duplicated().any():
-        years, _ = _years_given_twice(counted, None)
+        twice, once, is_close = _years_given_twice(counted, None)
         finding = (
-            f"the figures of {', '.join(years)} stand twice." if years else "some rows are alike."
+            f"the figures of {listed(twice)} stand twice." if twice else "some rows are alike."
         )
-        as_read = "If each row counts other people", {"repeated": "add"}
-        earlier = later.replace("later", "earlier"), {"repeated": "first"}
-        reading.doubt(finding, as_read, (later, {"repeated": "last"}), earlier, refuse=bool(years))
-    for name in _unproved(counted, counted.added):
-        years, other_years = _years_given_twice(counted, name)
-        if years and other_years and name not in counted.table.unfolded:
-            finding = f"the figures of {', '.join(years)} stand twice, under different '{name}'."
+        reading.doubt(
+            finding,
+            ("If each row counts other people", {"repeated": "add"}),
+            (later, {"repeated": "last"}),
+            (later.replace("later", "earlier"), {"repeated": "first"}),
+            refuse=bool(twice and (once or is_close)),
+        )
+    for name in [n for n in _unproved(counted, counted.added) if n not in counted.table.unfolded]:
+        twice, once, _ = _years_given_twice(counted, name)
+        if twice and once:
+            # Halves of a year, or sites, may also be nearly equal. Editions each have own years.
+            have_own_years = min(once) < min(twice) and max(once) > max(twice)
+            finding = f"the figures of {listed(twice)} stand twice, under different '{name}'."
             last = later, {"unused": [name], "repeated": "last"}
-            reading.doubt(finding, as_added(name), last, refuse=True)
+            reading.doubt(finding, as_added(name), last, refuse=have_own_years)
 
 
-def _years_given_twice(counted: Counted, apart_from: str | None) -> tuple[list[str], list[str]]:
-    """The years in which most rows have a twin with nearly their count, and the other years."""
+def _years_given_twice(
+    counted: Counted, apart_from: str | None
+) -> tuple[list[str], list[str], bool]:
+    """The years in which most rows have a twin with nearly their count, the other years, and
+    whether the twins are closer than the counts of different people ever come."""
     if (year := counted.table.year_column(counted.keys)) is None:
-        return [], []
-    by_cell = pd.Series(counted.people).groupby(
-        [counted.table.text(year), counted.cells(apart_from)]
-    )
-    cells = by_cell.agg(["size", "min", "max"])
-    twins = cells[cells["size"] > 1].sum()
-    are_alike = twins["max"] >= BEYOND_CHANCE and twins["min"] >= (1 - REVISED) * twins["max"]
+        return [], [], False
+    places = [counted.table.text(year), counted.cells(apart_from)]
+    cells = pd.Series(counted.people).groupby(places).agg(["size", "min", "max"])
+    twins = cells[(cells["size"] > 1) & (cells["max"] > 0)]
+    lower, upper = twins["min"], twins["max"]
+    are_alike = upper.sum() >= BEYOND_CHANCE and lower.sum() >= (1 - REVISED) * upper.sum()
     is_twice = ((cells["size"] > 1).groupby(level=0).mean() > 0.5) & are_alike
-    return [*is_twice.index[is_twice]], [*is_twice.index[~is_twice]]
+    chi_square = (((upper - lower) ** 2 + 1 / 4) / (upper + lower)).sum()
+    is_close = scipy.special.chdtr(len(twins), chi_square) < BY_CHANCE
+    return [*is_twice.index[is_twice]], [*is_twice.index[~is_twice]], bool(is_close)
 
 
 def _years_beside_their_parts(counted: Counted, name: str) -> None:
@@ -211,21 +221,21 @@ def _overlapping_bands(counted: Counted, name: str, counts: pd.DataFrame) -> Non
         reading.settled("totals"), name, [band for band in bands if band not in chains[0]]
     )
     finding = f"in '{name}', the bands '{pairs[0][0]}' and '{pairs[0][1]}' overlap."
-    reading.doubt(finding, as_added(name), again, refuse=True)
+    reading.doubt(finding, as_added(name), again, refuse=are_of_one_scale(spans))
 
 
 def _empty_label_for_all(counted: Counted, name: str, counts: pd.DataFrame) -> None:
     """In a column that the method uses, an empty cell is more often a value that is not known."""
-    if (
-        "" in counts
-        and (2 * counts[""] >= counts.sum(axis=1)).all()
-        and counts[""].sum() >= BEYOND_CHANCE
-    ):
+    empty, labelled = counts.get("", 0), counts.drop(columns="", errors="ignore")
+    if np.sum(empty) >= BEYOND_CHANCE and (empty >= labelled.sum(axis=1)).all():
+        # One mark, or labels that few people have, may be a remark on those people.
+        are_siblings = len(labelled.columns) > 1 and labelled.any(axis=1).mean() >= 3 / 4
+        are_siblings &= labelled.to_numpy().sum() >= FEW_MARKED * np.sum(empty)
         counted.table.reading.doubt(
             f"where '{name}' is empty, there are always more people than under its labels.",
             ("If it stands for others", {"sum_over": [name]}),
             ("If an empty cell stands for everyone", only(counted.table, name, "")),
-            refuse=name in counted.added,
+            refuse=name in counted.added and are_siblings,
         )
 
 
@@ -243,7 +253,7 @@ def _parts_of_a_label(counted: Counted, name: str, counts: pd.DataFrame) -> None
             and (counts[part] <= counts[whole]).all()
             and not rest.endswith((*texts.values(),))
         ):
-            is_sure[part] = bool(NO_PART.search(rest))
+            is_sure[part] = bool(OF_WHICH.search(rest))
     if is_sure and name not in counted.proved:
         reading = counted.table.reading
         finding = f"in '{name}', {listed(is_sure)} may be a part of another row."

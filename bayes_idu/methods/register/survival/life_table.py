@@ -11,7 +11,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.table.bands import band_named
 from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import SEXES, fold, header_key
+from bayes_idu.io.words import SEXES_IN_HEADINGS, fold, header_key
 from bayes_idu.methods.register.survival.classes import Cohorts
 from bayes_idu.study.inputs import Inputs, is_table
 from bayes_idu.study.quantities import Grid, Quantity
@@ -22,7 +22,6 @@ from bayes_idu.study.units import unit_of
 KEY = "priors.mortality"
 _OVER_A_BAND = ("qx", "nqx", "5qx")
 _BAND = re.compile(r"^(\d+) ?(?:[-–+]|[^\W\d]).*")
-_SEXES = SEXES | {"m": "male", "w": "female"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class LifeTable:
 
 def sex_key(label: str) -> str:
     """What two spellings of one sex have in common."""
-    return _SEXES.get(fold(label), fold(label))
+    return SEXES_IN_HEADINGS.get(fold(label), fold(label))
 
 
 def read_mortality(inputs: Inputs, cases: pd.DataFrame) -> Quantity | LifeTable:
@@ -89,7 +88,11 @@ def _has_risks(name: str) -> bool:
 
 
 def _risks(table: Table) -> pd.DataFrame:
-    headers = {"age": table.find("age", "x"), "year": table.find("year"), "sex": table.find("sex")}
+    headers = {
+        "age": table.find("age", "x", "alter", "edad", "età", "idade", "leeftijd"),
+        "year": table.find("year"),
+        "sex": table.find("sex"),
+    }
     if not (column := table.find("mortality", *_OVER_A_BAND)):
         raise InputError(
             f"{table.name} has no column 'mortality'. {table.inventory()} In the table's option "
