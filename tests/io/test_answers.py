@@ -45,19 +45,19 @@ def answer(tmp_path, monkeypatch):
             return None, f"REFUSED {error}"
         return found, "\n".join(w for w in found.understood.warnings if "TO CONFIRM" in w)
 
-    def paste(key, table, met, condition, **changes):
+    def paste(key, table, met, condition, then=None, **changes):
         text = table if isinstance(table, str) else table.to_csv(index=False)
         (tmp_path / "t.csv").write_text(text, "utf-8")
-        section = "priors" if key == "mortality" else "data"
-        changes = {f"{section}.{key}": "t.csv"} | {
-            k.replace("__", "."): v for k, v in changes.items()
-        }
-        message = read(key, changes)[1]
+        own = "priors" if key == "mortality" else "data"
+        changes = {f"{own}.{key}": "t.csv"} | {k.replace("__", "."): v for k, v in changes.items()}
+        method, message = read(key, changes)
         assert message.startswith(met)
-        (line,) = re.findall(rf"{re.escape(condition)}[^\n]*write\n(.*)", message)
-        ((name, value),) = tomllib.loads(line).items()
-        (section,) = re.findall(r"# under \[(.*)\]", line) or [section]
-        method, message = read(key, changes | {f"{section}.{name}": value})
+        for chosen in filter(None, (condition, then)):
+            (line,) = re.findall(rf"{re.escape(chosen)}[^\n]*write\n(.*)", message)
+            ((name, value),) = tomllib.loads(line).items()
+            (section,) = re.findall(r"# under \[(.*)\]", line) or [own]
+            changes[f"{section}.{name}"] = value
+            method, message = read(key, changes)
         assert message == ""
         return method
 
@@ -138,6 +138,15 @@ def test_a_column_that_may_be_no_list_is_asked_about(answer, values):
 def test_a_sum_that_may_be_chance(answer):
     table = "year,route,place,count\n2010,IDU,a,23\n2010,IDU,b,41\n2010,IDU,c,64\n"
     assert answer("cases", table, ASKED, "in other rows").record.figures["cases"] == 64
+
+
+def test_a_city_within_its_region(answer):
+    rows = {"North": 310, "Its city": 43, "South": 152, "East": 97}
+    table = pd.DataFrame({"year": 2018, "route": "IDU", "area": rows.keys(), "n": rows.values()})
+    assert (
+        answer("cases", table, ASKED, "in other rows", then="each of its").record.figures["cases"]
+        == 559
+    )
 
 
 def test_a_stratum_may_hold_the_others(answer):

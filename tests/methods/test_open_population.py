@@ -129,6 +129,7 @@ def test_jolly_seber_matches_rcapture(buntings, rcapture):
             assert error == pytest.approx(rcapture[quantity, period]["stderr"], rel=1e-3)
 
 
+@pytest.mark.long
 def test_rcaptures_estimates_lie_within_our_intervals(buntings, rcapture):
     done = estimate(method_of(buntings), Run(1))
     rows = {

@@ -197,6 +197,7 @@ def test_no_key_reaches_the_fit(study_of, separate, warnings_of):
     assert "chance_matches" in set(result.checks["check"]) - warnings_of(result)
 
 
+@pytest.mark.long
 def test_weak_keys_are_warned_of(study_of, separate, warnings_of):
     weak = study_of(separate, {"data.match": ["initials", "sex"]})
     assert "chance_matches" not in warnings_of(fit(weak))  # these initials are all different

@@ -306,6 +306,7 @@ def test_the_methods_paragraph_has_only_the_terms_of_this_fit(study_of):
         assert term not in " ".join([plain.summary, *plain.formulas])
 
 
+@pytest.mark.long
 def test_a_prevalence_with_limits_serves_as_its_count_would(study_of):
     lower, upper = stats.binomtest(60, 1200).proportion_ci(method="wilson")
     sizes = [

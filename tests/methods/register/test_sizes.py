@@ -147,6 +147,7 @@ def test_so_has_the_multipliers_over_uneven_years_and_by_group(multiplier):
     np.testing.assert_allclose(last["size_by_group"].sel(group="a"), 0.9 * last["size"])
 
 
+@pytest.mark.long
 def test_surveys_that_the_drift_cannot_reconcile_and_an_impossible_prevalence_are_warned_of(
     study_of,
 ):

@@ -53,6 +53,9 @@ def verify(counted: Counted) -> Counted:
                 rule(counted, name, counted.by_label(name))
     for name in _unproved(counted, counted.added):
         answers = one_label_each(counted, name)
+        if len(answers) > 2:  # the smallest shows how to leave out any that is within another
+            smallest = str(counted.by_label(name).sum().idxmin())
+            answers.append(as_totals(table.reading.settled("totals"), name, [smallest]))
         table.reading.doubt(f"the counts are added over '{name}'.", as_added(name), *answers)
     return counted
 
