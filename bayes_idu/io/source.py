@@ -146,6 +146,8 @@ class Source:
             elif given is not None:
                 given = self._texts(option, given)
             object.__setattr__(self, option, given)
+        if self.rest:
+            object.__setattr__(self, "rest", {key: str(text) for key, text in self.rest.items()})
         if self.day_zero is not None:
             try:
                 day = datetime.date.fromisoformat(str(self.day_zero))
@@ -160,7 +162,7 @@ class Source:
         values = given if isinstance(given, list | tuple) else [given]
         if not all(isinstance(value, str | int | float | datetime.date) for value in values):
             raise InputError(f'{self.name}: {option} must be a list of values, as ["a", 9].')
-        return tuple(map(str, values))
+        return tuple(dict.fromkeys(map(str, values)))
 
 
 OPTIONS = [f.name for f in fields(Source) if f.name not in ("origin", "key", "path_in_study")]

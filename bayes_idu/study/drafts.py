@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counting import read_counted
 from bayes_idu.io.counts.shape import repeats_in
@@ -15,11 +17,14 @@ from bayes_idu.io.lists.period_names import name_periods
 from bayes_idu.io.register.by_stratum import stratum_columns
 from bayes_idu.io.register.layout import REQUIRED, find_layout, holds, suggest
 from bayes_idu.io.register.options import RegisterOptions
+from bayes_idu.io.register.routes import classes_of, vocabulary
 from bayes_idu.io.source import Source, as_toml
+from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.identifiers import is_named_identifier
 from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.opening import read_table
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import NO
 from bayes_idu.study.register_draft import EXTRACTED, draft_register, table_line
 
 MOST_STRATA = 20
@@ -53,10 +58,10 @@ def _method_and_keys(table: Table) -> tuple[str, str]:
         return "undiagnosed", table.source.line() + "\n"
     if holds(table, "cd4") and not _has_routes(table):
         return "undiagnosed", table.source.line() + "\n" + EXTRACTED * holds(table, "reported")
-    if not _is_register(table):
-        flagged, _ = as_flag_columns(table, "list", [])
-        if len(flags := flag_columns(flagged, [flagged.find("count")])) > 1:
-            return _lists_or_periods(table, flagged, flags)
+    flagged = table if _has_routes(table) else as_flag_columns(table, "list", [])[0]
+    flags = flag_columns(flagged, [flagged.find("count")])
+    if len(flags) > 1 and not _is_register(flagged, flags):
+        return _lists_or_periods(table, flagged, flags)
     return "register", draft_register(table)
 
 
@@ -65,12 +70,19 @@ def _has_routes(table: Table) -> bool:
     return "route" in layout.headers or suggest(table, layout, "route") is not None
 
 
-def _is_register(table: Table) -> bool:
-    """Routes with 0 or 1 case a year look like lists. But each year then has one row."""
+def _is_register(table: Table, flags: list[str]) -> bool:
+    """Routes with 0 or 1 case a year look like lists, and so do AIDS and death.
+
+    But each year then has one row; or there are routes of HIV, or cases who are on no list.
+    """
     layout = find_layout(table, RegisterOptions())
-    year = layout.first("year") or suggest(table, layout, "year")
+    year, route = (layout.first(role) or suggest(table, layout, role) for role in REQUIRED)
     is_yearly = year is not None and len(table) > 1 and not repeats_in(table, [year])
-    return set(REQUIRED) <= set(layout.headers) or is_yearly
+    if is_yearly or year is None or route is None:
+        return is_yearly
+    on_none = np.all([table.column(name).holds("", *NO) for name in flags], axis=0)
+    classes = classes_of(table.column(route).labels, vocabulary(route, {}))
+    return bool(on_none.any()) or not {"idu", "other"}.isdisjoint(classes)
 
 
 def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[str, str]:
@@ -82,25 +94,21 @@ def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[s
             f"# The periods are {named}. If nobody came or left in between, write\n"
             '# method = "capture_recapture", and lists in place of histories.\n'
         )
-    rest = [name for name in flagged.distinct_columns if name not in flags]
-    few = [name for name in rest if 1 < len(flagged.column(name).labels) <= MOST_STRATA]
+    key = _table_key(table, "lists", lambda: read_patterns(table, "list", 2))
     strata = [
         name
-        for name in few
-        if not is_named_identifier(name) and not is_numeric(flagged.column(name))
+        for name in flagged.distinct_columns
+        if name not in flags and 1 < len(flagged.column(name).labels) <= MOST_STRATA
+        if not identifies(name, flagged.column(name)) and not is_named_identifier(name)
+        if not is_numeric(flagged.column(name)) or flagged.year_column([name])
     ]
-    key = _table_key(table, "lists", lambda: read_patterns(table, "list", 2, (), strata))
-    counts = table.reading.settled("count")
     lines = [
         f"{key}# The lists are {named}. If these are periods in order, write",
         '# method = "open_population", and histories in place of lists.',
         "\n[model]",
     ]
-    if strata := [name for name in few if name != counts and not is_named_identifier(name)]:
-        lines += [
-            "# These columns can split the estimate:",
-            f"{'' if counts else '# '}strata = {as_toml(strata)}",
-        ]
+    if strata:
+        lines += ["# These columns can split the estimate:", f"# strata = {as_toml(strata)}"]
     return "capture_recapture", "\n".join(lines) + "\n"
 
 

@@ -117,6 +117,7 @@ def _rows_that_count(
     values = np.nan_to_num(table.try_numbers(headers[main])[0])
     groups = [name for name in places if name != year]
     whole = Counted(table, headers[main], values, keys, keys[len(stated) :])
+    whole = replace(whole, has_more_numbers=len(headers) > 1)
     counted = replace(whole, looked_up=groups if kind == "inhabitants" else ())
     of_people = kind in ("people", "inhabitants")
     if set(keys) - {year} or table.source.repeated or table.source.totals:
@@ -130,7 +131,7 @@ def _rows_that_count(
     can_add = main != "estimate" and (of_people or main != "value")
     for name in counted.unanswered(counted.added):
         answers = one_label_each(whole, name)
-        if places in ([], [year]):
+        if not (groups or table.source.totals or table.source.rest):
             answers.append(("If they are the groups of the estimate", {"columns": {"group": name}}))
         finding = f"the rows of {key} differ in '{name}'."
         if not (can_add and name in counted.proved):

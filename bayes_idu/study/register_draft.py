@@ -14,7 +14,9 @@ from bayes_idu.io.register.published import with_a_row_for_each_count
 from bayes_idu.io.register.reading import count_cases, settle_count
 from bayes_idu.io.register.versions import outdated_rows
 from bayes_idu.io.source import as_toml
+from bayes_idu.io.table.headings import is_called_total
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.table.years import A_YEAR
 
 MARK = "# TO DECIDE:"
 PREVALENCE = f"""\
@@ -87,7 +89,8 @@ def draft_register(table: Table) -> str:
     if table.lacks_header():
         raise InputError(f"{table.name}: {table.inventory()} Add one and try again.")
     options, refusal, layout = RegisterOptions(), "", None
-    if year := suggest(table, find_layout(table, options), "year"):
+    year = suggest(table, find_layout(table, options), "year")
+    if year and table.column(year).where(A_YEAR.search).mean() > 0.5:
         options = RegisterOptions({"year": year})  # to see how the rest would then be read
     try:
         table, options = with_a_row_for_each_count(table, options)
@@ -156,7 +159,7 @@ def _routes(table: Table, layout: Layout) -> str:
     count = layout.first("count")
     people = np.nan_to_num(try_counts(table, count)[0], nan=1) if count else np.ones(len(table))
     values, withheld = routes.undecided(table, header, classes, people)
-    pending = "".join(f"# {as_toml(value)},\n" for value in values)
+    pending = "".join(f"# {as_toml(value)},\n" for value in values if not is_called_total(value))
     pending += f"# Look up {name_rows(table.rows[withheld])} too.\n" if withheld.any() else ""
     return (
         f"[data.routes]\n{MARK} move each value of {as_toml(header)} into one of the lists.\n"

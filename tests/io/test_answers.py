@@ -137,7 +137,7 @@ def test_a_column_that_may_be_no_list_is_asked_about(answer, values):
 
 def test_a_sum_that_may_be_chance(answer):
     table = "year,route,place,count\n2010,IDU,a,23\n2010,IDU,b,41\n2010,IDU,c,64\n"
-    assert answer("cases", table, ASKED, "in other rows").record.figures["cases"] == 64
+    assert answer("cases", table, ASKED, "people of 'c' are").record.figures["cases"] == 64
 
 
 def test_a_city_within_its_region(answer):
@@ -248,3 +248,15 @@ def test_life_tables_side_by_side_may_share_their_ages(answer):
     assert dict(zip(risks.sexes, risks.risk[5, 0], strict=True)) == pytest.approx(
         {"male": 0.002, "female": 0.001}
     )
+
+
+def test_small_counts_by_year_and_sex_are_not_taken_for_people_in_silence(answer):
+    rows = "2015,M,1,1\n2015,F,1,0\n2016,M,1,1\n2016,F,0,0\n2017,M,1,1\n2017,F,0,1\n"
+    method = answer("cases", f"Year,Sex,IDU,MSM\n{rows}", ASKED, "count the cases")
+    assert method.record.figures["cases"] == 8
+
+
+def test_routes_and_sexes_side_by_side(answer):
+    table = "Year,IDU,MSM,Men,Women\n2018,20,50,61,9\n2019,25,40,54,11\n"
+    method = answer("cases", table, ASKED, "in other rows", data__routes__other=["*"])
+    assert method.record.figures["cases"] == 135

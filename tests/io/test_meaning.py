@@ -535,6 +535,64 @@ def test_init_writes_the_reading_down_and_a_stated_reading_consults_no_guess(
     assert method.record.figures["cases"] == people and not questions(method)
 
 
+def test_a_case_with_only_an_identifier_is_no_heading(cli):
+    people = LINE_LIST[["year", "route"]].astype(object).head(12)
+    people.iloc[[0, 6]] = None
+    for name, ids in (
+        ("RecordId", [f"BE-{n}" for n in range(100, 112)]),
+        ("Nimi", [*"ABCDEFGHIJKL"]),
+    ):
+        table = pd.concat(
+            [
+                pd.Series(ids, name=name),
+                people.assign(route=["", "IDU", "MSM", "MSM", "IDU", "MSM"] * 2),
+            ],
+            axis=1,
+        )
+        Path("data.toml").unlink(missing_ok=True)
+        assert "sections = []" in drafted(cli, table)
+        assert register(table).record.figures["set_aside"] == 2
+
+
+@pytest.mark.parametrize(
+    ("routes", "flags", "method"),
+    [
+        (["PID", "HSH"], [0, 1, 1, 0], "register"),
+        (["inject", "smoke"], [1, 1, 1, 0], "capture_recapture"),
+    ],
+)
+def test_init_tells_a_register_from_lists_by_who_is_on_none(cli, routes, flags, method):
+    table = pd.DataFrame(
+        {"Año": 2015, "Vía de transmisión": routes * 4, "a": flags * 2, "b": [0, 1, 0, 1] * 2}
+    )
+    assert tomllib.loads(drafted(cli, table))["method"] == method
+
+
+def test_a_draft_of_lists_answers_no_question_by_its_strata(cli):
+    table = pd.DataFrame(
+        [*product([0, 1], [0, 1], ["Injectors", "Opioids"])][2:], columns=["a", "b", "who"]
+    )
+    draft = drafted(cli, table.assign(count=[90, 61, 80, 123, 30, 47]))
+    assert "added over 'who'" in draft and tomllib.loads(draft)["model"] == {}
+
+
+def test_init_offers_no_total_as_a_route_even_if_it_is_no_sum(cli):
+    assert '# "Total",' not in drafted(cli, ACROSS.assign(Total=ACROSS["MSM"] * 3))
+
+
+def test_labels_that_are_printed_once_are_filled_down_in_any_table():
+    people = pd.DataFrame(
+        {"year": [2015, None, 2016, None], "route": ["IDU", None, None, "MSM"], "age": 30}
+    )
+    assert register({"file": people, "fill_down": ["year", "route"]}).record.figures["idu"] == 3
+
+
+def test_a_misspelt_total_is_refused_beside_where():
+    options = {"file": BY_REGION, "where": {"year": 2015}, "totals": {"megye": ["Pets"]}}
+    with pytest.raises(InputError, match="'Pets', which no row holds"):
+        register(options)
+
+
 def test_init_reads_on_under_a_year_that_it_only_suggests(cli):
     draft = drafted(cli, QUIET["routes across"].rename(columns={"year": "Vuosi", "IDU": "Pistos"}))
     assert '# year = "Vuosi"' in draft and '# "Pistos",' in draft
@@ -547,6 +605,7 @@ def test_init_marks_what_is_in_doubt_and_names_only_keys_that_exist(cli, tmp_pat
     for table, mark in (
         (BY_REGION, "added over 'megye'"),
         (QUIET["years across"].assign(later=[1, 2, 3, 4]), "'later'"),
+        (QUIET["years across"].assign(**{"No year": [2, 3, 1, 5]}), "'No year' stands beside"),
     ):
         (tmp_path / "data.toml").unlink(missing_ok=True)
         draft = drafted(cli, table)

@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 import bayes_idu
 from bayes_idu import InputError, load_study
+from bayes_idu.api.study import method_of
 from bayes_idu.methods.indicator.missing import LatentIndicators
 
 DATA = Path(__file__).parents[2] / "data"
@@ -243,3 +244,19 @@ def test_intervals_cover_over_new_countries():
         total = sizes(bayes_idu.fit(study(regions, anchors))).iloc[0]
         held += total["lower"] < true.sum() < total["upper"]
     assert held >= stats.binom.ppf(0.005, 100, 0.95)
+
+
+def test_an_empty_indicator_may_mean_none():
+    regions = REGIONS.astype({"deaths": object})
+    regions.loc[3, "deaths"] = "-"
+    assert method_of(study({"file": regions, "empty": 0})).data.regions.counts[3, 1] == 0
+
+
+def test_the_rest_of_a_total_is_not_taken_from_the_inhabitants_alone():
+    total = (REGIONS.select_dtypes("number").sum() * 3).to_frame().T.assign(region="Total")
+    regions = pd.concat([REGIONS, total])
+    with pytest.raises(InputError, match="called a total") as refusal:
+        study(regions)
+    assert "rest = " not in str(refusal.value)
+    with pytest.raises(InputError, match="rest needs one column of counts"):
+        study({"file": regions, "rest": {"column": "region", "of": "Total", "name": "other"}})

@@ -12,19 +12,10 @@ from bayes_idu.io.faults import listed
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.table.headings import is_called_total
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import is_missing
+from bayes_idu.io.words import header_key, is_missing
 
 type Totals = Sequence[str] | Mapping[str, Sequence[str]]
 """Labels by column, or labels that are totals in any."""
-
-
-def filled_down(table: Table, names: Sequence[str]) -> Table:
-    """An empty cell in these columns takes the label above it."""
-    for name in map(table.require, names):
-        cells = table.column(name)
-        above = np.maximum.accumulate(np.where(cells.where(bool), np.arange(len(table)), 0))
-        table = table.with_columns({name: cells.take(above)})
-    return table
 
 
 def unfolded(
@@ -66,10 +57,12 @@ def counts_across(
 def total_rows(table: Table, totals: Totals) -> np.ndarray:
     rows = np.zeros(len(table), dtype=bool)
     for name, labels in totals.items() if isinstance(totals, Mapping) else [("", totals)]:
+        if header_key(name) in map(header_key, table.source.where or ()):
+            labels = [t for t in labels if table.find(name) and table.column(name).holds(t).any()]
         for label in labels:
             names = [name] if name else table.distinct_columns
             held = np.any([table.column(own).holds(label) for own in names], axis=0)
-            if not held.any() and label != table.last_total and not table.source.where:
+            if not held.any() and label != table.last_total:
                 raise InputError(
                     f"{table.name}: totals names '{label}', which no row holds. Remove it."
                 )
@@ -102,6 +95,8 @@ def without_totals(counted: Counted, totals: Totals) -> Counted:
 
 def rest_of(counted: Counted, name: str, label: str) -> np.ndarray | None:
     """What each row of a label has beyond the other labels of its column; None if not a rest."""
+    if counted.has_more_numbers:
+        return None
     cell, is_whole = counted.cells(name), counted.table.column(name).holds(label)
     rest = counted.people - np.bincount(cell, counted.people * ~is_whole)[cell]
     is_once_in_each = (np.bincount(cell, is_whole) == 1).all()

@@ -34,6 +34,8 @@ class Counted:
     """The keys over which the table's own totals add up."""
     looked_up: Sequence[str] = ()
     """The keys over which nothing is ever added, so that their labels may overlap."""
+    has_more_numbers: bool = False
+    """Whether the method reads other numbers of each row too."""
 
     def subset(self, rows: np.ndarray) -> Self:
         return replace(self, table=self.table.subset(rows), people=self.people[rows])
@@ -53,6 +55,11 @@ class Counted:
         stated = {*map(table.find, [*(table.source.where or ()), *(table.source.sum_over or ())])}
         stated |= set(self.looked_up)
         return [name for name in names if name not in stated and table.column(name).level_count > 1]
+
+    def unproved(self, names: Sequence[str]) -> list[str]:
+        """Those of them that no total proves. Naming the columns `across` vouches for those."""
+        stated = self.table.unfolded if self.table.source.across else ()
+        return [name for name in self.unanswered(names) if name not in (*self.proved, *stated)]
 
 
 def read_counts(table: Table, column: str) -> np.ndarray:

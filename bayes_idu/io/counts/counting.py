@@ -42,7 +42,7 @@ def count_people(table: Table, used: Sequence[str], column: str | None) -> Count
         return Counted(table, None, np.ones(len(table), dtype=np.int64), used)
     if names := table.reading.settle("fill_down", lambda: guess_fill_down(table, used, column)):
         table.note(f"An empty cell in {listed(names)} takes the label above it.")
-    filled = applying.filled_down(table, names)
+    filled = table.filled_down(names)
     stated = map(filled.require, table.source.sum_over or ())
     keys = classifying_columns(filled, [*dict.fromkeys([*used, *stated])], [column])
     added = [name for name in keys if name not in used]
@@ -81,7 +81,9 @@ def counted_once(counted: Counted, additive: bool = True) -> Counted:
 
 def rows_of_different_people(table: Table, inhabitants: str, keys: Sequence[str]) -> Table:
     """For a table with several numbers to a row. Its inhabitants show the totals and overlaps."""
-    counted = Counted(table, inhabitants, table.numbers(inhabitants, minimum=1), keys)
+    counted = Counted(
+        table, inhabitants, table.numbers(inhabitants, minimum=1), keys, has_more_numbers=True
+    )
     counted = overlaps.verify(counted_once(counted))
     overlaps.ask_about_groups(counted, keys)
     return counted.table
@@ -97,7 +99,8 @@ def with_counts_down(table: Table, across: Sequence[str], labels: Mapping[str, l
 def with_groups_down(table: Table) -> Table:
     """Return the table with a column "group", if the study names columns of counts `across`."""
     across = [table.require(name) for name in table.source.across or ()]
-    return with_counts_down(table, across, {"group": across}) if across else table
+    name = (table.source.headings or ["group"])[-1]
+    return with_counts_down(table, across, {name: across}) if across else table
 
 
 def with_years_down(table: Table, across: Sequence[str], name: str) -> Table:

@@ -8,7 +8,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counted import try_counts
 from bayes_idu.io.counts.counting import COUNT, with_counts_down
 from bayes_idu.io.counts.guessing.across import counting_columns, early_total, years_across
-from bayes_idu.io.counts.shape import repeats_in
+from bayes_idu.io.counts.shape import NEARLY_FULL, cross_classifies, repeats_in
 from bayes_idu.io.register.layout import Layout, find_layout, suggest
 from bayes_idu.io.register.no_routes import with_only_routes, without_ignored_columns
 from bayes_idu.io.register.options import ROLES, RegisterOptions
@@ -101,15 +101,17 @@ def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> li
     identifiers += [
         name for name in leading if name in across and numbers_the_rows(table.column(name))
     ]
-    across = [name for name in across if name not in identifiers]
+    numbering = [n for n in identifiers if n in leading or numbers_the_rows(table.column(n))]
+    across = [name for name in across if name not in numbering]
     is_yearly = len(table) > 3 and not repeats_in(table, layout.headers["year"])
     fewest = 3 if identifiers and len(named) < 2 else 2
     if len(across) < fewest or (identifiers and not is_yearly):
         return []
     coded = all((try_counts(table, name)[0] <= 2).all() for name in across)
-    if coded and is_yearly:
+    is_crossed = len(named) > 1 and len(table) > 3 and not repeats_in(table, others)
+    if coded and (is_yearly or (is_crossed and cross_classifies(table, others, NEARLY_FULL))):
         table.reading.doubt(
-            "each year has one row, which is read as one person.",
+            "no two rows have the same labels, and each is read as one person.",
             ("If that is so", {"across": []}),
             ("If its numbers count the cases of each route", {"across": across}),
         )
@@ -148,7 +150,9 @@ def _guess_headings(
         named = [text for text in rows[at] if text and not is_called_total(text)]
         if named and all(text in years_among(named) or A_YEAR.search(text) for text in named):
             roles[at] = "year"
-        elif any(fold(text) in SEXES and fold(text) != "other" for text in named):
+        elif not names_injectors[at] and any(
+            fold(text) in SEXES and fold(text) != "other" for text in named
+        ):
             roles[at] = "sex"
         elif named and all(any(map(str.isdigit, text)) or is_missing(text) for text in named):
             roles[at] = "age"

@@ -7,8 +7,10 @@ import numpy as np
 
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.formats.header import is_value
+from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.headings import is_called_total
-from bayes_idu.io.table.numbers import bare_count, parse_either
+from bayes_idu.io.table.identifiers import is_named_identifier
+from bayes_idu.io.table.numbers import bare_count, is_numeric, parse_either
 from bayes_idu.io.table.tables import Table
 
 FOOTER_ROWS, MOST_ROWS_PRINTED = 200, 2_000
@@ -84,6 +86,8 @@ def guess_sections(table: Table) -> list[str]:
     if len(table.named) < 2 or len(table) > MOST_ROWS_PRINTED:
         return []
     labels, *others = (column.cells() for column in table.named)
+    if identifies(table.columns[0], labels) or is_named_identifier(table.columns[0]):
+        return []
     alone = ~np.any([cells.where(bool) for cells in others], axis=0)
     heads = alone if alone.sum() > 1 else _sums_of_rows_below(labels, others)
     headings, below = labels.take(heads).labels, labels.take(~heads)
@@ -92,7 +96,10 @@ def guess_sections(table: Table) -> list[str]:
     start_it = labels.take(np.arange(heads.argmax())).where(is_called_total).all()
     # The same labels under each heading, or else words that each have several rows under them.
     is_long = np.diff(np.flatnonzero([*heads, True])).min() > 2 and not any(map(is_value, headings))
-    are_sections = below.level_count < len(below.codes) or (is_long and heads is alone)
+    are_counts = all(is_numeric(cells) and cells.level_count > 3 for cells in others)
+    are_sections = below.level_count < len(below.codes) or (
+        is_long and heads is alone and are_counts
+    )
     return headings if start_it and are_sections else []
 
 

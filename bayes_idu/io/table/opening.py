@@ -42,6 +42,7 @@ def read_table(source: Source) -> Table:
     table = _with_sections(table, table.reading.settle("sections", lambda: guess_sections(table)))
     names = source.columns or {}
     table = table.renamed({table.require(str(old)): new for new, old in names.items()})
+    table = table.filled_down(source.fill_down or ())
     for name, wanted in (source.where or {}).items():
         table = _rows_holding(table, table.require(name), wanted)
     return table.without(map(table.require, source.unused or ()))
@@ -89,6 +90,10 @@ def _with_sections(table: Table, headings: Sequence[str]) -> Table:
     if not headings:
         return table
     cells = table.named[0].cells()
+    if absent := [text for text in headings if not cells.holds(text).any()]:
+        raise InputError(
+            f"{table.name}: sections names '{absent[0]}', which starts no row. Remove it."
+        )
     heads = cells.holds(*headings)
     above = np.maximum.accumulate(np.where(heads, np.arange(len(table)), -1))
     codes = np.append(cells.codes, len(cells.labels))[above]

@@ -109,6 +109,14 @@ class Table:
         cells = self.column(column)
         return self.with_columns({column: replace(cells, labels=[*map(label, cells.labels)])})
 
+    def filled_down(self, names: Iterable[str]) -> Self:
+        """An empty cell in these columns takes the label above it."""
+        filled = {}
+        for name in map(self.require, names):
+            rows = np.where(self.column(name).where(bool), np.arange(len(self)), 0)
+            filled[name] = self.column(name).take(np.maximum.accumulate(rows))
+        return self.with_columns(filled)
+
     def renamed(self, names: Mapping[str, str]) -> Self:
         named = [
             replace(c, name=names[c.name], heading=()) if c.name in names else c for c in self.named

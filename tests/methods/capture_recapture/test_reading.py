@@ -132,7 +132,8 @@ def test_default_terms(study_of, lists, strata, terms):
 def test_a_drafted_study_loads(tmp_path):
     table = pd.concat([COUNTS.assign(town=town) for town in ("East", "west", "east")])
     table.to_csv(tmp_path / "lists.csv", index=False)
-    (tmp_path / "study.toml").write_text(draft_study(Source(tmp_path / "lists.csv"), "lists.csv"))
+    draft = draft_study(Source(tmp_path / "lists.csv"), "lists.csv")
+    (tmp_path / "study.toml").write_text(draft.replace("# strata", "strata"))
     study = load_study(tmp_path / "study.toml")
     assert counts_of(study) == [[2 * n for n in BY_PATTERN], BY_PATTERN]
     assert "differ only in case" in described(study)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_idu.io.counts import shape
-from bayes_idu.io.counts.applying import filled_down
 from bayes_idu.io.counts.counted import try_counts
 from bayes_idu.io.counts.shape import MOST_ROWS_JUDGED, cells_of, classifying_columns, repeats_in
 from bayes_idu.io.faults import listed
@@ -68,7 +67,7 @@ def guess_fill_down(table: Table, used: Sequence[str], count: str) -> list[str]:
         return []
     gappy = [n for n in leading[:-1] if table.column(n).at(0) and "" in table.column(n).labels]
     for names in (gappy[:length] for length in range(1, len(gappy) + 1)):
-        if not repeats_in(filled_down(table, names), [*leading, *used]):
+        if not repeats_in(table.filled_down(names), [*leading, *used]):
             return names
     return []
 
@@ -158,7 +157,7 @@ def _beside_cross_classification(
     """Return the numeric columns that are left over, if the other columns cross-classify."""
     if len(table) > MOST_ROWS_JUDGED or not numeric:
         return []
-    table = filled_down(table, guess_fill_down(table, used, numeric[0]))
+    table = table.filled_down(guess_fill_down(table, used, numeric[0]))
     identifiers = _identifiers(table)
     used = [name for name in used if name not in identifiers]
     apart = numeric if len(numeric) == 1 else [*filter(_has_name_of_count, numeric)]

@@ -7,7 +7,6 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from bayes_idu.io.counts.answers import (
     MOST_OFFERED,
@@ -19,17 +18,14 @@ from bayes_idu.io.counts.answers import (
 )
 from bayes_idu.io.counts.counted import BEYOND_CHANCE, MOST_LEVELS, Counted
 from bayes_idu.io.counts.verifying.measures import OF_WHICH
+from bayes_idu.io.counts.verifying.years_twice import rows_given_twice, years_beside_their_parts
 from bayes_idu.io.faults import listed
 from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.table.bands import are_of_one_scale, spans_among
 from bayes_idu.io.table.disclosure import identifies
-from bayes_idu.io.table.periods import period_named
-from bayes_idu.io.table.years import A_YEAR, years_among
 from bayes_idu.io.words import SEXES_IN_HEADINGS, fold, is_missing
 
-REVISED = 0.15
-"""Two counts of the same people differ by at most this share."""
-FEWEST_NESTED, BY_CHANCE, FEW_MARKED = 5, 1e-3, 0.15
+FEWEST_NESTED, FEW_MARKED = 5, 0.15
 _OF_A_SEX = {*SEXES_IN_HEADINGS, "h", "d", "u"} - {"t"}
 _BULLET = re.compile(r"[-–—•·>]+ ?[^\W\d]")
 
@@ -40,9 +36,9 @@ def verify(counted: Counted) -> Counted:
     if (counted.people == 1).all():
         return counted
     if not table.source.repeated and counted.people.max() > 1:
-        _rows_given_twice(counted)
+        rows_given_twice(counted)
     for name in counted.unanswered(counted.keys):
-        _years_beside_their_parts(counted, name)
+        years_beside_their_parts(counted, name)
         if table.column(name).level_count <= MOST_LEVELS:
             for rule in (
                 _overlapping_bands,
@@ -51,7 +47,7 @@ def verify(counted: Counted) -> Counted:
                 _two_breakdowns,
             ):
                 rule(counted, name, counted.by_label(name))
-    for name in _unproved(counted, counted.added):
+    for name in counted.unproved(counted.added):
         answers = one_label_each(counted, name)
         if len(answers) > 2:  # the smallest shows how to leave out any that is within another
             smallest = str(counted.by_label(name).sum().idxmin())
@@ -62,7 +58,7 @@ def verify(counted: Counted) -> Counted:
 
 def label_of_everyone(counted: Counted, name: str, is_a_part: Callable[[str], object]) -> str:
     """Return the label that has at least as many people as all the others, wherever it stands."""
-    if not _unproved(counted, [name]):
+    if not counted.unproved([name]):
         return ""
     counts = counted.by_label(name)
     label = str(counts.sum().idxmax())
@@ -87,7 +83,7 @@ def ask_about_nested_labels(counted: Counted, names: Sequence[str]) -> None:
     Numbers can only show that a label is no part of another, by exceeding it somewhere.
     """
     table = counted.table
-    for name in _unproved(counted, names) if counted.people.max() > 1 else ():
+    for name in counted.unproved(names) if counted.people.max() > 1 else ():
         counts, plain = counted.by_label(name), _plain_labels(counted, name)
         sums = counts.sum().sort_values(ascending=False)
         nested = {
@@ -115,12 +111,6 @@ def _plain_labels(counted: Counted, name: str) -> set[str]:
     return plain | set(spans_among(labels))
 
 
-def _unproved(counted: Counted, names: Sequence[str]) -> list[str]:
-    """A study that names the columns `across` says that each counts other people."""
-    stated = counted.table.unfolded if counted.table.source.across else ()
-    return [name for name in counted.unanswered(names) if name not in (*counted.proved, *stated)]
-
-
 def _held_to_last_total(counted: Counted) -> Counted:
     table = counted.table
     adds_up = table.about(counted.column).adds_up if counted.column else None
@@ -128,81 +118,14 @@ def _held_to_last_total(counted: Counted) -> Counted:
         name, label = table.named[0].name, table.last_total
         totals = with_labels(table.reading.settled("totals"), name, [label])
         rest = {"column": name, "of": label, "name": "unknown"}
+        unknown = f"If it holds people whose '{name}' is not known", {"rest": rest}
         table.reading.doubt(
             f"its last row, '{label}', is not the sum of the others in every column.",
             ("If it differs only by rounding or a misprint", {"totals": totals}),
-            (f"If it holds people whose '{name}' is not known", {"rest": rest}),
+            *([] if counted.has_more_numbers else [unknown]),
         )
     proved = set(counted.keys) - set(table.unfolded) if adds_up else set()
     return replace(counted, proved=counted.proved | proved)
-
-
-def _rows_given_twice(counted: Counted) -> None:
-    """Rows that are alike in every label are other people, or another edition of the same."""
-    reading = counted.table.reading
-    later = "If they count the same people, and the later row is the right one"
-    if pd.Series(counted.cells()).duplicated().any():
-        twice, once, is_close = _years_given_twice(counted, None)
-        finding = (
-            f"the figures of {listed(twice)} stand twice." if twice else "some rows are alike."
-        )
-        reading.doubt(
-            finding,
-            ("If each row counts other people", {"repeated": "add"}),
-            (later, {"repeated": "last"}),
-            (later.replace("later", "earlier"), {"repeated": "first"}),
-            refuse=bool(twice and (once or is_close)),
-        )
-    for name in [n for n in _unproved(counted, counted.added) if n not in counted.table.unfolded]:
-        twice, once, _ = _years_given_twice(counted, name)
-        if twice and once:
-            # Halves of a year, or sites, may also be nearly equal. Editions each have own years.
-            have_own_years = min(once) < min(twice) and max(once) > max(twice)
-            finding = f"the figures of {listed(twice)} stand twice, under different '{name}'."
-            last = later, {"unused": [name], "repeated": "last"}
-            reading.doubt(finding, as_added(name), last, refuse=have_own_years)
-
-
-def _years_given_twice(
-    counted: Counted, apart_from: str | None
-) -> tuple[list[str], list[str], bool]:
-    """The years in which most rows have a twin with nearly their count, the other years, and
-    whether the twins are closer than the counts of different people ever come."""
-    if (year := counted.table.year_column(counted.keys)) is None:
-        return [], [], False
-    places = [counted.table.text(year), counted.cells(apart_from)]
-    cells = pd.Series(counted.people).groupby(places).agg(["size", "min", "max"])
-    twins = cells[(cells["size"] > 1) & (cells["max"] > 0)]
-    lower, upper = twins["min"], twins["max"]
-    are_alike = upper.sum() >= BEYOND_CHANCE and lower.sum() >= (1 - REVISED) * upper.sum()
-    is_twice = ((cells["size"] > 1).groupby(level=0).mean() > 0.5) & are_alike
-    chi_square = (((upper - lower) ** 2 + 1 / 4) / (upper + lower)).sum()
-    is_close = scipy.special.chdtr(len(twins), chi_square) < BY_CHANCE
-    return [*is_twice.index[is_twice]], [*is_twice.index[~is_twice]], bool(is_close)
-
-
-def _years_beside_their_parts(counted: Counted, name: str) -> None:
-    sums = pd.Series(counted.people).groupby(counted.table.text(name)).sum()
-    years = years_among([*sums.index])
-    whole = {years[label]: label for label in sorted(years, key=len, reverse=True)}
-    named = {
-        text: A_YEAR.findall(text) for text in sums.index if text in years or not period_named(text)
-    }
-    parts = {
-        text: int(y[0])
-        for text, y in named.items()
-        if len(y) == 1 and whole.get(int(y[0]), text) != text
-    }
-    if parts:
-        of_parts = sums[[*parts]].groupby(parts).sum()
-        of_years = sums[[whole[year] for year in of_parts.index]].to_numpy()
-        kept = only(counted.table, name, *(label for label in sums.index if label not in parts))
-        counted.table.reading.doubt(
-            f"in '{name}', years stand beside their own quarters, months or days.",
-            ("If a year's row has only people who are in none of its parts", {"sum_over": [name]}),
-            ("If a year's row holds all its people", kept),
-            refuse=abs(of_years - of_parts).sum() <= REVISED * of_years.sum(),
-        )
 
 
 def _overlapping_bands(counted: Counted, name: str, counts: pd.DataFrame) -> None:

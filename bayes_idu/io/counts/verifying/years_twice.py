@@ -1,0 +1,85 @@
+"""Years that stand twice: in two editions, or beside their own quarters."""
+
+import pandas as pd
+import scipy
+
+from bayes_idu.io.counts.answers import (
+    as_added,
+    only,
+)
+from bayes_idu.io.counts.counted import BEYOND_CHANCE, Counted
+from bayes_idu.io.faults import listed
+from bayes_idu.io.table.periods import period_named
+from bayes_idu.io.table.years import A_YEAR, years_among
+
+REVISED = 0.15
+"""Two counts of the same people differ by at most this share."""
+BY_CHANCE = 1e-3
+
+
+def rows_given_twice(counted: Counted) -> None:
+    """Rows that are alike in every label are other people, or another edition of the same."""
+    reading = counted.table.reading
+    later = "If they count the same people, and the later row is the right one"
+    if pd.Series(counted.cells()).duplicated().any():
+        twice, once, is_close = _years_given_twice(counted, None)
+        finding = (
+            f"the figures of {listed(twice)} stand twice." if twice else "some rows are alike."
+        )
+        reading.doubt(
+            finding,
+            ("If each row counts other people", {"repeated": "add"}),
+            (later, {"repeated": "last"}),
+            (later.replace("later", "earlier"), {"repeated": "first"}),
+            refuse=bool(twice and (once or is_close)),
+        )
+    for name in [n for n in counted.unproved(counted.added) if n not in counted.table.unfolded]:
+        twice, once, _ = _years_given_twice(counted, name)
+        if twice and once:
+            # Halves of a year, or sites, may also be nearly equal. Editions each have own years.
+            have_own_years = min(once) < min(twice) and max(once) > max(twice)
+            finding = f"the figures of {listed(twice)} stand twice, under different '{name}'."
+            last = later, {"unused": [name], "repeated": "last"}
+            reading.doubt(finding, as_added(name), last, refuse=have_own_years)
+
+
+def _years_given_twice(
+    counted: Counted, apart_from: str | None
+) -> tuple[list[str], list[str], bool]:
+    """The years in which most rows have a twin with nearly their count, the other years, and
+    whether the twins are closer than the counts of different people ever come."""
+    if (year := counted.table.year_column(counted.keys)) is None:
+        return [], [], False
+    places = [counted.table.text(year), counted.cells(apart_from)]
+    cells = pd.Series(counted.people).groupby(places).agg(["size", "min", "max"])
+    twins = cells[(cells["size"] > 1) & (cells["max"] > 0)]
+    lower, upper = twins["min"], twins["max"]
+    are_alike = upper.sum() >= BEYOND_CHANCE and lower.sum() >= (1 - REVISED) * upper.sum()
+    is_twice = ((cells["size"] > 1).groupby(level=0).mean() > 0.5) & are_alike
+    chi_square = (((upper - lower) ** 2 + 1 / 4) / (upper + lower)).sum()
+    is_close = scipy.special.chdtr(len(twins), chi_square) < BY_CHANCE
+    return [*is_twice.index[is_twice]], [*is_twice.index[~is_twice]], bool(is_close)
+
+
+def years_beside_their_parts(counted: Counted, name: str) -> None:
+    sums = pd.Series(counted.people).groupby(counted.table.text(name)).sum()
+    years = years_among([*sums.index])
+    whole = {years[label]: label for label in sorted(years, key=len, reverse=True)}
+    named = {
+        text: A_YEAR.findall(text) for text in sums.index if text in years or not period_named(text)
+    }
+    parts = {
+        text: int(y[0])
+        for text, y in named.items()
+        if len(y) == 1 and whole.get(int(y[0]), text) != text
+    }
+    if parts:
+        of_parts = sums[[*parts]].groupby(parts).sum()
+        of_years = sums[[whole[year] for year in of_parts.index]].to_numpy()
+        kept = only(counted.table, name, *(label for label in sums.index if label not in parts))
+        counted.table.reading.doubt(
+            f"in '{name}', years stand beside their own quarters, months or days.",
+            ("If a year's row has only people who are in none of its parts", {"sum_over": [name]}),
+            ("If a year's row holds all its people", kept),
+            refuse=abs(of_years - of_parts).sum() <= REVISED * of_years.sum(),
+        )
