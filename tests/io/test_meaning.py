@@ -191,6 +191,12 @@ QUIET = {
         zone=np.arange(300) % 3 + 2, load=np.arange(300) * 7
     ),
     "one case a row": LINE_LIST.assign(id=range(300), count=1, points=np.arange(300) % 17),
+    "no two alike": LINE_LIST.assign(
+        id=np.arange(300) * 7 + 5000, ward=np.arange(300) % 23, day=np.arange(300) % 29
+    ),
+    "no two alike, and a count of one": LINE_LIST.assign(
+        id=range(300), count=1, ward=np.arange(300) % 23, day=np.arange(300) % 29
+    ),
     "long": PLAIN,
     "years across": PLAIN.pivot(index="route", columns="year", values="count").reset_index(),
     "routes across": PLAIN.pivot(index="year", columns="route", values="count").reset_index(),

@@ -103,10 +103,12 @@ def _ask_about_other_numbers(
     table: Table, used: Sequence[str], numeric: list[str], count: str
 ) -> None:
     """Any column of whole numbers that is left over could be the people of each row."""
-    is_of_counts = bool(count) and (
-        table.column(count).labels != ["1"] or not lists_people(table, count)
-    )
-    keys = classifying_columns(table, used, [count]) if is_of_counts else used
+    has_ones = bool(count) and table.column(count).labels == ["1"]
+    # The rows of a table of counts may be numbered, but have no identifiers of their own.
+    are_named = not all(numbers_the_rows(table.column(name)) for name in _identifiers(table))
+    if (has_ones and lists_people(table, count)) or (are_named and not count):
+        return None
+    keys = classifying_columns(table, used, [count]) if count else used
     coarse = [n for n in table.distinct_columns if n in used or not _is_measurement(table, n)]
     for name in numeric:
         if (
@@ -119,7 +121,7 @@ def _ask_about_other_numbers(
         # A table of counts has no two rows with the same labels.
         alike = repeats_in(table, [*set(coarse) - {name, *_identifiers(table)}])
         are_people = alike > max(len(table) / 50, 1) or (alike and lists_people(table, name))
-        if is_of_counts or not are_people or (_has_name_of_count(name) and not _identifiers(table)):
+        if count or not are_people or (_has_name_of_count(name) and not _identifiers(table)):
             return _doubt(table, f"the numbers in '{name}' are not used.", count, name)
     return None
 
