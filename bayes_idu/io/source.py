@@ -73,6 +73,7 @@ class Source:
     fill_down: Sequence[str] | None = None
     rest: Mapping[str, str] | None = None
     risk_over: str | None = None
+    blocks: int | None = None
     key: str = "cases"
     """The study's key for the table. With `path_in_study`, it makes advice ready to paste."""
     path_in_study: str | None = None
@@ -88,7 +89,7 @@ class Source:
             if (given := getattr(self, option)) not in (None, *choices):
                 allowed = " or ".join(map(as_toml, choices))
                 raise InputError(f'{self.name}: {option} must be {allowed}, not "{given}".')
-        for option, kind in (("header", Integral), ("total", Real)):
+        for option, kind in (("header", Integral), ("blocks", Integral), ("total", Real)):
             given = getattr(self, option)
             if given is not None and (
                 given is True or not isinstance(given, kind) or not float(given) > 0

@@ -260,3 +260,54 @@ def test_routes_and_sexes_side_by_side(answer):
     table = "Year,IDU,MSM,Men,Women\n2018,20,50,61,9\n2019,25,40,54,11\n"
     method = answer("cases", table, ASKED, "in other rows", data__routes__other=["*"])
     assert method.record.figures["cases"] == 135
+
+
+def test_counts_that_are_near_100_by_chance_are_not_refused(answer):
+    table = "year,IDU,MSM,Other\n2017,10,60,28\n2018,14,55,34\n2019,9,62,30\n"
+    assert answer("cases", table, ASKED, "are the numbers").record.figures["cases"] == 302
+
+
+@pytest.mark.parametrize(
+    ("table", "met", "earlier", "later"),
+    [
+        (
+            "year,route,n,n\n2017,IDU,10,11\n2017,MSM,60,62\n2018,IDU,14,14\n2018,MSM,55,59",
+            ASKED,
+            139,
+            146,
+        ),
+        ("route,2017,2018,2018\nIDU,10,11,13\nMSM,60,62,66\n", REFUSED, 143, 149),
+        ("year,IDU,Other,Other,MSM\n2017,10,5,8,60\n2018,14,7,9,55\n", ASKED, 151, 156),
+    ],
+)
+def test_either_of_two_columns_with_one_name_can_be_read(answer, table, met, earlier, later):
+    for condition, cases in (("column 3 is", earlier), ("column 4 is", later)):
+        assert answer("cases", table, met, condition).record.figures["cases"] == cases
+
+
+def test_columns_with_one_name_can_all_be_read_or_all_left_out(answer):
+    table = "year,IDU,Other,Other,MSM\n2017,10,5,8,60\n2018,14,7,9,55\n"
+    for condition, cases in (("read them all", 168), ("none of them", 139)):
+        method = answer("cases", table, ASKED, condition, data__routes__other=["*"])
+        assert method.record.figures["cases"] == cases
+
+
+@pytest.mark.parametrize("gap", ["", ","])
+def test_a_table_that_goes_on_beside_itself(answer, gap):
+    table = f"year,IDU,MSM,{gap}year,IDU,MSM\n2015,10,60,{gap}2018,14,70\n"
+    table += f"2016,14,55,{gap}2019,12,75\n2017,9,62,{gap},,\n"
+    figures = answer("cases", table, REFUSED, "goes on").record.figures
+    assert (figures["cases"], figures["idu"], figures["last_year"]) == (381, 59, 2019)
+
+
+@pytest.mark.parametrize("option", [{"totals": ["Total"]}, {"unit": "thousands"}])
+def test_an_option_for_counts_is_not_ignored_on_a_line_list(answer, option):
+    method = answer("cases", PEOPLE, ASKED, "one person", data__cases={"file": "t.csv"} | option)
+    assert method.record.figures["cases"] == 200
+
+
+def test_an_empty_route_may_stand_for_all_routes(answer):
+    table = "year,route,n\n2017,IDU,10\n2017,MSM,60\n2017,,128\n2018,IDU,14\n2018,MSM,55\n2018,,134"
+    for condition, cases, unknown in (("for everyone", 262, 123), ("for others", 401, 262)):
+        figures = answer("cases", table, ASKED, condition).record.figures
+        assert (figures["cases"], figures["idu"], figures["route_unknown"]) == (cases, 24, unknown)

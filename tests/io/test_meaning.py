@@ -16,7 +16,7 @@ from bayes_idu import InputError
 from bayes_idu.api.study import method_of
 from bayes_idu.io.counts import counting
 from bayes_idu.io.register import published
-from bayes_idu.io.table import opening
+from bayes_idu.io.table import blocks, opening
 from bayes_idu.study.files import bundled_studies
 
 YEARS, ROUTES = range(2014, 2019), ["IDU", "MSM", "Heterosexual", "Unknown"]
@@ -515,6 +515,19 @@ TO_DRAFT = {
         PLAIN["count"].sum() + 4,
     ),
     "years across": (QUIET["years across"], PLAIN["count"].sum()),
+    "years in blocks": (
+        pd.DataFrame(
+            [
+                ["IDU", 9, 12],
+                ["MSM", 70, 81],
+                ["route", 2019, 2020],
+                ["IDU", 7, 11],
+                ["MSM", 64, 75],
+            ],
+            columns=["route", 2017, 2018],
+        ),
+        329,
+    ),
     "summed": (QUIET["regions with their total"], BY_REGION["count"].sum()),
     "line list": (QUIET["with ids and a number"], 300),
 }
@@ -530,11 +543,11 @@ def test_init_writes_the_reading_down_and_a_stated_reading_consults_no_guess(
     assert study["method"] == "register" and "move each value" not in draft
     guesses = [
         (module, name)
-        for module in (counting, opening, published)
+        for module in (blocks, counting, opening, published)
         for name in vars(module)
         if "guess_" in name
     ]
-    assert len(guesses) == 6
+    assert len(guesses) == 7
     for module, name in guesses:
         monkeypatch.setattr(module, name, None)
     method = register(study["data"]["cases"], columns=study["data"]["columns"])

@@ -120,11 +120,13 @@ def test_finding_columns(tmp_path):
         table.require("visits")
 
 
-@pytest.mark.parametrize("header", ["Count,COUNT", "count,count"])
-def test_twin_columns_are_refused_only_when_used(tmp_path, header):
+@pytest.mark.parametrize(
+    ("header", "remedy"), [("Count,COUNT", "all but one"), ("count,count", "is the one to read")]
+)
+def test_twin_columns_are_refused_only_when_used(tmp_path, header, remedy):
     table = from_text(tmp_path, f"a,{header}\n1,2,3\n")
     assert table.numbers("a").tolist() == [1]
-    with pytest.raises(InputError, match="all but one"):
+    with pytest.raises(InputError, match=remedy):
         table.numbers("count")
 
 

@@ -16,6 +16,8 @@ from bayes_idu.io.words import is_missing
 MOST_PEOPLE, MOST_LEVELS = 10**9, 300
 BEYOND_CHANCE = 30
 """Two sums of at least this many people are seldom equal by chance."""
+BY_CHANCE = 1e-3
+"""Counts that agree more closely than they would this often are taken to be no accident."""
 BLANK = ("", "-", "–", "—", ".")
 
 
@@ -36,6 +38,8 @@ class Counted:
     """The keys over which nothing is ever added, so that their labels may overlap."""
     has_more_numbers: bool = False
     """Whether the method reads other numbers of each row too."""
+    needed: Sequence[str] = ()
+    """The keys that the method cannot do without, so that their total alone is of no use."""
 
     def subset(self, rows: np.ndarray) -> Self:
         return replace(self, table=self.table.subset(rows), people=self.people[rows])

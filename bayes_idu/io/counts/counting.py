@@ -9,7 +9,7 @@ from bayes_idu.io import limits
 from bayes_idu.io.counts import applying
 from bayes_idu.io.counts.counted import MOST_PEOPLE, Counted, read_counts, try_counts
 from bayes_idu.io.counts.guessing import across as wide
-from bayes_idu.io.counts.guessing.count import guess_count, guess_fill_down
+from bayes_idu.io.counts.guessing.count import ask_about_namesakes, guess_count, guess_fill_down
 from bayes_idu.io.counts.guessing.totals import guess_totals
 from bayes_idu.io.counts.shape import classifying_columns
 from bayes_idu.io.counts.verifying import measures, overlaps
@@ -31,12 +31,16 @@ def count_column(table: Table, used: Sequence[str], known_by_name: str | None = 
 
 def read_counted(table: Table, used: Sequence[str]) -> Counted:
     """Return the rows that count different people, and the people of each."""
-    return count_people(table, used, count_column(table, used))
+    return count_people(table, used, count_column(table, used), used)
 
 
-def count_people(table: Table, used: Sequence[str], column: str | None) -> Counted:
-    """As `read_counted`, once the column of counts is settled."""
+def count_people(
+    table: Table, used: Sequence[str], column: str | None, needed: Sequence[str]
+) -> Counted:
+    """As `read_counted`, once the column of counts is settled. `needed` is as in `Counted`."""
+    ask_about_namesakes(table, column)
     if column is None:
+        _ask_about_options_for_counts(table)
         table.note(f"Each row of {table.name} is read as one person.")
         table.reading.people = (len(table),)
         return Counted(table, None, np.ones(len(table), dtype=np.int64), used)
@@ -46,7 +50,8 @@ def count_people(table: Table, used: Sequence[str], column: str | None) -> Count
     stated = map(filled.require, table.source.sum_over or ())
     keys = classifying_columns(filled, [*dict.fromkeys([*used, *stated])], [column])
     added = [name for name in keys if name not in used]
-    counted = Counted(filled, column, np.nan_to_num(try_counts(filled, column)[0]), keys, added)
+    people = np.nan_to_num(try_counts(filled, column)[0])
+    counted = Counted(filled, column, people, keys, added, needed=needed)
     measures.refuse_other_measures(counted)  # before a rate is refused as no whole number
     counted = replace(counted, people=read_counts(filled, column))
     measures.refuse_percentages(counted)  # before a share of 50 is taken for a total
@@ -61,6 +66,15 @@ def count_people(table: Table, used: Sequence[str], column: str | None) -> Count
         table.note(f"The counts are added over {listed(added)}.")
         table.reading.settle("sum_over", lambda: added)
     return counted
+
+
+def _ask_about_options_for_counts(table: Table) -> None:
+    """A study that states one of them may have meant its rows to be counts."""
+    given = {name: getattr(table.source, name) for name in ("totals", "rest", "unit")}
+    if idle := [name for name, value in given.items() if value and value != "as_is"]:
+        finding = f"only a table of counts has a use for {listed(idle)}, and it is not read as one."
+        without = {"count": ""} | dict.fromkeys(idle)
+        table.reading.doubt(finding, ("If each row is one person", without))
 
 
 def counted_once(counted: Counted, additive: bool = True) -> Counted:

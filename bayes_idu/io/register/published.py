@@ -71,8 +71,8 @@ def _year_columns(table: Table, layout: Layout, years: list[str]) -> list[str]:
     before = table.columns[: table.columns.index(years[0])]
     worded = [at for at, name in enumerate(before) if not is_numeric(table.column(name))]
     later = table.columns[max(worded, default=0) + 1 :]
-    others = counting_columns(table, [n for n in later if n not in (*years, *layout.used())])
-    if others := [n for n in others if not is_called_total(n) and not counts_something_else(n)]:
+    others = [n for n in later if n not in (*years, *layout.used()) and not is_called_total(n)]
+    if others := counting_columns(table, [n for n in others if not counts_something_else(n)]):
         finding = (
             f"'{others[0]}' stands beside the years, but is none. If it holds cases of one year or "
             "period, name it so in the option columns."

@@ -138,7 +138,8 @@ def settle_count(table: Table, layout: Layout) -> None:
 
 
 def count_cases(table: Table, layout: Layout, options: RegisterOptions) -> Counted:
-    counted = count_people(table, layout.classifying(), layout.first("count"))
+    needed = [*layout.headers["year"], *layout.headers["route"]]
+    counted = count_people(table, layout.classifying(), layout.first("count"), needed)
     if counted.column:
         roles = (*options.categorical, "reporting_country")
         ask_about_nested_labels(counted, [*filter(None, map(layout.first, roles))])

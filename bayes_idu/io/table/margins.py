@@ -32,7 +32,7 @@ def without_margins(table: Table) -> Table:
     table.note("left out as a note.", footer)
     footnotes = [table.named[0].cells().at(row) for row in np.flatnonzero(footer)]
     file = replace(table.file, title=" ".join([table.file.title, *footnotes]).strip())
-    return _without_last_total(replace(table, file=file).subset(~empty & ~again & ~footer))
+    return replace(table, file=file).subset(~empty & ~again & ~footer)
 
 
 def _rows_equal_to(table: Table, texts: list[str]) -> np.ndarray:
@@ -64,7 +64,7 @@ def _footer(table: Table, keep: np.ndarray) -> np.ndarray:
     return np.zeros(len(table), dtype=bool)
 
 
-def _without_last_total(table: Table) -> Table:
+def without_last_total(table: Table) -> Table:
     """Any kind of table may end with a row that is called a total, and is that in some column."""
     if len(table) < 3 or not is_called_total(label := table.named[0].cells().at(-1)):
         return table

@@ -12,11 +12,12 @@ from bayes_idu.io import limits
 from bayes_idu.io.formats import read_raw_table
 from bayes_idu.io.formats.columns import Column, RawTable
 from bayes_idu.io.source import Source
+from bayes_idu.io.table.blocks import in_one_block
 from bayes_idu.io.table.headings import is_called_total
-from bayes_idu.io.table.margins import guess_sections, without_margins
+from bayes_idu.io.table.margins import guess_sections, without_last_total, without_margins
 from bayes_idu.io.table.reading import Reading
 from bayes_idu.io.table.tables import NamedColumn, Table
-from bayes_idu.io.words import fold
+from bayes_idu.io.words import fold, header_key
 
 SECTION = "section"
 
@@ -32,8 +33,9 @@ def read_table(source: Source) -> Table:
     array([1., 2.])
     """
     raw, checksum = read_raw_table(source)
-    table = Table(Reading(source, [*raw.notes]), raw, checksum, _named_columns(raw), raw.rows)
-    table = _with_missing_codes(without_margins(table))
+    named = _named_columns(raw, [*(source.unused or ()), *(source.columns or {}).values()])
+    table = without_margins(Table(Reading(source, [*raw.notes]), raw, checksum, named, raw.rows))
+    table = _with_missing_codes(without_last_total(in_one_block(table)))
     limits.check_shape(table.name, len(table))
     if not len(table):
         raise InputError(
@@ -48,20 +50,25 @@ def read_table(source: Source) -> Table:
     return table.without(map(table.require, source.unused or ()))
 
 
-def _named_columns(raw: RawTable) -> list[NamedColumn]:
-    """An unnamed column is left out if it is empty, or numbers the rows."""
+def _named_columns(raw: RawTable, stated: Sequence[str]) -> list[NamedColumn]:
+    """An unnamed column is left out if it is empty, or numbers the rows.
+
+    Otherwise it is named by its place, as is any column that the study has `stated` so.
+    """
     columns = []
     for at, printed in enumerate(raw.names):
         name, cells = (
             " ".join(printed.split()),
             cache(lambda at=at: raw.column(at).take(slice(None))),
         )
+        by_place, heading = f"column {at + 1}", raw.headings[at] if raw.headings else ()
         if not name or re.fullmatch(r"Unnamed: \d+", name):
             if not any(cells().labels) or (at == 0 and _numbers_rows(cells())):
                 continue
-            name = f"column {at + 1}"
-        heading = raw.headings[at] if raw.headings else ()
-        columns.append(NamedColumn(name, cells, heading, printed, at in raw.merged))
+            name = by_place
+        elif by_place in stated and header_key(by_place) not in map(header_key, raw.names):
+            name, heading = by_place, ()
+        columns.append(NamedColumn(name, cells, heading, printed, at in raw.merged, by_place))
     return columns
 
 

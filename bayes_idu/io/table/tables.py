@@ -18,11 +18,11 @@ from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.source import Source
 from bayes_idu.io.table import numbers
 from bayes_idu.io.table.periods import period_named
-from bayes_idu.io.table.reading import Reading
+from bayes_idu.io.table.reading import Answer, Reading
 from bayes_idu.io.table.years import year_named, years_among
 from bayes_idu.io.words import header_key, is_missing
 
-NAMES_JUDGED, MOST_YEARS, LABELS_SEARCHED = 40, 300, 2_000
+NAMES_JUDGED, MOST_YEARS, LABELS_SEARCHED, MOST_NAMESAKES = 40, 300, 2_000, 4
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class NamedColumn:
     """Its name in the file, which may give a unit."""
     is_merged: bool = False
     """Whether one cell of a sheet stands for several of its rows."""
+    place: str = ""
+    """Its name by its place in the file, as "column 4"."""
     adds_up: bool | None = None
     """Whether its number in the table's `last_total` is its sum; None if it has none there."""
 
@@ -161,11 +163,30 @@ class Table:
 
     def about(self, column: str) -> NamedColumn:
         header = self.require(column)
-        if (times := self.columns.count(header)) > 1:
-            raise InputError(
-                f"{self.name} has {times} columns named '{header}'. Rename or remove all but one."
-            )
+        if self.columns.count(header) > 1:
+            finding, answers = self.namesakes(header)
+            raise InputError(self.reading.question(finding, *answers))
         return self.named[self.columns.index(header)]
+
+    def namesakes(self, header: str) -> tuple[str, list[Answer]]:
+        """For columns of one name: the finding, and each way to tell them apart by their places."""
+        places = [column.place for column in self.named if column.name == header]
+        finding = f"it has {len(places)} columns named '{header}'."
+        if not all(places):
+            return f"{finding} Remove all but one.", []
+        answers: list[Answer] = [
+            (f"If {own} is the one to read", {"unused": [p for p in places if p != own]})
+            for own in places[:MOST_NAMESAKES]
+        ]
+        if 1 < (blocks := self.repeats_of_header()) < len(self.columns):
+            answers.insert(0, ("If the table goes on beside itself", {"blocks": blocks}))
+        names = {f"{header} {n}": place for n, place in enumerate(places, start=1)}
+        return finding, [*answers, ("To read them all, under other names", {"columns": names})]
+
+    def repeats_of_header(self) -> int:
+        """Return how often the same run of column names stands side by side."""
+        times = self.columns.count(self.columns[0])
+        return times if self.columns == [*dict.fromkeys(self.columns)] * times else 1
 
     def heading(self, column: str) -> tuple[str, ...]:
         """Return a column's name, or its upper and lower part where the header has two rows."""

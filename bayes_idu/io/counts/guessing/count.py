@@ -12,6 +12,7 @@ from bayes_idu.io.faults import listed
 from bayes_idu.io.table.headings import (
     describes_a_person,
     is_called_count,
+    is_called_total,
     is_no_count,
     is_surely_count,
     may_count_people,
@@ -58,6 +59,18 @@ def lists_people(table: Table, column: str) -> bool:
     return len(table) <= MOST_ROWS_JUDGED and (
         bool(_identifiers(table)) or repeats_in(table, others) > len(table) / 2
     )
+
+
+def ask_about_namesakes(table: Table, count: str | None) -> None:
+    """No guess sees the columns that share a name, and their numbers may be people."""
+    for name in dict.fromkeys(n for n in table.columns if n not in table.distinct_columns):
+        twins = [column for column in table.named if column.name == name]
+        if is_no_count(name) or is_called_total(name) or (not count and lists_people(table, name)):
+            continue
+        if any(is_numeric(column.cells()) for column in twins):
+            finding, answers = table.namesakes(name)
+            left_out = "If none of them counts people", {"unused": [name]}
+            table.reading.doubt(finding, left_out, *answers)
 
 
 def guess_fill_down(table: Table, used: Sequence[str], count: str) -> list[str]:

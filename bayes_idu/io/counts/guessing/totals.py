@@ -44,9 +44,10 @@ def guess_totals(counted: Counted, additive: bool) -> Totals:
             kept = "If it counts other people", {"totals": _without(totals, name, label)}
             is_added = additive and name not in counted.looked_up
             if is_added and name in counted.keys and not _may_be_one_of_them(counted, name, label):
-                alone = "To read only its rows", only(table, name, label)
-                rests = as_rest(counted, name, label)
-                table.reading.doubt(finding, left_out, *rests, alone, kept, refuse=True)
+                answers = as_rest(counted, name, label)
+                if name not in counted.needed:
+                    answers.append(("To read only its rows", only(table, name, label)))
+                table.reading.doubt(finding, left_out, *answers, kept, refuse=True)
                 continue
             totals = _without(totals, name, label)
             if is_added:

@@ -5,10 +5,11 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.answers import as_added, one_label_each, only
-from bayes_idu.io.counts.counted import BEYOND_CHANCE, Counted
+from bayes_idu.io.counts.counted import BEYOND_CHANCE, BY_CHANCE, Counted
 from bayes_idu.io.counts.shape import cells_of
 from bayes_idu.io.table.headings import is_called_total, is_other_measure, names_a_measure
 from bayes_idu.io.table.numbers import parse_either
@@ -55,10 +56,12 @@ def refuse_percentages(counted: Counted) -> None:
     within = [[year] if year else [], *combinations(keys, max(len(keys) - 1, 0))]
     sums = [np.bincount(cells_of(table, names), counted.people) for names in within]
     is_said = re.search("%|cent|zent", said) is not None
-    hundreds = max((len(own) for own in sums if len(own) < len(table) and _are_100(own)), default=0)
-    if not table.source.unit and hundreds > (0 if is_said else 1):
+    hundreds = [own for own in sums if len(own) < len(table) and _are_100(own)]
+    if not table.source.unit and any(is_said or len(own) > 1 for own in hundreds):
         finding = "its rows add up to 100, as percentages do. Give the numbers of people."
-        is_sure = (is_said or hundreds >= FEWEST_YEARS) and not table.source.across
+        is_sure = (
+            is_said or any(map(_are_100_beyond_chance, hundreds))
+        ) and not table.source.across
         table.reading.doubt(
             finding, ("If these are the numbers", {"unit": "as_is"}), refuse=is_sure
         )
@@ -82,6 +85,12 @@ def ask_about_running_totals(counted: Counted) -> None:
 
 def _are_100(sums: np.ndarray) -> bool:
     return bool((np.abs(sums - 100) <= 3).all())
+
+
+def _are_100_beyond_chance(sums: np.ndarray) -> bool:
+    """Whether they are nearer to it than counts with a mean of 100 would come."""
+    chi_square = ((sums - 100) ** 2).sum() / 100
+    return len(sums) >= FEWEST_YEARS and scipy.special.chdtr(len(sums), chi_square) < BY_CHANCE
 
 
 def _why_not_added(counted: Counted, name: str) -> tuple[str, str | None]:

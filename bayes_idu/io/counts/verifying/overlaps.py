@@ -157,10 +157,13 @@ def _empty_label_for_all(counted: Counted, name: str, counts: pd.DataFrame) -> N
         # One mark, or labels that few people have, may be a remark on those people.
         are_siblings = len(labelled.columns) > 1 and labelled.any(axis=1).mean() >= 3 / 4
         are_siblings &= labelled.to_numpy().sum() >= FEW_MARKED * np.sum(empty)
+        everyone = "If an empty cell stands for everyone", only(counted.table, name, "")
+        if name in counted.needed:
+            everyone = everyone[0], {"rest": {"column": name, "of": "", "name": "unknown"}}
         counted.table.reading.doubt(
             f"where '{name}' is empty, there are always more people than under its labels.",
             ("If it stands for others", {"sum_over": [name]}),
-            ("If an empty cell stands for everyone", only(counted.table, name, "")),
+            everyone,
             refuse=name in counted.added and are_siblings,
         )
 

@@ -3,18 +3,14 @@
 import pandas as pd
 import scipy
 
-from bayes_idu.io.counts.answers import (
-    as_added,
-    only,
-)
-from bayes_idu.io.counts.counted import BEYOND_CHANCE, Counted
+from bayes_idu.io.counts.answers import as_added, only
+from bayes_idu.io.counts.counted import BEYOND_CHANCE, BY_CHANCE, Counted
 from bayes_idu.io.faults import listed
 from bayes_idu.io.table.periods import period_named
 from bayes_idu.io.table.years import A_YEAR, years_among
 
 REVISED = 0.15
 """Two counts of the same people differ by at most this share."""
-BY_CHANCE = 1e-3
 
 
 def rows_given_twice(counted: Counted) -> None:
