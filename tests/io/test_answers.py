@@ -298,6 +298,7 @@ def test_a_table_that_goes_on_beside_itself(answer, gap):
     table += f"2016,14,55,{gap}2019,12,75\n2017,9,62,{gap},,\n"
     figures = answer("cases", table, REFUSED, "goes on").record.figures
     assert (figures["cases"], figures["idu"], figures["last_year"]) == (381, 59, 2019)
+    assert answer("cases", table, REFUSED, "only the first").record.figures["cases"] == 210
 
 
 @pytest.mark.parametrize("option", [{"totals": ["Total"]}, {"unit": "thousands"}])
@@ -306,8 +307,27 @@ def test_an_option_for_counts_is_not_ignored_on_a_line_list(answer, option):
     assert method.record.figures["cases"] == 200
 
 
-def test_an_empty_route_may_stand_for_all_routes(answer):
+@pytest.mark.parametrize("start", ["Taux,,\nroute", "Yhteenlaskettu"])
+def test_a_later_block_with_words_of_its_own_may_be_another_measure(answer, start):
+    table = f"route,2015,2016\nIDU,10,11\nMSM,60,62\n{start},2017,2018\nIDU,1,2\nMSM,7,8\n"
+    for condition, cases in (("same kind", 161), ("only the first", 143)):
+        assert answer("cases", table, ASKED, condition).record.figures["cases"] == cases
+
+
+def test_two_columns_called_total_do_not_make_a_line_list(answer):
+    table = "year,route,Total,Total\n2017,IDU,10,11\n2017,MSM,60,62\n2018,IDU,14,14\n2018,MSM,55,59"
+    assert answer("cases", table, ASKED, "column 4 is").record.figures["cases"] == 146
+
+
+def test_shares_that_miss_100_by_rounding_are_refused(answer):
+    table = "year,IDU,MSM,Other\n2017,10,60,29\n2018,14,55,32\n2019,9,62,30\n"
+    assert answer("cases", table, REFUSED, "are the numbers").record.figures["cases"] == 301
+
+
+@pytest.mark.parametrize("blank", ["", "NA"])
+def test_an_empty_route_may_stand_for_all_routes(answer, blank):
     table = "year,route,n\n2017,IDU,10\n2017,MSM,60\n2017,,128\n2018,IDU,14\n2018,MSM,55\n2018,,134"
+    table = table.replace(",,", f",{blank},")
     for condition, cases, unknown in (("for everyone", 262, 123), ("for others", 401, 262)):
         figures = answer("cases", table, ASKED, condition).record.figures
         assert (figures["cases"], figures["idu"], figures["route_unknown"]) == (cases, 24, unknown)

@@ -23,7 +23,7 @@ def read(tmp_path):
     return register
 
 
-@pytest.mark.parametrize("between", ["", "\n", "\nTable 1 (continued),,,\n"])
+@pytest.mark.parametrize("between", ["", "\n"])
 @pytest.mark.parametrize("corners", [("", ""), ("route", ""), ("route", "route")])
 def test_further_years_below_are_years_and_not_people(read, corners, between):
     method = read(
@@ -75,6 +75,25 @@ def test_a_year_may_be_missing_between_blocks_but_may_not_stand_in_two(read):
         read(f"{first},2017,2018,2019\n{SECOND}")
 
 
+def test_a_year_may_be_missing_within_a_block(read):
+    assert read(f",2015,2016,2017\n{FIRST},2018,2019,2021\n{SECOND}").record.figures["cases"] == 596
+
+
+@pytest.mark.parametrize("cells", ["yes,no", ",", "x,"])
+def test_a_line_list_with_years_in_its_names_is_one_block(read, cells):
+    rows = f"IDU,2017,Ann,{cells}\nMSM,2018,Bob,{cells}\nIDU,2017,Cy,{cells}\n"
+    table = f"route,year,name,in care 2018,in care 2019\n{rows}"
+    assert read(table).record.figures["cases"] == 3
+    with pytest.raises(bayes_idu.InputError, match="one block") as refusal:
+        read(table, blocks=2)
+    assert "Bob" not in str(refusal.value)
+
+
+def test_blocks_side_by_side_with_other_rows_get_no_line(read):
+    with pytest.raises(bayes_idu.InputError, match=r"Make the rows alike\. $"):
+        read("route,2015,2016,route,2017,2018\nIDU,10,11,MSM,70,72\nMSM,60,62,IDU,12,9\n")
+
+
 def test_a_case_is_never_taken_for_the_names_of_a_block(read):
     with pytest.raises(bayes_idu.InputError, match="one block"):
         read("year,route\n2015,IDU\n2015,MSM\n2016,Other\n2015,IDU\n2015,MSM\n", blocks=2)
@@ -84,6 +103,10 @@ def test_counts_that_look_like_years_are_people(read):
     table = pd.DataFrame({"route": ["IDU", "MSM", "Other"], 2015: [90, 2017, 700]})
     table[2016] = [80, 2018, 650]
     assert read(table.to_csv(index=False)).record.figures["cases"] == 5555
+    by_sex = "route,sex,2018,2019\nIDU,M,90,80\nMSM,M,2016,2017\nIDU,F,30,20\n"
+    assert read(by_sex).record.figures["cases"] == 4253
+    repeated = "route,2018,2019\nIDU,90,80\nMSM,2016,2017\nOther,900,950\nIDU,30,20\n"
+    assert read(repeated, repeated="add").record.figures["cases"] == 6103
 
 
 def test_the_rows_of_all_routes_are_not_offered_as_a_register(read):

@@ -1,5 +1,6 @@
 """A table that is printed in several blocks, below or beside each other, made into one."""
 
+import re
 from dataclasses import replace
 from functools import cache, partial
 from typing import NoReturn
@@ -15,36 +16,47 @@ from bayes_idu.io.table.tables import NamedColumn, Table
 from bayes_idu.io.table.years import years_among
 
 MOST_YEARS_APART = 2
-"""From one block to the next, so that a year may be missing between them."""
+"""From one column or block to the next, so that a year may be missing."""
 
 
 def in_one_block(table: Table) -> Table:
     """Blocks beside each other have the same columns, and blocks below each other the same rows."""
-    if has_years_across := len(years_among(table.columns)) > 1:
+    if len(years_among(table.columns)) > 1:
         table.reading.settle("blocks", lambda: guess_blocks(table))
     blocks = table.reading.settled("blocks") or 1
     if blocks == 1:
         return table
     table.note(f"{table.name} is printed in {blocks} blocks, which are read as one table.")
-    if blocks == table.repeats_of_header():
-        return _stacked(table)
-    return _widened(table, blocks) if has_years_across else _refuse(table, blocks)
+    return _stacked(table) if blocks == table.repeats_of_header() else _widened(table, blocks)
 
 
 def guess_blocks(table: Table) -> int:
     """A further block starts with a run of the next years, and has labels that stood above it."""
     if len(table) > MOST_ROWS_PRINTED:
         return 1
-    years, blocks = [*years_among(table.columns).values()], 1
-    labels, *others = (column.cells() for column in table.named)
-    for row in range(1, len(table) - 1):
-        numbers = [cells.at(row) for cells in others if any(map(str.isdigit, cells.at(row)))]
-        own = sorted(years_among(numbers).values()) if years_among(numbers[:2]) else []
-        is_run = len(own) == len(numbers) > 0 and own == [*range(own[0], own[-1] + 1)]
-        goes_on = is_run and max(own[0] - max(years), min(years) - own[-1]) <= MOST_YEARS_APART
+    years, labels, headers = years_among(table.columns), table.named[0].cells(), list[int]()
+    seen, first = [*years.values()], table.named[table.columns.index(next(iter(years)))].cells()
+    for row in np.flatnonzero(first.where(lambda text: re.search(r"\d\d\D*\d\d", text))).tolist():
+        if not (own := sorted(_years_heading(table, row))) or not 0 < row < len(table) - 1:
+            continue
+        steps, apart = np.diff(own), max(own[0] - max(seen), min(seen) - own[-1])
+        goes_on = steps.all() and max([apart, *steps]) <= MOST_YEARS_APART
         if goes_on and np.isin(labels.levels[row + 1 :], labels.levels[:row]).any():
-            years, blocks = [*years, *own], blocks + 1
-    return blocks
+            seen, headers = [*seen, *own], [*headers, row]
+    # A row with a label of its own may hold counts that look like years.
+    is_plain = labels.take(np.array(headers, int)).holds("", table.columns[0]).all()
+    is_regular = all(labels.levels[row + 1] == labels.levels[0] for row in headers)
+    is_regular &= bool(headers) and len(table) - headers[-1] - 1 in (headers[0], headers[0] - 1)
+    return len(headers) + 1 if is_plain or is_regular else 1
+
+
+def _years_heading(table: Table, row: int) -> list[int]:
+    """The years of a row that can head a block: it has no other words than a header's."""
+    cells = [(column.name, column.cells().at(row)) for column in table.named[1:]]
+    texts = [text for name, text in cells if text and not is_called_total(text)]
+    years = years_among(texts) if years_among(texts[-2:]) else {}
+    are_names = all(text in years or (text, text) in cells for text in texts)
+    return [years[text] for text in texts if text in years] if are_names else []
 
 
 def _stacked(table: Table) -> Table:
@@ -73,13 +85,16 @@ def _widened(table: Table, blocks: int) -> Table:
     is_caption = np.bincount(labels.levels)[labels.levels] == 1
     is_caption &= ~np.any([cells.where(bool) for cells in others], axis=0)
     table.note("left out as a caption.", is_caption)
-    table = table.subset(~is_caption)
-    if (len(table) + 1) % blocks or len(table) < blocks:
+    table, has_caption = table.subset(~is_caption), is_caption.any()
+    if (len(table) + 1) % blocks or len(table) < blocks or len(years_among(table.columns)) < 2:
         _refuse(table, blocks)
     (_, *first), *later = np.arange(-1, len(table)).reshape(blocks, -1)
     whole = table.subset(np.array(first))
     named = [*whole.named]
     for header, *rows in later:
+        if not _years_heading(table, header):
+            _refuse(table, blocks)
+        has_caption |= not table.named[0].cells().holds("", table.columns[0])[header]
         block = table.subset(np.array(rows))
         for above, own, printed in zip(whole.named, block.named, table.named, strict=True):
             name = printed.cells().at(header)
@@ -88,6 +103,13 @@ def _widened(table: Table, blocks: int) -> Table:
                 named.append(NamedColumn(name, own.cells, (), name, own.is_merged))
             elif any(own.cells().labels) and _texts(own) != _texts(above):
                 _refuse(table, blocks)
+    if has_caption and table.source.blocks is None:
+        further = [column.name for column in named[len(whole.named) :]]
+        table.reading.doubt(
+            "a later block has words of its own above it or in its corner.",
+            ("If it goes on with figures of the same kind", {"blocks": blocks}),
+            ("If only the first block is to be read", {"blocks": blocks, "unused": further}),
+        )
     return replace(whole, named=named)
 
 

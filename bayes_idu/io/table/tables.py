@@ -172,16 +172,28 @@ class Table:
         """For columns of one name: the finding, and each way to tell them apart by their places."""
         places = [column.place for column in self.named if column.name == header]
         finding = f"it has {len(places)} columns named '{header}'."
+        if 1 < (blocks := self.repeats_of_header()) < len(self.columns):
+            later = [column.place for column in self.named[len(self.named) // blocks :]]
+            return finding, [
+                ("If the table goes on beside itself", {"blocks": blocks}),
+                ("If only the first block is to be read", {"unused": later}),
+            ]
         if not all(places):
             return f"{finding} Remove all but one.", []
+        if header == self.columns[0] != self.columns[1]:
+            labels = (
+                c.cells().spread(c.cells().labels, str) for c in self.named if c.name == header
+            )
+            if len({*map(tuple, labels)}) > 1:
+                return f"{finding} Each starts a block with other rows. Make the rows alike.", []
         answers: list[Answer] = [
             (f"If {own} is the one to read", {"unused": [p for p in places if p != own]})
             for own in places[:MOST_NAMESAKES]
         ]
-        if 1 < (blocks := self.repeats_of_header()) < len(self.columns):
-            answers.insert(0, ("If the table goes on beside itself", {"blocks": blocks}))
-        names = {f"{header} {n}": place for n, place in enumerate(places, start=1)}
-        return finding, [*answers, ("To read them all, under other names", {"columns": names})]
+        if not year_named(header):
+            names = {f"{header} {n}": place for n, place in enumerate(places, start=1)}
+            answers.append(("To read them all, under other names", {"columns": names}))
+        return finding, answers
 
     def repeats_of_header(self) -> int:
         """Return how often the same run of column names stands side by side."""

@@ -65,7 +65,7 @@ def ask_about_namesakes(table: Table, count: str | None) -> None:
     """No guess sees the columns that share a name, and their numbers may be people."""
     for name in dict.fromkeys(n for n in table.columns if n not in table.distinct_columns):
         twins = [column for column in table.named if column.name == name]
-        if is_no_count(name) or is_called_total(name) or (not count and lists_people(table, name)):
+        if (is_no_count(name) or is_called_total(name)) if count else lists_people(table, name):
             continue
         if any(is_numeric(column.cells()) for column in twins):
             finding, answers = table.namesakes(name)

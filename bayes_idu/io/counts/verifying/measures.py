@@ -88,9 +88,10 @@ def _are_100(sums: np.ndarray) -> bool:
 
 
 def _are_100_beyond_chance(sums: np.ndarray) -> bool:
-    """Whether they are nearer to it than counts with a mean of 100 would come."""
+    """Whether they miss it by one at most, or by less than counts with that mean would."""
     chi_square = ((sums - 100) ** 2).sum() / 100
-    return len(sums) >= FEWEST_YEARS and scipy.special.chdtr(len(sums), chi_square) < BY_CHANCE
+    is_near = scipy.special.chdtr(len(sums), chi_square) < BY_CHANCE
+    return len(sums) >= FEWEST_YEARS and (is_near or np.abs(sums - 100).max() <= 1)
 
 
 def _why_not_added(counted: Counted, name: str) -> tuple[str, str | None]:

@@ -26,6 +26,7 @@ from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.words import SEXES_IN_HEADINGS, fold, is_missing
 
 FEWEST_NESTED, FEW_MARKED = 5, 0.15
+WRITTEN_FOR_EMPTY = ("", "NA", "NULL")
 _OF_A_SEX = {*SEXES_IN_HEADINGS, "h", "d", "u"} - {"t"}
 _BULLET = re.compile(r"[-–—•·>]+ ?[^\W\d]")
 
@@ -152,19 +153,20 @@ def _overlapping_bands(counted: Counted, name: str, counts: pd.DataFrame) -> Non
 
 def _empty_label_for_all(counted: Counted, name: str, counts: pd.DataFrame) -> None:
     """In a column that the method uses, an empty cell is more often a value that is not known."""
-    empty, labelled = counts.get("", 0), counts.drop(columns="", errors="ignore")
+    blank = next((label for label in WRITTEN_FOR_EMPTY if label in counts), "")
+    empty, labelled = counts.get(blank, 0), counts.drop(columns=blank, errors="ignore")
     if np.sum(empty) >= BEYOND_CHANCE and (empty >= labelled.sum(axis=1)).all():
         # One mark, or labels that few people have, may be a remark on those people.
         are_siblings = len(labelled.columns) > 1 and labelled.any(axis=1).mean() >= 3 / 4
         are_siblings &= labelled.to_numpy().sum() >= FEW_MARKED * np.sum(empty)
-        everyone = "If an empty cell stands for everyone", only(counted.table, name, "")
-        if name in counted.needed:
-            everyone = everyone[0], {"rest": {"column": name, "of": "", "name": "unknown"}}
+        everyone = "If an empty cell stands for everyone", only(counted.table, name, blank)
+        if name in counted.needed and not counted.table.source.rest:
+            everyone = everyone[0], {"rest": {"column": name, "of": blank, "name": "unknown"}}
         counted.table.reading.doubt(
             f"where '{name}' is empty, there are always more people than under its labels.",
             ("If it stands for others", {"sum_over": [name]}),
             everyone,
-            refuse=name in counted.added and are_siblings,
+            refuse=name in counted.added and are_siblings and not blank,
         )
 
 
