@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.answers import as_added, one_label_each, only
-from bayes_idu.io.counts.counted import BLANK, Counted
+from bayes_idu.io.counts.counted import Counted, with_zeros
 from bayes_idu.io.counts.counting import counted_once, with_years_down
 from bayes_idu.io.counts.guessing.across import years_across
 from bayes_idu.io.counts.shape import cells_of, classifying_columns, repeats_in
@@ -65,14 +65,11 @@ def _guess_year(table: Table, name: str, group: str | None) -> str | None:
 
 def _with_a_row_for_each_figure(table: Table) -> Table:
     """A statistics office marks figures, as "5 213 985 b", and writes ":" where it has none."""
-    zeros = BLANK if table.source.empty == 0 else ()
     for name in table.distinct_columns:
         labels = table.column(name).labels
         if is_numeric(table.column(name)) or any(map(is_gap, labels)):
-            table = table.relabelled(
-                name,
-                lambda text: "0" if text in zeros else "" if is_gap(text) else bare_count(text),
-            )
+            table = with_zeros(table, name)
+            table = table.relabelled(name, lambda text: "" if is_gap(text) else bare_count(text))
     years = table.reading.settle(
         "across", lambda: [] if table.find("year") else years_across(table)
     )

@@ -41,7 +41,7 @@ def unit_of(table: Table, column: str, kind: str = "") -> float:
 def _guess_unit(table: Table, column: str, kind: str) -> str:
     cells, values = table.column(column), np.nan_to_num(table.try_numbers(column)[0])
     counts, largest = kind in ("people", "inhabitants"), values.max()
-    units = [*_NAMED][3:] if counts else [*_NAMED][:3]
+    units = [unit for unit in _NAMED if (UNITS[unit] > 1) == counts]
     about, beside = table.about(column), table.said_of(column)
     heading = " ".join(about.heading) or about.printed or column
     named, nearby = (

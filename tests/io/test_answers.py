@@ -138,6 +138,8 @@ def test_a_column_that_may_be_no_list_is_asked_about(answer, values):
 def test_a_sum_that_may_be_chance(answer):
     table = "year,route,place,count\n2010,IDU,a,23\n2010,IDU,b,41\n2010,IDU,c,64\n"
     assert answer("cases", table, ASKED, "people of 'c' are").record.figures["cases"] == 64
+    added = answer("cases", table, ASKED, "by chance", "counts other people")
+    assert added.record.figures["cases"] == 128
 
 
 def test_a_city_within_its_region(answer):

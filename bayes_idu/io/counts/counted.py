@@ -80,6 +80,12 @@ def read_counts(table: Table, column: str) -> np.ndarray:
 
 def try_counts(table: Table, column: str) -> tuple[np.ndarray, list[Fault]]:
     """Return the counts, with NaN for empty and faulty cells, and the faults."""
-    zeros = BLANK if table.reading.settled("empty") == 0 else ()
-    bare = table.relabelled(column, lambda text: "0" if text in zeros else bare_count(text))
+    bare = with_zeros(table, column).relabelled(column, bare_count)
     return bare.try_numbers(column, whole=True, minimum=0, maximum=MOST_PEOPLE)
+
+
+def with_zeros(table: Table, column: str) -> Table:
+    """Write 0 in a column's empty cells and dashes, if the option `empty` says so."""
+    if table.reading.settled("empty") != 0:
+        return table
+    return table.relabelled(column, lambda text: "0" if text in BLANK else text)

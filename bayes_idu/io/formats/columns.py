@@ -66,6 +66,11 @@ class Column:
         """The labels that the file held as text."""
         return [self.labels[at] for at in np.flatnonzero(np.isnan(self.stored))]
 
+    @property
+    def texts(self) -> list[str]:
+        """The text of each row."""
+        return self.spread(self.labels, object).tolist()
+
     def at(self, row: int | np.integer) -> str:
         return self.labels[self.codes[row]]
 

@@ -31,10 +31,8 @@ def with_a_row_for_each_count(
     if len(table) > MOST_ROWS or table.source.across == () or table.lacks_header():
         return table, options
     no_count = replace(options, columns={**options.columns, "count": ""})
-    reading, layout = (
-        table.reading,
-        find_layout(table, no_count if table.source.across else options),
-    )
+    reading = table.reading
+    layout = find_layout(table, no_count if table.source.across else options)
     if "year" not in layout.headers and not table.source.across and (early := early_total(table)):
         table, reading.guessed["columns"] = table.renamed(early), {v: k for k, v in early.items()}
     if not _has_routes(table, layout):
@@ -148,7 +146,8 @@ def _guess_headings(
     names_injectors = [any(classify(text, known) == "idu" for text in row) for row in rows]
     for at in sorted(range(len(rows)), key=lambda at: not names_injectors[at]):
         named = [text for text in rows[at] if text and not is_called_total(text)]
-        if named and all(text in years_among(named) or A_YEAR.search(text) for text in named):
+        years = years_among(named)
+        if named and all(text in years or A_YEAR.search(text) for text in named):
             roles[at] = "year"
         elif not names_injectors[at] and any(
             fold(text) in SEXES and fold(text) != "other" for text in named

@@ -72,8 +72,7 @@ def _stacked(table: Table) -> Table:
 
 
 def _end_to_end(parts: list[Column]) -> Column:
-    texts = np.concatenate([part.spread(part.labels, object) for part in parts])
-    codes, labels = pd.factorize(texts)
+    codes, labels = pd.factorize(np.array([text for part in parts for text in part.texts], object))
     stored = np.full(len(labels), np.nan)
     stored[codes] = np.concatenate([part.stored[part.codes] for part in parts])
     return Column(codes, labels.tolist(), stored)
@@ -101,7 +100,7 @@ def _widened(table: Table, blocks: int) -> Table:
             is_of_labels = own is block.named[0] or name in ("", above.name)
             if not is_of_labels or is_called_total(name):
                 named.append(NamedColumn(name, own.cells, (), name, own.is_merged))
-            elif any(own.cells().labels) and _texts(own) != _texts(above):
+            elif any(own.cells().labels) and own.cells().texts != above.cells().texts:
                 _refuse(table, blocks)
     if has_caption and table.source.blocks is None:
         further = [column.name for column in named[len(whole.named) :]]
@@ -111,10 +110,6 @@ def _widened(table: Table, blocks: int) -> Table:
             ("If only the first block is to be read", {"blocks": blocks, "unused": further}),
         )
     return replace(whole, named=named)
-
-
-def _texts(column: NamedColumn) -> list[str]:
-    return column.cells().spread(column.cells().labels, object).tolist()
 
 
 def _refuse(table: Table, blocks: int) -> NoReturn:

@@ -181,10 +181,8 @@ class Table:
         if not all(places):
             return f"{finding} Remove all but one.", []
         if header == self.columns[0] != self.columns[1]:
-            labels = (
-                c.cells().spread(c.cells().labels, str) for c in self.named if c.name == header
-            )
-            if len({*map(tuple, labels)}) > 1:
+            labels = {tuple(c.cells().texts) for c in self.named if c.name == header}
+            if len(labels) > 1:
                 return f"{finding} Each starts a block with other rows. Make the rows alike.", []
         answers: list[Answer] = [
             (f"If {own} is the one to read", {"unused": [p for p in places if p != own]})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.counts.counted import BLANK
+from bayes_idu.io.counts.counted import with_zeros
 from bayes_idu.io.counts.counting import rows_of_different_people
 from bayes_idu.io.faults import listed
 from bayes_idu.io.table.tables import Table
@@ -95,8 +95,8 @@ def read_regions(table: Table) -> Regions:
             f"{table.name} must have, beside '{region}' and '{people}', a column of counts for "
             f"each indicator and no other, such as a year. {table.inventory()}"
         )
-    for column in indicators if table.source.empty == 0 else ():
-        table = table.relabelled(column, lambda text: "0" if text in BLANK else text)
+    for column in indicators:
+        table = with_zeros(table, column)
     counts = np.column_stack([table.numbers(c, minimum=0, empty_ok=True) for c in indicators])
     if (bare := np.isnan(counts).all(axis=1)).any():
         remedy = "Fill one in, or merge the region with another"
