@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.faults import listed
-from bayes_idu.io.register.further import stratum_of
+from bayes_idu.io.register.cd4 import stratum_of
 from bayes_idu.io.register.timeline import FIRST_YEAR
 from bayes_idu.io.table.bands import spans_among
 from bayes_idu.io.table.tables import Table

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.register.by_stratum import STAGES, STRATA
-from bayes_idu.io.register.further import AIDS
+from bayes_idu.io.register.cd4 import AIDS
 from bayes_idu.io.table.periods import FIRST_TESTS, Period
 from bayes_idu.modelling.delay import Delays, Unreported
 
