@@ -2,8 +2,10 @@
 
 import io
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -68,20 +70,21 @@ def read(content: bytes, source: Source, kind: str) -> RawTable:
 
 
 def _by_readstat(pyreadstat: Any, content: bytes, source: Source, kind: str) -> pd.DataFrame:
-    read_file = getattr(pyreadstat, f"read_{kind}")
-    options = {"encoding": source.encoding, "disable_datetime_conversion": True}
+    def read_rows(**options: Any) -> tuple[Any, Any]:
+        read_file = getattr(pyreadstat, f"read_{kind}")
+        options |= {"encoding": source.encoding, "disable_datetime_conversion": True}
+        return read_file(io.BytesIO(content), **options)
+
     try:
-        _, about = read_file(io.BytesIO(content), metadataonly=True, **options)
+        _, about = read_rows(metadataonly=True)
         rows = _stated_rows(content, kind, about)
         limits.check_shape(source.name, rows, about.number_columns)
         limits.check_bytes(source.name, 8 * rows * about.number_columns)
-        if kind == "dta":
-            _limit_long_strings(pyreadstat, content, source.name, about)
         # An SPSS file need not state its rows, so no more are read than it takes to refuse it.
         most = min(limits.MAX_ROWS, limits.MAX_BYTES // (8 * max(about.number_columns, 1)))
-        frame, about = read_file(
-            io.BytesIO(content), row_limit=0 if rows > 0 else most + 1, **options
-        )
+        most_text = _most_text_in_a_row(content, kind, about)
+        _limit_text(read_rows, source.name, rows if rows > 0 else most + 1, most_text)
+        frame, about = read_rows(row_limit=0 if rows > 0 else most + 1)
         limits.check_shape(source.name, len(frame))
         limits.check_bytes(source.name, 8 * frame.size)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError):
@@ -102,16 +105,40 @@ def _stated_rows(content: bytes, kind: str, about: Any) -> int:
     return data // max(sum(about.variable_storage_width.values()), 1)
 
 
-def _limit_long_strings(pyreadstat: Any, content: bytes, name: str, about: Any) -> None:
-    """Stata stores a long string once, so if they could pass the limit, they are measured first."""
-    stored = content[content.find(b"<strls>") : content.rfind(b"</strls>")].split(b"GSO")[1:]
-    a_row = max(map(len, stored), default=0) * about.number_columns
-    if a_row * about.number_rows <= limits.MAX_BYTES:
+def _most_text_in_a_row(content: bytes, kind: str, about: Any) -> int:
+    """The bytes of text that one row could hold, if the file can store them in less space.
+
+    Stata stores a long string once, however often it occurs. SPSS and SAS compress their rows.
+    """
+    if kind == "xport":
+        return 0
+    if kind == "dta":
+        stored = content[content.find(b"<strls>") : content.rfind(b"</strls>")].split(b"GSO")[1:]
+        return max(map(len, stored), default=0) * about.number_columns
+    types, widths = about.readstat_variable_types, about.variable_storage_width
+    return sum(widths[name] for name in widths if types[name] == "string")
+
+
+def _limit_text(read_rows: Callable[..., Any], name: str, rows: int, most_in_a_row: int) -> None:
+    """Measure a file's text, some rows at a time, if it could pass the limit.
+
+    The declared widths cannot decide, because many files declare wide strings and hold short ones.
+    """
+    if most_in_a_row * rows <= limits.MAX_BYTES:
         return
-    step, size = max(limits.MAX_BYTES // (4 * a_row), 1), 0
-    for start in range(0, about.number_rows, step):
-        rows, _ = pyreadstat.read_dta(
-            io.BytesIO(content), row_offset=start, row_limit=step, output_format="dict"
-        )
-        size += sum(len(cell) for cells in rows.values() for cell in cells if isinstance(cell, str))
+    step = max(limits.MAX_BYTES // (2 * most_in_a_row), 1)
+    size = 0
+    for start in range(0, rows, step):
+        rows_found, text_found = _measure_rows(read_rows, start, step)
+        size += text_found
         limits.check_bytes(name, size)
+        if rows_found < step:
+            return
+
+
+def _measure_rows(read_rows: Callable[..., Any], start: int, count: int) -> tuple[int, int]:
+    """Return how many of these rows there are, and the length of their text."""
+    columns, _ = read_rows(row_offset=start, row_limit=count, output_format="dict")
+    cells = chain.from_iterable(columns.values())
+    length = sum(len(cell) for cell in cells if isinstance(cell, str))
+    return max(map(len, columns.values())), length

@@ -27,7 +27,7 @@ _MONTH = re.compile("(?:" + "|".join(f"({month})" for month in MONTHS) + r")[a-z
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _TIME = re.compile(r"(?:,? |t|:)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-][\d:]+)?$")
 _YEAR = re.compile(r"([12])[.,' ]?(\d{3})|([12])(\d{3})[.,]\d*")
-_PERIOD = r"(q[1-4]|w?(?:0?[1-9]|[1-4]\d|5[0-3])|w\d\d-?[1-7])"
+_PERIOD = r"(q[1-4]|h[12]|m(?:0?[1-9]|1[0-2])|w?(?:0?[1-9]|[1-4]\d|5[0-3])|w\d\d-?[1-7])"
 _YEAR_AND_PERIOD = re.compile(rf"(\d{{4}})[-/ ]?{_PERIOD}|(q[1-4]|w\d\d?)[-/ ]?(\d{{4}})")
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d", re.ASCII)
 _SERIAL = re.compile(r"(\d{5})([.,]\d+)?")
@@ -198,7 +198,9 @@ def _spelt_out(text: str) -> list[PossibleDate]:
 
 
 def month_of(period: str) -> float:
-    """Of "q2", "w17" or "4". A plain number above 12 is a week."""
+    """Of "q2", "w17", "m4" or "4". A plain number above 12 is a week. A half-year has none."""
+    if period.startswith("h"):
+        return np.nan
     number = int(re.findall(r"\d\d?", period)[0])
     if period.startswith("q"):
         return 3 * number - 1

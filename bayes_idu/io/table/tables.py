@@ -19,7 +19,7 @@ from bayes_idu.io.source import Source
 from bayes_idu.io.table import numbers
 from bayes_idu.io.table.periods import period_named
 from bayes_idu.io.table.reading import Answer, Reading
-from bayes_idu.io.table.years import year_named, years_among
+from bayes_idu.io.table.years import year_named, years_among, years_of_parts
 from bayes_idu.io.words import header_key, is_missing
 
 NAMES_JUDGED, MOST_YEARS, LABELS_SEARCHED, MOST_NAMESAKES = 40, 300, 2_000, 4
@@ -231,6 +231,9 @@ class Table:
         years = years_among(self.column(column).labels)
         if any(not text.isdecimal() for text in years):
             self.note(f"In '{column}', remarks are ignored, and a fiscal year is its first year.")
+        if of_parts := years_of_parts(self.column(column).labels):
+            self.note(f"In '{column}', only the year of each month, quarter or week is used.")
+            years = of_parts
         return self.relabelled(column, lambda text: str(years.get(text, text)))
 
     def years(self, column: str, **rules: float) -> np.ndarray:

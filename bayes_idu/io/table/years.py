@@ -16,6 +16,7 @@ _NAMED = re.compile(
 _FISCAL = re.compile(
     r"(?:[^\W\d]{2,4} ?)?((?:19|20)?\d\d) ?[-–/] ?(?:19|20)?(\d\d)(?: ?[(\[]?[^\W\d].*)?"
 )
+_PART_OF_YEAR = re.compile(r"((?:19|20)\d\d)[mqw]\d\d?")
 _REMARK = re.compile(r"#\W+[^\W\d][^#]*")
 _PROVISIONAL = re.compile(r"# ?\(?([a-z]|prov\w*|prel\w*|vorl\w*|est\w*)\.?\)?")
 
@@ -49,6 +50,13 @@ def years_among(labels: Sequence[str]) -> dict[str, int]:
         ):
             years.setdefault(text, year)
     return years
+
+
+def years_of_parts(labels: Sequence[str]) -> dict[str, int]:
+    """Return the year of each month, quarter or week, if all are written as Stata's 2015m6."""
+    parts = {text: _PART_OF_YEAR.fullmatch(text) for text in labels if text}
+    years = {text: int(found[1]) for text, found in parts.items() if found}
+    return years if len(years) == len(parts) else {}
 
 
 def _fiscal_years(labels: Sequence[str]) -> dict[str, int]:
