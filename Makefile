@@ -2,11 +2,17 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test test-docs test-long test-slow test-lowest lint wheel-test notebooks benchmark joint-model undiagnosed awkward calibration known-sizes false-alarms countries keys
+.PHONY: demo docs test test-docs test-long test-slow test-lowest lint wheel-test notebooks benchmark joint-model undiagnosed awkward calibration known-sizes false-alarms countries keys
 
 demo: $(READY)
 	$(BIN)/bayes-idu fit norway
 	$(BIN)/bayes-idu fit belgium
+
+# Builds the manual as a site. Any warning, such as a broken link or anchor, fails the build.
+docs: $(READY)
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile

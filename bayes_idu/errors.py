@@ -5,7 +5,10 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A study, a table or a saved fit cannot be used. The message gives cause and remedy."""
+    """A study, a table or a saved fit cannot be used.
+
+    The message gives the cause and the remedy. `InputError` is a subclass of `ValueError`.
+    """
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -24,18 +24,25 @@ _FILES = ("calibration.csv", "replicates.csv", "ranks.png")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration:
-    """How a study's intervals fare on synthetic data with a known truth. `calibrate` makes one.
+    """The bias and coverage of a study's estimates on synthetic data with known true values.
+
+    `calibrate` returns a `Calibration`.
 
     Attributes
     ----------
-    title
-        The heading of its table and plot.
-    summary
-        The table of calibration.csv: bias, coverage and rank uniformity.
-    replicates
-        The table of replicates.csv: each estimate beside its truth.
-    refused
-        The reason for each replicate whose data could not be fitted.
+    title : str
+        The heading of the table and of the plot.
+    summary : pandas.DataFrame
+        The table in calibration.csv. For each estimator and quantity it gives the bias, the
+        coverage of the intervals, and the p-value of a test that the ranks are uniform.
+    replicates : pandas.DataFrame
+        The table in replicates.csv, which gives each estimate beside its true value.
+    refused : dict of int to str
+        The number of each replicate whose simulated data were refused, with the reason.
+
+    See Also
+    --------
+    calibrate : Simulate data and fit the study to them.
     """
 
     title: str
@@ -44,7 +51,16 @@ class Calibration:
     refused: dict[int, str]
 
     def plot(self) -> Figure:
-        """Draw the ranks of the truth among the posterior draws, in the last year."""
+        """Draw histograms of the rank of the true value among the posterior draws.
+
+        There is a histogram for each quantity, in its last year. A calibrated method gives flat
+        histograms.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The plot.
+        """
         return calibration_plot(self.replicates, self.title)
 
     def __repr__(self) -> str:
@@ -61,20 +77,38 @@ def calibrate(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Calibration:
-    """Simulate data like the study's from a known truth, refit, and score the estimates.
+    """Measure bias and coverage by fitting a study to synthetic data with known true values.
+
+    Each replicate simulates a data set that resembles the study's data, fits the model to it, and
+    compares the estimates with the true values.
 
     Parameters
     ----------
-    study, seed, progress
-        As for `fit`.
-    replicates
-        How many data sets to simulate.
-    out
-        A folder for the results. A run into the same folder resumes where the last one stopped.
-    workers
-        Local processes; by default one for each core.
-    scheduler
-        The address of a Dask scheduler, to use in place of local processes.
+    study : Study, str, path or dict
+        A `Study`, or anything that `load_study` accepts.
+    replicates : int, default 100
+        The number of data sets to simulate.
+    out : str or path, optional
+        A folder for the results. An interrupted run resumes if you repeat it with the same folder.
+        By default no results are written.
+    seed : int, optional
+        The seed of the random numbers. By default it is the study's ``sampler.seed``.
+    workers : int, optional
+        The number of local processes. By default there is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler. If it is given, the fits run on that cluster.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+
+    Returns
+    -------
+    Calibration
+        The results of each replicate, and their summary.
+
+    Raises
+    ------
+    InputError
+        If the study or an argument is not valid, or if every simulated data set was refused.
 
     Examples
     --------

@@ -19,37 +19,76 @@ from bayes_idu.study.scenarios import expand_scenarios
 
 
 class Comparison:
-    """A study beside its scenarios. `compare` makes one."""
+    """The results of a study and of its scenarios, side by side.
+
+    `compare` returns a `Comparison`. The unchanged study is the scenario named "base".
+
+    See Also
+    --------
+    compare : Fit a study and its scenarios.
+    """
 
     def __init__(self, base: Fit) -> None:
         self._base, self._result = base, base._result
 
     @property
     def base(self) -> Fit:
-        """The fit of the study itself."""
+        """The `Fit` of the unchanged study."""
         return self._base
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """The table of comparison.csv: every scenario's estimates."""
+        """The estimates of every scenario, as a DataFrame.
+
+        This is the table in comparison.csv. It has the columns of `Fit.estimates`, and the column
+        ``scenario``.
+        """
         return self._result.table("comparison")
 
     @property
     def checks(self) -> pd.DataFrame:
-        """Every scenario's checks."""
+        """The checks of every scenario: the columns of `Fit.checks`, and ``scenario``."""
         return self._result.table("comparison_checks")
 
     @property
     def passed(self) -> bool:
-        """Whether no check failed in any scenario."""
+        """True if no check failed in any scenario. A warning is not a failure."""
         return not (self.checks["verdict"] == "fail").any()
 
     def plot(self, name: str = "comparison") -> Figure:
-        """Draw the forest plot of size against the base; or "tornado", of each swept key alone."""
+        """Draw the population size under each scenario.
+
+        Parameters
+        ----------
+        name : str, default "comparison"
+            "comparison" is a forest plot of the scenarios and the base. "tornado" shows how far
+            each swept key moves the estimate by itself, and needs a sweep.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The plot.
+
+        Raises
+        ------
+        InputError
+            If the comparison has no plot of that name.
+        """
         return self._base.plot(name)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write comparison.csv and report.html, with the results of the base."""
+        """Write comparison.csv and report.html to a folder, with the files of the base fit.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder for the files. It is created if it does not exist.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written, or would replace one of the study's input files.
+        """
         self._base.save(folder)
 
     def __repr__(self) -> str:
@@ -74,24 +113,50 @@ def compare(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Comparison:
-    """Fit a study and variants of it.
+    """Fit a study and its scenarios, to see how the estimate depends on priors and settings.
+
+    A scenario is a named set of changes to the study's keys.
 
     Parameters
     ----------
-    study, seed, progress
-        As for `fit`.
-    scenarios
-        Changed keys by name, in place of the study's `[scenarios]` and `[compare]`.
-    combine
-        Further sets of scenarios to apply together.
-    sweep
-        A further key, and the values to try for it.
-    grid
-        Fit every combination of the swept values. The report then has a control for each key.
-    workers
-        Local processes. By default, as many as the cores can serve with all their chains.
-    scheduler
-        The address of a Dask scheduler, to use in place of local processes.
+    study : Study, str, path or dict
+        A `Study`, or anything that `load_study` accepts.
+    scenarios : dict, optional
+        The changes of each scenario, by its name, as in
+        ``{"high mortality": {"priors.mortality": 0.02}}``. If this is given, the study's own
+        ``[scenarios]`` and ``[compare]`` are not used.
+    combine : list of list of str, optional
+        Each inner list names scenarios whose changes are applied together, as a further scenario.
+    sweep : dict, optional
+        The values to try for each key, as in ``{"priors.mortality": [0.005, 0.02]}``. Each value
+        is a further scenario.
+    grid : bool, default False
+        Whether to fit every combination of the swept values. The report then has a control for
+        each swept key.
+    seed : int, optional
+        The seed that every scenario uses. By default it is the study's ``sampler.seed``.
+    workers : int, optional
+        The number of local processes. By default it is the number of cores divided by the number
+        of chains, and at least 1.
+    scheduler : str, optional
+        The address of a Dask scheduler. If it is given, the fits run on that cluster.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+
+    Returns
+    -------
+    Comparison
+        The estimates and checks of the study and of every scenario.
+
+    Raises
+    ------
+    InputError
+        If there is no scenario, or a scenario is not valid. All are validated before any is fitted.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a check failed in any scenario.
 
     Examples
     --------

@@ -20,48 +20,90 @@ from bayes_idu.report.plots import available_plots, plot
 
 
 class Fit:
-    """A fitted study. `fit` and `load_fit` make one."""
+    """The results of fitting a study: estimates, checks, draws and plots.
+
+    `fit` and `load_fit` return a `Fit`. Printing a fit gives the main estimate and the verdicts of
+    the checks.
+
+    See Also
+    --------
+    fit : Draw a study's posterior.
+    load_fit : Open a saved fit.
+    """
 
     def __init__(self, result: Result) -> None:
         self._result = result
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """The table of estimates.csv."""
+        """The posterior summaries, as a DataFrame with a row for each quantity, year and group.
+
+        This is the table in estimates.csv. The columns ``lower`` and ``upper`` are the limits of
+        the credible interval. In the row of a total, ``group`` is empty.
+        """
         return self._result.table("estimates")
 
     @property
     def classical(self) -> pd.DataFrame:
-        """The table of classical.csv: the literature's estimators on the same data."""
+        """The results of the literature's estimators on the same data, as a DataFrame.
+
+        This is the table in classical.csv.
+        """
         return self._result.table("classical")
 
     @property
     def checks(self) -> pd.DataFrame:
-        """The table of checks.csv."""
+        """The checks of the sampler, the model and the data, as a DataFrame with a row for each.
+
+        This is the table in checks.csv. The column ``verdict`` is "pass", "warn" or "fail".
+        """
         return self._result.table("checks")
 
     @property
     def passed(self) -> bool:
-        """Whether no check failed. Warnings do not count."""
+        """True if no check failed. A warning is not a failure."""
         return self._result.passed
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws, for ArviZ. A register's log likelihood is by case here, but not on disk."""
+        """The draws, as an xarray DataTree that ArviZ's functions accept.
+
+        In a new fit of a register, the log likelihood has a term for each case. A saved fit does
+        not keep those terms, so share the folder that `save` writes, and not this object.
+        """
         return self._result.for_arviz
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The report's further tables, unmasked: the sensitivity, and the method's own."""
+        """The further tables of the report, as a dictionary of DataFrames by name.
+
+        These are the sensitivity analyses and the method's own tables. Small counts are not
+        masked here, although they are masked in the report.
+        """
         return {finding.name: finding.listing.frame.copy() for finding in self._result.findings}
 
     @property
     def plots(self) -> list[str]:
-        """The names that `plot` takes for this fit."""
+        """The names of the plots that `plot` can draw for this fit, as a list."""
         return list(available_plots(Masked(self._result)))
 
     def plot(self, name: str = "estimates") -> Figure:
-        """Draw one of `plots`.
+        """Draw one of the fit's plots.
+
+        Parameters
+        ----------
+        name : str, default "estimates"
+            One of the names in `plots`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The plot. Small counts are masked, as they are in the report.
+
+        Raises
+        ------
+        InputError
+            If the fit has no plot of that name.
 
         Examples
         --------
@@ -70,7 +112,19 @@ class Fit:
         return plot(Masked(self._result), name)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, the plot, posterior.nc and report.html: all of them, or none.
+        """Write the tables, the main plot, posterior.nc and report.html to a folder.
+
+        The files of an earlier fit in that folder are replaced together, or not at all.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder for the files. It is created if it does not exist.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written, or would replace one of the study's input files.
 
         Examples
         --------
@@ -94,19 +148,39 @@ def fit(
     progress: bool = False,
     trace: xr.DataTree | None = None,
 ) -> Fit:
-    """Draw a study's posterior and check it. A failed check also raises a `RuntimeWarning`.
+    """Draw from a study's posterior distribution, and check the draws and the model.
 
     Parameters
     ----------
-    study
-        A `Study`, or what `load_study` takes.
-    seed
-        The same seed gives the same numbers. By default, the study's `sampler.seed`.
-    progress
-        Show a progress bar on standard error.
-    trace
-        Draws of `study.build()` from `pm.sample` or any other sampler, to use in place of our own.
-        They get the same counts, checks and report, and the fit records where they came from.
+    study : Study, str, path or dict
+        A `Study`, or anything that `load_study` accepts.
+    seed : int, optional
+        The seed of the random numbers. By default it is the study's ``sampler.seed``.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+    trace : xarray.DataTree or xarray.Dataset, optional
+        Draws of ``study.build()`` from ``pm.sample`` or any other sampler. They are used in place
+        of the package's own draws, and get the same estimates, checks and report. The fit records
+        which sampler they came from.
+
+    Returns
+    -------
+    Fit
+        The results. Nothing is written to a results folder until you call `Fit.save`.
+
+    Raises
+    ------
+    InputError
+        If the study is not valid, or if ``trace`` does not belong to the study's model and data.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a check failed. `Fit.passed` is then False, and the estimates should not be used.
+
+    See Also
+    --------
+    compare : Fit a study under other priors or settings too.
 
     Examples
     --------
@@ -121,7 +195,23 @@ def fit(
 
 
 def load_fit(folder: str | PathLike[str]) -> Fit:
-    """Open a saved fit, from its folder or its posterior.nc.
+    """Open a saved fit.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder that `Fit.save` or the command ``bayes-idu fit`` wrote, or the file
+        posterior.nc in that folder.
+
+    Returns
+    -------
+    Fit
+        The saved results. Nothing is sampled again.
+
+    Raises
+    ------
+    InputError
+        If the fit is missing or damaged, or was saved in the format of a newer release.
 
     Examples
     --------

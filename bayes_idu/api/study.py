@@ -29,7 +29,15 @@ _BEING_READ: ContextVar[tuple[Path, ...]] = ContextVar("studies being read", def
 
 
 class Study:
-    """A study whose keys and data have been read and found valid. `load_study` makes one."""
+    """A study whose keys and data have been read and validated.
+
+    `load_study` returns a `Study`. Printing a study lists its priors.
+
+    See Also
+    --------
+    load_study : Read a study.
+    fit : Draw a study's posterior.
+    """
 
     def __init__(self, name: str, written: dict[str, Any], folder: Path) -> None:
         method = find_method(written.get("method"))
@@ -47,18 +55,23 @@ class Study:
 
     @property
     def name(self) -> str:
-        """The name of the study file, without its ending."""
+        """The name of the study file without its extension, or "study" for a dictionary."""
         return self._name
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Every key of the study, defaults included."""
+        """Every key of the study as a nested dictionary, with the defaults filled in."""
         return self._method.inputs.settings
 
     def build(self) -> pm.Model:
         """Return the study's PyMC model, without sampling it.
 
-        A study that takes other studies' estimates as its data has to fit those first.
+        If the study takes the estimates of other studies as its data, those are fitted first.
+
+        Returns
+        -------
+        pymc.Model
+            The model. You can sample it yourself, and pass the draws to `fit` as ``trace``.
 
         Examples
         --------
@@ -72,7 +85,23 @@ class Study:
             return self._method.build()
 
     def with_changes(self, changes: Mapping[str, Any]) -> Study:
-        """Return a new study with some dotted keys changed; None restores a default.
+        """Return a copy of the study in which some keys are changed.
+
+        Parameters
+        ----------
+        changes : dict
+            The new value of each key. A key is written with dots, as in ``"priors.mortality"``.
+            The value None restores the key's default.
+
+        Returns
+        -------
+        Study
+            The changed study. The original study stays as it was.
+
+        Raises
+        ------
+        InputError
+            If the changed study or its data are not valid.
 
         Examples
         --------
@@ -92,14 +121,31 @@ StudyLike = Study | str | PathLike[str] | Mapping[str, Any]
 def load_study(
     study: str | PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
 ) -> Study:
-    """Read and validate a study and its data, or raise `InputError`.
+    """Read a study and its data, and validate them.
 
     Parameters
     ----------
-    study
-        A study file, the name of a bundled study, or the same keys as a dictionary.
-    changes
-        Dotted keys to set. A DataFrame may stand wherever a study names a file.
+    study : str, path or dict
+        The path of a study file, the name of a bundled study, or a dictionary with the keys of a
+        study file. Paths in a file are relative to that file. Paths in a dictionary are relative
+        to the working folder.
+    changes : dict, optional
+        New values for some keys. A key is written with dots, as in ``"model.years"``. You can give
+        a pandas DataFrame wherever a study names a data file.
+
+    Returns
+    -------
+    Study
+        The study, ready to be fitted.
+
+    Raises
+    ------
+    InputError
+        If the study or its data cannot be used. The message gives the cause and the remedy.
+
+    See Also
+    --------
+    fit : Draw a study's posterior.
 
     Examples
     --------

@@ -26,14 +26,20 @@ _LATE = 0.58
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SimulatedRegister:
-    """A synthetic register and what it hides. `simulate_register` makes one.
+    """A synthetic HIV register, with the true values that a real register would not show.
+
+    `simulate_register` returns a `SimulatedRegister`.
 
     Attributes
     ----------
-    cases
-        The register as it would be exported, with its gaps.
-    complete
-        The same rows with nothing missing, and `last_year_alive`.
+    cases : pandas.DataFrame
+        The register as it would be exported, with a row for each case and with missing values.
+    complete : pandas.DataFrame
+        The same rows with every route and covariate, and with the column ``last_year_alive``.
+
+    See Also
+    --------
+    simulate_register : Simulate a register.
     """
 
     cases: pd.DataFrame
@@ -44,7 +50,20 @@ class SimulatedRegister:
         years: tuple[int, int] | None = None,
         ages: tuple[int, int] | Literal["all"] = (18, 64),
     ) -> pd.DataFrame:
-        """The true `registered` and `benchmark`, indexed by year."""
+        """Count the registered people who injected drugs, and how many are alive, in each year.
+
+        Parameters
+        ----------
+        years : tuple of int, optional
+            The first and the last year to count. By default they are those of the register.
+        ages : tuple of int or "all", default (18, 64)
+            The lowest and the highest age to count. A person's age is taken in the year counted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The true values of the quantities ``registered`` and ``benchmark``, indexed by year.
+        """
         first, last = years or (self.complete["year"].min(), self.complete["year"].max())
         idu, rows = self.complete[self.complete["route"] == "idu"], {}
         for t in range(first, last + 1):
@@ -70,39 +89,60 @@ def simulate_register(
     features: Sequence[Feature] = (),
     seed: int = 1,
 ) -> SimulatedRegister:
-    """Simulate a synthetic HIV register whose truth is known.
+    """Simulate a synthetic HIV register in which the true number who injected drugs is known.
+
+    The defaults follow rough published figures for Belgium.
 
     Parameters
     ----------
-    cases, years
-        How many cases, and the first and last year of registration.
-    idu_share
-        The expected share of all cases who injected.
-    missing
-        "none", "completely_at_random", "at_random" or "not_at_random". Except under "none",
-        some sexes, nationalities and ages are missing too.
-    missing_share
-        The expected share of cases without a route, in the last 42% of the years (2000-10).
-    mortality, follow_up
-        The yearly risk of an unrecorded death, and the rule of `model.follow_up` that holds.
-    features
-        What makes it awkward, as real registers are. Any of:
+    cases : int, default 23000
+        The number of cases.
+    years : tuple of int, default (1985, 2010)
+        The first and the last year of registration.
+    idu_share : float, default 0.052
+        The expected share of all cases who injected drugs.
+    missing : str, default "at_random"
+        How routes of transmission go missing: "none", "completely_at_random", "at_random" or
+        "not_at_random". Except under "none", some sexes, nationalities and ages are missing too.
+    missing_share : float, default 0.286
+        The expected share of cases without a route in the last 42% of the years. With the default
+        years, those are 2000 to 2010.
+    mortality : float, default 0.0108
+        The yearly risk of a death that the register does not record.
+    follow_up : str, default "aids"
+        Which deaths the register records. The values are those of the key ``model.follow_up``:
+        "competing", "aids", "events" or "all".
+    features : list of str, optional
+        Complications that real registers have. PWID stands for people who inject drugs.
 
-        - "deaths": from the middle years on, injectors die at 3.5% a year and others at 0.8%,
-          and both at 3% before. The register records them all only under `follow_up="all"`.
-        - "faster_aids": injectors reach AIDS more often and sooner, and a case with AIDS is more
+        - "deaths": from the middle years on, 3.5% of PWID and 0.8% of the other cases die each
+          year. Before then, 3% of both groups do. The register records all these deaths only
+          under ``follow_up="all"``.
+        - "faster_aids": PWID reach AIDS more often and sooner, and a case with AIDS is more
           likely to have its route recorded.
-        - "outbreak": in one late year the odds of injecting are 20 times as high, and half the
-          routes are missing.
-        - "prevalence": such an outbreak in each of the last two years.
-        - "migrants": late injectors come from abroad, and most such cases lack a route.
+        - "outbreak": in one late year, the odds that a case injected are 20 times as high, and
+          half of the routes are missing.
+        - "prevalence": there is such an outbreak in each of the last two years.
+        - "migrants": in the late years, PWID tend to come from abroad, and most cases of that
+          origin have no recorded route.
         - "early_gap": no route is recorded in the first sixth of the years, when injecting was
-          commonest.
-        - "older_injectors": injectors are diagnosed ever older, and the old more often lack
-          a route.
-        - "ageing_mortality": `mortality` holds at age 30, and doubles every 15 years.
-    seed
-        The same seed gives the same register.
+          most common.
+        - "older_injectors": the age of PWID at diagnosis rises over the years, and older cases
+          more often have no recorded route.
+        - "ageing_mortality": ``mortality`` is the risk at age 30, and the risk doubles with every
+          15 years of age.
+    seed : int, default 1
+        The seed of the random numbers. The same seed gives the same register.
+
+    Returns
+    -------
+    SimulatedRegister
+        The register, and its true values.
+
+    Raises
+    ------
+    InputError
+        If an argument is outside its range, or is not one of the values listed.
 
     Examples
     --------
