@@ -106,7 +106,7 @@ def compare(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit a study and its scenarios, and set them side by side."""
+    """Fit a study and its scenarios, and set them side by side. Run it again to resume."""
     _commands().compare(study, out, changes, combine, sweep, grid, seed, workers, scheduler)
 
 

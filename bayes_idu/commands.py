@@ -78,6 +78,7 @@ def compare(
         seed=seed,
         workers=workers,
         scheduler=scheduler,
+        checkpoint=folder,
         progress=True,
     )
     _save(comparison, folder, lambda: terminal.show_comparison(Result(comparison.base.idata)))

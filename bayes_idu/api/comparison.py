@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -111,6 +112,7 @@ def compare(
     seed: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Fit a study and its scenarios, to see how the estimate depends on priors and settings.
@@ -140,6 +142,9 @@ def compare(
         of chains, and at least 1.
     scheduler : str, optional
         The address of a Dask scheduler. If it is given, the fits run on that cluster.
+    checkpoint : str or path, optional
+        A folder that holds the finished scenarios until all are done. If the run is interrupted,
+        a rerun with the same folder resumes.
     progress : bool, default False
         Whether to show a progress bar on standard error.
 
@@ -171,10 +176,11 @@ def compare(
             spec.compare.sweep | sweep,
         )
     variants, seed = expand_scenarios(scenarios, combine, sweep, grid), chosen_seed(study, seed)
+    folder = None if checkpoint is None else Path(checkpoint)
     with remembering(), terminal.progress_bar(progress) as report:
         methods = _load_all(study, variants.all)
         result = compare_scenarios(
-            method_of(study), methods, variants, seed, workers, scheduler, report
+            method_of(study), methods, variants, seed, workers, scheduler, report, folder
         )
     comparison = Comparison(Fit(result))
     warn_of_failures(comparison.checks)

@@ -1,9 +1,6 @@
 """Simulate from a known truth, refit, and see how often the intervals hold it."""
 
-import hashlib
-import json
 from collections.abc import Callable, Iterator, Mapping
-from importlib.metadata import version
 from math import isnan, nan
 from pathlib import Path
 from typing import Any
@@ -16,6 +13,7 @@ from scipy.stats import binomtest, kstest
 from bayes_idu.engine.run import Progress, Run
 from bayes_idu.errors import InputError
 from bayes_idu.inference.fitting import Estimated, estimate, quiet_libraries
+from bayes_idu.inference.resuming import fingerprint, how_to_resume
 from bayes_idu.inference.workers import available_cores, run_all
 from bayes_idu.io.results.journal import Journal
 from bayes_idu.modelling.contract import Method
@@ -46,13 +44,14 @@ def run_replicates(
     A replicate depends only on the seed and its number, so neither the workers nor an
     interruption change it.
     """
-    journal = Journal(folder and folder / "replicates.jsonl", _fingerprint(method, seed))
+    journal = Journal(folder and folder / "replicates.jsonl", fingerprint(method, seed))
     done = {entry["replicate"]: entry for entry in journal.entries}
     if wanted := [number for number in range(replicates) if number not in done]:
         truths = estimate(method, Run(seed, progress=progress)).fitted.posterior
         workers = min(available_cores(), len(wanted)) if workers is None else workers
         jobs = simulated_studies(method, vary, truths, wanted, seed)
-        for finished, entry in enumerate(run_all(_refit, jobs, workers, scheduler), 1):
+        refits = run_all(_refit, jobs, workers, scheduler, how_to_resume(folder, "out"))
+        for finished, entry in enumerate(refits, 1):
             journal.add(entry)
             done[entry["replicate"]] = entry
             progress("Replicates", finished / len(wanted))
@@ -144,9 +143,3 @@ def _scored_rows(
                 found.append((name, estimand, row.estimate, row.lower, row.upper, nan, True))
     rows = ((n, *what, truth[what], *map(float, values), ok) for n, what, *values, ok in found)
     return [dict(zip(_COLUMNS[1:], row, strict=True)) for row in rows]
-
-
-def _fingerprint(method: Method, seed: int) -> str:
-    settings, checksums = method.inputs.settings, method.inputs.checksums
-    described = json.dumps([settings, checksums, seed, version("bayes-idu")], sort_keys=True)
-    return hashlib.sha256(described.encode()).hexdigest()

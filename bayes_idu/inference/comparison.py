@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -9,11 +10,15 @@ import pandas as pd
 from bayes_idu.engine.memory import remembering
 from bayes_idu.engine.run import Progress, Run
 from bayes_idu.inference.fitting import estimate, fit_method
-from bayes_idu.inference.result import Result, checks_frame, frame_to_json
+from bayes_idu.inference.result import Result, checks_frame, frame_from_json, frame_to_json
+from bayes_idu.inference.resuming import fingerprint, how_to_resume
 from bayes_idu.inference.workers import available_cores, run_all
+from bayes_idu.io.results.journal import Journal
 from bayes_idu.modelling.contract import Method
 from bayes_idu.study.scenarios import BASE, Variants
 from bayes_idu.study.stored import plain, without_private
+
+_RECORD = "scenarios.jsonl"
 
 
 def compare_scenarios(
@@ -24,26 +29,37 @@ def compare_scenarios(
     workers: int | None,
     scheduler: str | None,
     progress: Progress,
+    checkpoint: Path | None,
 ) -> Result:
     """The base's fit, with every scenario's estimates and checks stored in it.
 
     All use one seed, so that chance moves them together and their differences stand out.
+    Finished scenarios are recorded in the folder `checkpoint` until all are done, and a rerun fits
+    only the base and the scenarios that are missing or have changed.
     """
+    record = checkpoint / _RECORD if checkpoint else None
+    journal = Journal(record, "scenarios")
+    fingerprints = {name: fingerprint(variant, seed) for name, variant in scenarios.items()}
+    recorded = {entry["study"]: entry for entry in journal.entries}
+    done = {name: recorded[own] for name, own in fingerprints.items() if own in recorded}
+    wanted = [name for name in scenarios if name not in done]
+
     base = fit_method(method, Run(seed, progress=progress))
     # A fit keeps a core busy for each chain, and a new process has to compile again.
     spare = available_cores() // method.inputs.spec.sampler.chains
-    workers = max(min(spare, len(scenarios)), 1) if workers is None else workers
-    done = {BASE: (base.estimates, base.checks)}
-    progress("Scenarios", 0)
-    jobs = ((name, variant, seed) for name, variant in scenarios.items())
-    for name, tables in run_all(_fit_scenario, jobs, workers, scheduler):
+    workers = max(min(spare, len(wanted)), 1) if workers is None else workers
+    progress("Scenarios", len(done) / len(scenarios))
+    jobs = ((name, scenarios[name], seed) for name in wanted)
+    advice = how_to_resume(checkpoint, "checkpoint")
+    for name, tables in run_all(_fit_scenario, jobs, workers, scheduler, advice):
+        journal.add(tables | {"study": fingerprints[name]})
         done[name] = tables
-        progress("Scenarios", (len(done) - 1) / len(scenarios))
+        progress("Scenarios", len(done) / len(scenarios))
+    done[BASE] = _as_json(base.estimates, base.checks)
 
-    def stacked(position: int, names: Iterable[str]) -> dict[str, list[Any]]:
-        return frame_to_json(
-            pd.concat(done[n][position].assign(scenario=n) for n in (BASE, *names))
-        )
+    def stacked(table: str, names: Iterable[str]) -> dict[str, list[Any]]:
+        frames = (frame_from_json(done[n][table]).assign(scenario=n) for n in (BASE, *names))
+        return frame_to_json(pd.concat(frames))
 
     private = method.inputs.private.union(*(m.inputs.private for m in scenarios.values()))
     checksums = {
@@ -52,22 +68,26 @@ def compare_scenarios(
         for key, digest in variant.inputs.checksums.items()
     }
     stored = {
-        "comparison": stacked(0, variants.scenarios),
-        "comparison_checks": stacked(1, variants.all),
+        "comparison": stacked("estimates", variants.scenarios),
+        "comparison_checks": stacked("checks", variants.all),
         "scenarios": without_private(plain(variants.all), private),
         "scenario_checksums": checksums,
         "swept": list(variants.alone),
         "grid": variants.grid,
     }
     if variants.grid:
-        stored["swept_alone"] = stacked(0, variants.alone)
+        stored["swept_alone"] = stacked("estimates", variants.alone)
     base.idata.attrs |= {name: json.dumps(value) for name, value in stored.items()}
+    if record:
+        record.unlink(missing_ok=True)
     return base
 
 
-def _fit_scenario(
-    name: str, method: Method, seed: int
-) -> tuple[str, tuple[pd.DataFrame, pd.DataFrame]]:
+def _fit_scenario(name: str, method: Method, seed: int) -> tuple[str, dict[str, Any]]:
     with remembering(then_forget=False):  # a worker goes on to another scenario
         done = estimate(method, Run(seed))
-    return name, (done.estimates, checks_frame(done.checks))
+    return name, _as_json(done.estimates, checks_frame(done.checks))
+
+
+def _as_json(estimates: pd.DataFrame, checks: pd.DataFrame) -> dict[str, Any]:
+    return {"estimates": frame_to_json(estimates), "checks": frame_to_json(checks)}
