@@ -1,4 +1,4 @@
-"""Each case's stage of infection at diagnosis, and the quarters of its diagnosis and report."""
+"""Each case's stage of infection at diagnosis, and the dates of its diagnosis and report."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,10 @@ from bayes_idu.io.register.options import EVENTS, RegisterOptions
 from bayes_idu.io.table.dates import Dates
 from bayes_idu.io.table.tables import Table
 
-FURTHER_COLUMNS = ("at: stage", "at: quarter", "at: reported year", "at: reported quarter")
+FURTHER_COLUMNS = (
+    *("at: stage", "at: quarter", "at: month", "at: day"),
+    *("at: reported year", "at: reported quarter", "at: reported month", "at: reported day"),
+)
 """Named so that no covariate can be mistaken for one."""
 
 
@@ -40,5 +43,10 @@ def read_further(
                 Fault(layout.first(role) or "", is_late, "after data.extracted", remedy)
             )
     reported = np.where(np.isnan(diagnosis.year), np.nan, report.year)
-    found = stage, (diagnosis.month - 1) // 3, reported, (report.month - 1) // 3
+    found = stage, *_within_year(diagnosis), reported, *_within_year(report)
     return dict(zip(FURTHER_COLUMNS, found, strict=True))
+
+
+def _within_year(dates: Dates) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the quarter from 0, the month from 1 and the day of the month, or NaN for each."""
+    return (dates.month - 1) // 3, dates.month, dates.day % 100
