@@ -37,6 +37,7 @@ exclude_patterns = [".*", "build", "results"]
 myst_heading_anchors = 6
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
+myst_ref_domains = ["std"]  # A link to the name of a function would be broken on GitHub.
 myst_fence_as_directive = ["math"]
 mathjax3_config = {"options": {"enableMenu": False}}
 
