@@ -16,13 +16,16 @@ DELAY, TESTED, FEW = 0.4, 3_000, 0.06
 TRIALS = ("everyone", "injectors", "outbreak", "few")
 
 
-def scored(study, quantity, truth, seed):
-    done = estimate(method_of(bayes_idu.load_study(study)), Run(seed, cores=1))
-    last = done.estimates[done.estimates["quantity"] == quantity].iloc[-1]
+def fitted(study, seed):
+    return estimate(method_of(bayes_idu.load_study(study)), Run(seed, cores=1))
+
+
+def scored(done, quantity, year, truth):
+    row = done.estimates.set_index(["quantity", "year"]).loc[quantity, year]
     return {
-        "ratio": last["median"] / truth,
-        "covers": bool(last["lower"] <= truth <= last["upper"]),
-        "width": last["upper"] / max(last["lower"], 1),
+        "ratio": row["median"] / max(truth, 1),
+        "covers": bool(row["lower"] <= truth <= row["upper"]),
+        "width": row["upper"] / max(row["lower"], 1),
         "failed": any(check.verdict == "fail" for check in done.checks),
         "few_cd4_counts": any(c.check == "few_cd4_counts" and c.advice for c in done.checks),
         "true": int(truth),
@@ -33,14 +36,19 @@ def undiagnosed(trial, kind, seed):
     """Injectors are taken in the outbreak, where there is one, and with delays in reporting."""
     country, rng = simulate_country(kind, seed, cd4=True), np.random.default_rng([seed, 2])
     if trial == "everyone":
-        data, model = {"cases": country.as_extracted(rng, LAST_YEAR)}, {}
-        truth = country.undiagnosed(LAST_YEAR)
+        year, whom = LAST_YEAR, slice(None)
+        data, model = {"cases": country.as_extracted(rng, year)}, {}
     else:
-        year = IN_OUTBREAK.get(kind, LAST_YEAR)
+        year, whom = IN_OUTBREAK.get(kind, LAST_YEAR), country.people["injector"]
         data = {"cases": country.as_extracted(rng, year, 0.2, delay=DELAY), "extracted": year}
-        model, truth = {"route": "idu"}, country.undiagnosed(year, country.people["injector"])
-    study = {"method": "undiagnosed", "data": data, "model": model}
-    return {trial: scored(study, "undiagnosed", truth, seed)}
+        model = {"route": "idu"}
+    done = fitted({"method": "undiagnosed", "data": data, "model": model}, seed)
+    found = {trial: scored(done, "undiagnosed", year, country.undiagnosed(year, whom))}
+    if trial == "everyone":
+        first = int(done.estimates["year"].min())
+        truth = country.undiagnosed(first)
+        found["everyone, first year"] = scored(done, "undiagnosed", first, truth)
+    return found
 
 
 def size(trial, kind, seed):
@@ -66,7 +74,7 @@ def size(trial, kind, seed):
                 "diagnosed_share": share,
             },
         }
-        found[f"{trial}, {name}"] = scored(study, "size", ever, seed)
+        found[f"{trial}, {name}"] = scored(fitted(study, seed), "size", year, ever)
     return found
 
 

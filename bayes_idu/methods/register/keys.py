@@ -60,6 +60,11 @@ class Model(ProportionModel):
         "full",
         description='"linear" is the paper\'s model; "paper" has only smooth main effects',
     )
+    growth_until: int | None = Field(
+        None,
+        description='With `diagnosed_share = "cd4"`: the last year of the epidemic\'s initial '
+        "growth from near zero, or 0 for no such phase",
+    )
     latent: Literal["summed_out", "explicit"] = Field(
         "summed_out", description='"explicit" has a Bernoulli node for each unknown route'
     )

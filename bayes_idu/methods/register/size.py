@@ -10,7 +10,7 @@ from bayes_idu.methods.register.data import RegisterData
 from bayes_idu.methods.register.survival.counts import EXPECTED
 from bayes_idu.methods.register.survival.expected import expected_living
 from bayes_idu.modelling.cd4.counts import PROGRESSION_SD
-from bayes_idu.modelling.cd4.model import add_back_calculation
+from bayes_idu.modelling.cd4.model import Steps, add_back_calculation
 from bayes_idu.modelling.draws import BY_GROUP
 from bayes_idu.modelling.proportions.model import add_multiplier, add_size_over_time
 from bayes_idu.modelling.variables import Tensor, add_quantity, add_unreported, every_year
@@ -38,7 +38,8 @@ def add_undiagnosed(data: RegisterData) -> Tensor | None:
         return None
     progression = pm.LogNormal("progression", 0, PROGRESSION_SD)
     risk = pm.Data("undiagnosed_mortality", data.unseen.risk)
-    undiagnosed = add_back_calculation(counts, progression, risk)[-1]
+    steps = Steps(growth_until=data.spec.model.growth_until)
+    undiagnosed = add_back_calculation(counts, progression, risk, steps)[-1]
     at = np.clip(np.array(data.years) - counts.years[0], 0, len(counts.years) - 1)
     counted = undiagnosed[pm.Data("undiagnosed_at", at)] * pm.Data("of_age", data.unseen.of_age)
     return pm.Deterministic("undiagnosed", counted, dims="year")

@@ -27,6 +27,11 @@ class Model(Section):
     complete_to: int | None = Field(
         None, description="The last year to use, if later ones are short"
     )
+    growth_until: int | None = Field(
+        None,
+        description="The last year of the epidemic's initial growth from near zero, or 0 for no "
+        "such phase. By default 1983, or later if the data show that the epidemic began later",
+    )
     infection_step: float = Field(
         INFECTION_STEP, gt=0, le=2, description="The usual yearly change in log infections"
     )

@@ -163,5 +163,6 @@ def _start_check(data: UndiagnosedData) -> Check:
         "diagnosed earlier is missing from the size and the diagnosed share, though the "
         "undiagnosed are still estimated."
     )
-    is_accounted_for = data.modelled_before or data.counts.complete_from > table.index[0]
+    opens_with_period = data.counts.complete_from > table.index[0] and not data.counts.follows_gap
+    is_accounted_for = data.modelled_before or opens_with_period
     return check.warn_if(is_late and not is_accounted_for, start, LATE_START, problem, "Add them.")

@@ -20,7 +20,7 @@ def build_model(data: UndiagnosedData) -> pm.Model:
             counts,
             add_quantity(data.progression),
             add_quantity(data.undiagnosed_mortality),
-            Steps(keys.infection_step, keys.diagnosis_step),
+            Steps(keys.infection_step, keys.diagnosis_step, keys.growth_until),
         )
         is_modelled = pm.Data("is_modelled", years < data.modelled_before)
         diagnoses = pt.switch(is_modelled, expected, pm.Data("recorded", data.by_year("recorded")))

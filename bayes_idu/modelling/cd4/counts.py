@@ -13,6 +13,7 @@ from bayes_idu.io.register.by_stratum import STAGES, STRATA
 from bayes_idu.io.register.cd4 import AIDS
 from bayes_idu.io.table.periods import FIRST_TESTS, Period
 from bayes_idu.modelling.delay import Delays, Unreported
+from bayes_idu.modelling.late_start import TRICKLE
 
 KINDS = (*STAGES, "no_cd4", "aids_cases")
 """What is counted in a year. The last are all who reach AIDS, whenever they were diagnosed."""
@@ -23,10 +24,14 @@ TESTS_SETTLED = FIRST_TESTS + 2
 TREATMENT_FROM = 1996
 """The first year of combination therapy, with which deaths from AIDS fell."""
 FEWEST_YEARS = 4
+SHORTEST_GAP, FEWEST_AFTER_GAP = 3, 15
+"""So many years without a case, and then a year with so many, are a gap in the register."""
 INFECTION_STEP, DIAGNOSIS_STEP = 0.22, 0.08
 """The usual yearly change in the log of each."""
 FIRST_WAVE_UNTIL, MOST_UNREST = 1989, 3
 """The years of the first wave have the widest steps, whatever the data."""
+FIRST_GROWTH_UNTIL = 1983
+"""HIV was spreading from almost nothing until this year, in any country that it had reached."""
 USUAL_CHANGE = 0.07
 """In the log of the yearly diagnoses, beyond Poisson's."""
 PROGRESSION_SD = 0.1
@@ -43,6 +48,8 @@ class StagedCounts:
     complete_from: int
     """The first year of which every diagnosis is there."""
     unreported: Unreported | None = None
+    follows_gap: bool = False
+    """Whether `complete_from` is the first year after a gap in the register."""
 
     def __post_init__(self) -> None:
         if self.is_fitted.sum() < FEWEST_YEARS or not self.observed.any():
@@ -90,6 +97,22 @@ class StagedCounts:
         around = beyond.rolling(5, min_periods=1, center=True).max().to_numpy()
         unrest = np.sqrt(1 + 4 * around / INFECTION_STEP**2)
         return np.clip(unrest, MOST_UNREST * (self.years < FIRST_WAVE_UNTIL), MOST_UNREST)[1:]
+
+    @cached_property
+    def growth_until(self) -> int:
+        """The last year of the epidemic's initial growth, in which infections can only rise.
+
+        Data that are complete from their first year, and open with a tiny share of their busiest
+        year's diagnoses, saw the epidemic begin, so it was still growing in that year. Other data
+        say nothing of when it began.
+        """
+        first = int(self.table.index[0])
+        share_seen = pd.Series(self.share_seen, self.years)
+        diagnoses = self.by_year["diagnoses"] / share_seen.where(share_seen > 0)
+        opens_near_zero = diagnoses[first] < TRICKLE * diagnoses.max()
+        if opens_near_zero and self.complete_from <= first:
+            return max(FIRST_GROWTH_UNTIL, first)
+        return FIRST_GROWTH_UNTIL
 
     def of_unreported(self, name: str, otherwise: float) -> np.ndarray:
         if not (late := self.unreported):
@@ -144,11 +167,28 @@ def count_by_stage(
     if _is_cut_short(cases, last, delays.extracted if delays else extracted):
         notes.append(f"{last} is not a whole year, so the undiagnosed are estimated to {last - 1}.")
         last -= 1
-    by_year = cases.groupby("year")["count"].sum()
-    after_strays = by_year.index[1:][(np.diff(by_year.index) > 3) & (by_year.to_numpy()[1:] >= 15)]
-    complete_from = max([first, *after_strays, *(period.last + 1 for period in periods)])
+    complete_from = max([first, *(period.last + 1 for period in periods)])
+    after_gap = _first_year_after_gap(cases)
+    follows_gap = after_gap > complete_from
+    if follows_gap:
+        complete_from = after_gap
+        notes.append(
+            f"The register has no case in the {SHORTEST_GAP} or more years before {after_gap}, so "
+            f"it is taken to be complete only from {after_gap}. The earlier years are not used to "
+            "estimate the undiagnosed. Their cases still count among the diagnosed, but anyone "
+            "who was diagnosed during the gap is missing. If you have those cases, add them."
+        )
     unreported = delays.unreported(of_route(cases, route)) if delays else None
-    return StagedCounts(_tabulate(cases, first, last, route), complete_from, unreported)
+    table = _tabulate(cases, first, last, route)
+    return StagedCounts(table, complete_from, unreported, follows_gap)
+
+
+def _first_year_after_gap(cases: pd.DataFrame) -> int:
+    """Return the year in which the register last resumes after a gap, or 0 if it has no gap."""
+    by_year = cases.groupby("year")["count"].sum()
+    empty_years_before = by_year.index.to_series().diff() - 1
+    resumes = (empty_years_before >= SHORTEST_GAP) & (by_year >= FEWEST_AFTER_GAP)
+    return int(max(by_year.index[resumes], default=0))
 
 
 def of_route(cases: pd.DataFrame, route: float | None) -> pd.DataFrame:

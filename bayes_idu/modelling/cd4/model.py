@@ -26,13 +26,22 @@ STEPS = 4
 WAVES = 4
 PERSISTENCE = 0.75
 """About so many of one year's undiagnosed are among the next year's."""
+INITIAL_GROWTH, INITIAL_GROWTH_SD = np.log(2) / 0.75, 0.5
+"""The median and the log standard deviation of a new epidemic's yearly rise in log infections.
+
+At the median, infections double in nine months.
+"""
 
 
 class Steps(NamedTuple):
-    """The usual yearly change in the log of each."""
+    """The priors of the random walks' yearly steps."""
 
     infections: float = INFECTION_STEP
+    """The usual standard deviation of a step in log infections."""
     diagnosis: float = DIAGNOSIS_STEP
+    """The same for the log rates of diagnosis."""
+    growth_until: int | None = None
+    """The last year in which infections can only rise. By default the counts decide."""
 
 
 class Flows(NamedTuple):
@@ -62,12 +71,12 @@ def add_back_calculation(
 
     usual = np.log(counts.by_year["diagnoses"][counts.is_fitted].mean())
     level = pm.Normal("infection_level", pm.Data("usual_infections", usual), 1.5)
-    infections = pt.exp(level + _walk("infection_step", steps.infections * counts.unrest, fitted))
+    infections = pt.exp(level + _walk(_infection_steps(counts, steps), fitted))
 
     # One walk moves the rates of all strata. Each also has a level and a slow drift of its own.
-    shared = pm.Normal("diagnosis_level", 0, 0.8) + _walk(
-        "diagnosis_step", steps.diagnosis * np.sqrt(counts.unrest), fitted
-    )
+    shared = pm.Normal("diagnosis_level", 0, 0.8)
+    step_sd = pm.Data("diagnosis_step_scale", steps.diagnosis * np.sqrt(counts.unrest))
+    shared += _walk(step_sd * pm.Normal("diagnosis_step", dims="year_step"), fitted)
     own = pm.Normal("stratum_level", 0, 0.35, dims="stratum")
     waves = pm.Normal("stratum_wave", dims=("rate_wave", "stratum"))
     log_rate = shared[:, None] + own + pm.Data("stratum_basis", _slow_walk(len(years))) @ waves
@@ -146,9 +155,22 @@ def _pass_through(entering: Tensor, leaving: Tensor) -> tuple[Tensor, Tensor]:
     return stock, (stock - still_there) * (1 / stays - 1) + entering - still_there
 
 
-def _walk(name: str, scale: np.ndarray, weights: Tensor) -> Tensor:
-    """(year): a random walk about its own weighted mean."""
-    steps = pm.Data(f"{name}_scale", scale) * pm.Normal(name, dims="year_step")
+def _infection_steps(counts: StagedCounts, steps: Steps) -> Tensor:
+    """(step between years): the change in log infections, from a standard normal z for each.
+
+    It is INITIAL_GROWTH * exp(INITIAL_GROWTH_SD * z) during the initial growth, and sd * z later.
+    No diagnoses are fitted that early, so steps that could be negative would let the epidemic
+    begin at full size. Positive steps make it start near zero, whatever the country's size.
+    """
+    growth_until = counts.growth_until if steps.growth_until is None else steps.growth_until
+    is_growing = pm.Data("is_initial_growth", counts.years[1:] <= growth_until)
+    step_sd = pm.Data("infection_step_scale", steps.infections * counts.unrest)
+    z = pm.Normal("infection_step", dims="year_step")
+    return pt.switch(is_growing, INITIAL_GROWTH * pt.exp(INITIAL_GROWTH_SD * z), step_sd * z)
+
+
+def _walk(steps: Tensor, weights: Tensor) -> Tensor:
+    """(year): the random walk with these steps, about its own weighted mean."""
     walk = pt.concatenate([[0.0], pt.cumsum(steps)])
     return walk - walk @ weights
 

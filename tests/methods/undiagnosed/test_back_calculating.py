@@ -1,6 +1,7 @@
 """The model against its differential equations, the Netherlands, and simulated people."""
 
 import numpy as np
+import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -8,6 +9,8 @@ import scipy
 
 import bayes_idu
 from bayes_idu.api.study import method_of
+from bayes_idu.engine.graph import ModelEvaluator
+from bayes_idu.io.register.by_stratum import STRATA
 from bayes_idu.modelling.cd4.model import progress
 
 
@@ -49,6 +52,41 @@ def test_the_stages_follow_the_differential_equations():
 def test_the_steps_widen_in_an_outbreak_only(read, line_list):
     injectors, others = (read(line_list, model__route=r).data.counts for r in ("idu", "other"))
     assert injectors.unrest[-2] == 3 and np.median(others.unrest[-20:]) == 1
+
+
+def yearly_table(first, diagnoses):
+    quarter = np.array(diagnoses) // 4
+    strata = dict.fromkeys(STRATA, quarter)
+    years = first + np.arange(len(quarter))
+    return pd.DataFrame({"year": years, "diagnoses": diagnoses} | strata)
+
+
+@pytest.mark.parametrize(
+    ("first", "diagnoses", "changes", "year"),
+    [
+        (1980, [2, 10, 40, 200] + [800] * 10, {}, 1983),
+        (1999, [2, 10, 40, 200] + [800] * 10, {}, 1999),
+        (1999, [2, 10, 40, 200] + [800] * 10, {"model__complete_from": 2003}, 1983),
+        (1999, [800] * 14, {}, 1983),
+        (1999, [4] * 14, {}, 1983),
+    ],
+)
+def test_the_initial_growth_is_late_only_if_the_data_saw_the_epidemic_begin(
+    read, first, diagnoses, changes, year
+):
+    assert read(yearly_table(first, diagnoses), **changes).data.counts.growth_until == year
+
+
+def test_an_epidemic_starts_near_zero_whatever_the_size_of_its_first_fitted_years(read):
+    def infections_of_1980_over_1983(**changes):
+        model = ModelEvaluator(read(yearly_table(1980, [2000] * 14), **changes).model_to_read())
+        infections = model.value("infections", model.prior(400, np.random.default_rng(1)), 400)
+        return infections[:, 0] / infections[:, 3]
+
+    # Three doublings of nine months each give 1/16. The earlier model has no direction.
+    ratio = infections_of_1980_over_1983()
+    assert ratio.max() < 0.5 and 1 / 32 < np.median(ratio) < 1 / 8
+    assert 0.4 < (infections_of_1980_over_1983(model__growth_until=0) > 1).mean() < 0.6
 
 
 @pytest.mark.long

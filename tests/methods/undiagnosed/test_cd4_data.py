@@ -122,7 +122,11 @@ def test_a_spike_among_the_counts_may_be_a_code(read, line_list):
 def test_stray_early_cases_and_periods_are_not_fitted(read, line_list):
     recent = line_list[line_list["year"] > "2000"]
     stray = pd.concat([recent, recent.head(1).assign(year="1988", aids_year=None)])
-    assert read(stray).data.counts.complete_from == 2000
+    method = read(stray)
+    assert method.data.counts.complete_from == 2000
+    assert "complete only from 2000" in str(method.understood.notes)
+    assert verdicts(method)["register_first_year"] == "warn"
+    assert "complete only" not in str(read(recent).understood.notes)
     merged = line_list.assign(year=line_list["year"].where(line_list["year"] > "2000", "1980-1999"))
     assert read(merged, data__extracted=2012).years[0] == 2000
     with pytest.raises(InputError, match="2000 to 2012"):
