@@ -11,13 +11,13 @@ from arviz_stats import psense
 from scipy.special import ndtri
 
 from bayes_idu.inference.estimates import headline
+from bayes_idu.inference.larger_survey import larger_survey
 from bayes_idu.io.results.record import Listing
 from bayes_idu.modelling.contract import IndependentInputs, Method
 from bayes_idu.modelling.outputs import Finding
 from bayes_idu.study.beliefs import Estimate, Rate, Survey
 
 SENSITIVE = 0.05
-LARGER = (1, 2, 4, 10, np.inf)
 NOT_COMPUTED = "could not be computed"
 WITHIN_NOISE = "within Monte Carlo error"
 NOT_SENSITIVE = "not sensitive"
@@ -174,7 +174,7 @@ def variance_findings(
     surveyed = [key for key in parts if _is_sample(method, key, chained)]
     if logged and surveyed:
         key = max(surveyed, key=shares.__getitem__)
-        findings.append(_larger_survey(target, parts[key], key, method.interval))
+        findings.append(larger_survey(target, parts[key], key, method.interval))
     return findings
 
 
@@ -206,23 +206,3 @@ def _is_sample(method: Method, key: str, chained: list[str]) -> bool:
     if quantity is None or quantity.name in chained:
         return False
     return all(isinstance(b, Survey | Rate) for b in quantity.beliefs)
-
-
-def _larger_survey(log_size: np.ndarray, part: np.ndarray, key: str, interval: float) -> Finding:
-    """A sample k times as large, with the same result, shrinks its part by the root of k."""
-    tail = (1 - interval) / 2
-    limits = [
-        np.quantile(np.exp(log_size - part * (1 - k**-0.5)), [tail, 1 - tail]) for k in LARGER
-    ]
-    frame = pd.DataFrame(limits, columns=["lower", "upper"])
-    width = frame["upper"] - frame["lower"]
-    frame["percent of today's width"] = percent = 100 * width / width[0]
-    labels = ["as it is", *(f"{k} times as large" for k in LARGER[1:-1]), "without sampling error"]
-    frame.insert(0, "sample", labels)
-    text = (
-        f"A sample for {key} four times as large, with the same result, would leave about "
-        f"{percent[2]:.0f}% of the interval's width. No sample could leave less than "
-        f"{percent.iloc[-1]:.0f}%, and none would mend a bias in who is sampled."
-    )
-    listing = Listing("What a larger survey would give", frame)
-    return Finding("larger_survey", listing, text, place="depends_on", in_terminal=True)

@@ -109,7 +109,8 @@ def steps(axes: Axes, frame: pd.DataFrame, texts: list[dict[str, str]]) -> None:
         axes.set_xlabel("The last bar is cut short")
     for place, length, text in zip(y.tolist(), lengths, texts, strict=True):
         limits = "" if text["lower"] == text["upper"] else f" ({text['lower']} to {text['upper']})"
-        axes.text(length + 0.02 * longest, place, text["estimate"] + limits, va="center")
+        label = (text["estimate"] or MASKED) + limits
+        axes.text(length + 0.02 * longest, place, label, va="center")
     axes.set_yticks(y, [literal(stage, 30) for stage in frame.iloc[:, 0]])
     axes.set(ylim=(len(frame) - 0.4, -0.6), xlim=(0, 2 * longest), xticks=[])
     axes.spines["bottom"].set_visible(False)

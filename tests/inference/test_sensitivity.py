@@ -8,6 +8,7 @@ import bayes_idu
 from bayes_idu.check import Check
 from bayes_idu.inference import sensitivity
 from bayes_idu.inference.fitting import quiet_libraries
+from bayes_idu.inference.larger_survey import larger_survey
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +39,23 @@ def test_a_larger_survey_narrows_the_interval_as_its_beta_would(tables):
     ]
     predicted = tables["larger_survey"].iloc[:4, -1]
     np.testing.assert_allclose(predicted, 100 * np.array(widths) / widths[0], atol=2)
+
+
+@pytest.mark.parametrize("share_of_survey", [0.02, 0.15, 0.6, 1])
+def test_a_larger_survey_narrows_a_log_normal_interval_by_its_formula(share_of_survey):
+    """The ten runs have as many draws as a register's fit. Their spread gives the tolerance."""
+    rng, variance = np.random.default_rng(0), 0.25
+    remaining = 1 - share_of_survey + share_of_survey / np.array([1, 2, 4, 10, np.inf])
+    widths = np.sinh(stats.norm.ppf(0.975) * np.sqrt(variance * remaining))
+    found = []
+    for _ in range(10):
+        part = rng.normal(0, np.sqrt(variance * share_of_survey), 4000)
+        rest = rng.normal(9, np.sqrt(variance * (1 - share_of_survey)), 4000)
+        table = larger_survey(rest + part, part, "data.proportion", 0.95).listing.frame
+        assert table["lower"].is_monotonic_increasing and table["upper"].is_monotonic_decreasing
+        found.append(table["percent of today's width"])
+    error = np.abs(np.mean(found, axis=0) - 100 * widths / widths[0])
+    assert (error <= 4 * stats.sem(found) + 1e-6).all()
 
 
 def test_power_scaling_finds_the_prior_that_matters(tables):

@@ -6,6 +6,7 @@ from bayes_idu.methods.register.criticism.findings import EXTRA_EXITS, Departure
 from bayes_idu.methods.register.data import TILT_SD, RegisterData
 from bayes_idu.methods.register.survival.life_table import LifeTable
 from bayes_idu.methods.register.unstated import TREATMENT_FROM, records_deaths
+from bayes_idu.methods.register.unused import notes_on_unused_keys, unused_keys
 from bayes_idu.modelling import references
 from bayes_idu.modelling.cd4 import criticism as cd4
 from bayes_idu.modelling.delay import DELAY_FORMULA, DELAY_SENTENCE, delay_assumption
@@ -68,13 +69,14 @@ def on_unstated(data: RegisterData) -> tuple[str, ...]:
 
 
 def notes(data: RegisterData) -> tuple[str, ...]:
-    said, rule, stated = [], data.spec.model.follow_up, data.spec.priors.model_fields_set
+    said = notes_on_unused_keys(data)
+    rule = data.spec.model.follow_up
     if data.classes.cohorts.ages is None and data.spec.model.ages != "all":
         said.append("No case has an age, so the estimates are for all ages.")
     if not data.candidates.need_route_model:
         said.append("Nothing that the estimates need is missing, so no route model is fitted.")
     has_wide_mortality = "mortality" in data.unstated and data.is_wide
-    if data.cases["death_year"].isna().all() and not has_wide_mortality:
+    if data.cases["death_year"].isna().all() and not has_wide_mortality and rule != "all":
         said.append(
             "The register records no death, so priors.mortality should cover deaths from AIDS too."
         )
@@ -85,14 +87,8 @@ def notes(data: RegisterData) -> tuple[str, ...]:
             f"priors.mortality also serves the years before {TREATMENT_FROM}, when AIDS killed "
             "far more. If it is a figure for later years, give priors.early_mortality too."
         )
-    if rule == "all" and (isinstance(data.mortality, LifeTable) or data.mortality_ratio):
-        said.append(
-            'With model.follow_up = "all" nobody dies unrecorded, so mortality is not used.'
-        )
     if data.spec.data.surveyed is None:
         said.append("data.surveyed is not given, so the survey is taken to be of ever-injectors.")
-    if "still_injecting" in stated and not data.counts_current:
-        said.append('priors.still_injecting is not used, as data.surveyed is not "current".')
     return tuple(said)
 
 
@@ -128,10 +124,10 @@ def describe_model(data: RegisterData) -> Description:
         *[f"{derived} current share"] * bool(data.current_share),
     ]
     aged = f" aged {ages[0]} to {ages[1]}" if ages else " of any age"
-    deaths = ("priors.mortality", "priors.early_mortality", "priors.mortality_ratio")
     cited = (references.BOLLAERTS, *[references.ENGLAND] * is_delayed)
     cited, population = cited + (references.VAN_SIGHEM,) * is_staged, f"people{aged} {counted.who}"
-    unused, testable = deaths if data.spec.model.follow_up == "all" else (), _fit_is_testable(data)
+    unused = tuple(unused_keys(data))
+    testable = _fit_is_testable(data)
     return Description(
         summary, tuple(formulas), cited, population, testable, unused, size_label=counted.label
     )

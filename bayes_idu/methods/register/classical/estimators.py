@@ -122,13 +122,22 @@ def _with_limits(
 def _plugged_in(
     data: RegisterData, fitted: Fitted, estimator: str, living: np.ndarray
 ) -> list[Classical]:
-    """The corrected benchmark, and that over the observed prevalence."""
+    """The corrected benchmark, and that over the observed prevalence.
+
+    Only the surveyed prevalence varies in the interval. Its drift, the survey's bias and every
+    other input stay at the values that the estimate uses.
+    """
     prevalence = data.prevalence
     benchmark = corrected(living, {name: q.point for name, q in data.corrections.items()})
     rows = _totals(data, estimator, "benchmark", benchmark.sum(axis=1))
-    p = prevalence.level.point
-    if prevalence.drifts:
-        p = prevalence.at_years(p, prevalence.drift.point.item(), np.array(data.years)[:, None])
+
+    def in_population(surveyed: np.ndarray) -> np.ndarray:
+        if prevalence.drifts:
+            years = np.array(data.years)[:, None]
+            surveyed = prevalence.at_years(surveyed, prevalence.drift.point.item(), years)
+        return without_bias(surveyed, prevalence.bias.point)
+
+    p = in_population(prevalence.level.point)
     none_diagnosed = data.diagnosed_share and not data.diagnosed_share.point.all()
     if none_diagnosed or not (p.all() and prevalence.has_plug_in):
         return rows
@@ -138,8 +147,8 @@ def _plugged_in(
         return np.median(on_grid(quantity, fitted.posterior), 0) if is_fitted else quantity.point
 
     positives = by_surveyed_group(data, benchmark * data.positives_per_case(point))
-    sizes = (positives / prevalence_draws(data, fitted.posterior)).sum(axis=-1)
-    estimates = (positives / without_bias(p, prevalence.bias.point)).sum(axis=-1)
+    sizes = (positives / in_population(on_grid(prevalence.level, fitted.posterior))).sum(axis=-1)
+    estimates = (positives / p).sum(axis=-1)
     return rows + _with_limits(
         data, estimator, "size", estimates, sizes, "from the prevalence alone"
     )

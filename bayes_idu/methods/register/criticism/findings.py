@@ -57,24 +57,37 @@ def way_to_size(data: RegisterData, model: Evaluator, posterior: xr.Dataset) -> 
         share = draws_of(data.still_injecting, posterior).isel(year=-1, missing_dims="ignore")
         stages["Those of them who still inject"] = benchmark * share
     stages["Divided by the HIV prevalence: the size"] = last["size"]
-    rows: list[tuple[Any, ...]] = [
+    rows = [
         (stage, *median_and_limits(np.ravel(draws), data.spec.interval))
         for stage, draws in stages.items()
     ]
-    # The step between two rows is a count too, so a row that is a few from the next is left out.
-    kept = rows[-1:]
-    for row in rows[-2::-1]:
-        if not is_small(abs(row[1] - kept[0][1])):
-            kept.insert(0, row)
-    frame = pd.DataFrame(kept, columns=["stage", *LIMITS])
+    frame = _without_small_steps(pd.DataFrame(rows, columns=["stage", *LIMITS]))
     text = (
         "The register counts only injectors who have HIV. The first steps find how many of those "
         "are alive, at the ages that are counted. The last divides that by their share of all "
         f"{INJECTORS[data.spec.data.surveyed or 'ever'].who}."
     )
+    if frame["estimate"].isna().any():
+        text += " A number is masked if it differs from the next one shown by only a few people."
     title = f"From the recorded injectors to the size in {data.years[-1]}"
     listing = Listing(title, frame, tuple(LIMITS))
     return Finding("way_to_size", listing, text, "steps", "people", place="from_the_data")
+
+
+def _without_small_steps(stages: pd.DataFrame) -> pd.DataFrame:
+    """The step between two rows is a count too, so a row that is a few from the next is emptied.
+
+    It keeps its label. Otherwise its own step would seem to belong to the row after it.
+    """
+    shown = stages.copy()
+    next_shown = stages["estimate"].iloc[-1]
+    for row in reversed(stages.index):
+        estimate = stages["estimate"][row]
+        if is_small(abs(estimate - next_shown)):
+            shown.loc[row, LIMITS] = np.nan
+        else:
+            next_shown = estimate
+    return shown
 
 
 def new_diagnoses(data: RegisterData, posterior: xr.Dataset) -> Finding:

@@ -1,0 +1,35 @@
+"""The keys that a register study states, but that its other keys or its data leave no use for."""
+
+from bayes_idu.methods.register.data import RegisterData
+from bayes_idu.methods.register.unstated import TREATMENT_FROM
+
+MORTALITY_KEYS = ("priors.mortality", "priors.early_mortality", "priors.mortality_ratio")
+
+
+def unused_keys(data: RegisterData) -> dict[str, str]:
+    """The reason why each key has no effect on the estimates, whether it is stated or not."""
+    model = data.spec.model
+    reasons = {}
+    if data.classes.cohorts.calendar[0] >= TREATMENT_FROM:
+        reasons["priors.early_mortality"] = f"no case was diagnosed before {TREATMENT_FROM}"
+    if model.follow_up == "all":
+        reason = 'model.follow_up = "all" means that every death is recorded'
+        reasons |= dict.fromkeys(MORTALITY_KEYS, reason)
+    if not data.counts_current:
+        reasons["priors.still_injecting"] = 'data.surveyed is not "current"'
+    if data.cases["route"].notna().all():
+        reasons["priors.route_shift"] = "every case has a known route"
+    if "age" not in model.by:
+        reasons["model.age_bands"] = 'model.by does not name "age"'
+    return reasons
+
+
+def notes_on_unused_keys(data: RegisterData) -> list[str]:
+    """The wide priors that stand in for unstated ones are not the study's own, and get no note."""
+    stated = {f"model.{name}" for name in data.spec.model.model_fields_set}
+    stated |= {f"priors.{name}" for name in data.spec.priors.model_fields_set - set(data.unstated)}
+    return [
+        f"{key} is not used, because {reason}."
+        for key, reason in unused_keys(data).items()
+        if key in stated
+    ]
