@@ -27,7 +27,7 @@ def public_names():
             yield from (f"{name}.{member}" for member in vars(public) if not member.startswith("_"))
 
 
-@pytest.mark.parametrize("name", public_names())
+@pytest.mark.parametrize("name", list(public_names()))
 def test_the_docstring_is_complete(name):
     errors = dict(validate(f"bayes_idu.{name}")["errors"])
     if inspect.isclass(getattr(bayes_idu, name, None)):  # Constructors are not public.
