@@ -34,6 +34,7 @@ include_patterns = [
 exclude_patterns = [".*", "build", "results"]
 
 # Markdown is read as GitHub reads it: with anchors for headings, and with formulas.
+smartquotes = False  # Quotes and dashes stay as typed, since readers copy them into study files.
 myst_heading_anchors = 6
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
