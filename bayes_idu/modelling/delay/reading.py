@@ -1,0 +1,77 @@
+"""Whether a study corrects for reporting delay, and the notes that say how."""
+
+import datetime
+
+import pandas as pd
+
+from bayes_idu.modelling.delay.dates import QUARTER
+from bayes_idu.modelling.delay.estimate import Delays
+
+_WORTH_SAYING = 0.98
+"""A note gives the share of the last year that is reported, if it is below this."""
+
+
+def read_delays(
+    cases: pd.DataFrame, extracted: datetime.date | None, has_dates: bool, notes: list[str]
+) -> Delays | None:
+    """Estimate the delays if the register has dates of report, and it is known when it was cut."""
+    if has_dates and extracted:
+        delays = Delays.fit(cases, extracted)
+        notes += _on_the_method(delays)
+        notes += _on_the_last_year(delays, cases, extracted)
+        return delays
+    if has_dates:
+        notes.append(
+            "Nothing is corrected for delays in reporting. To complete the last years from the "
+            "dates of notification, give the day on which the register was cut under [data], as "
+            'extracted = "2024-12-31".'
+        )
+    elif extracted:
+        notes.append(
+            "Nothing is corrected for delays in reporting, as no column holds the dates of "
+            "notification. If one does, name it as reported under [data.columns]."
+        )
+    return None
+
+
+def _on_the_method(delays: Delays) -> list[str]:
+    if delays.history.is_copied:
+        return []
+    period = "quarter" if delays.triangle.length == QUARTER else "year"
+    notes = [
+        f"The last years' diagnoses are completed from the delays in reporting, by {period}, with "
+        f"a dispersion of {delays.dispersion:.1f}. A delay longer than any that was seen is not "
+        "allowed for."
+    ]
+    if delays.is_seasonal:
+        notes.append(
+            "Reports arrive unevenly over the year, as in yearly or half-yearly returns. So each "
+            "year is compared with the earlier years at the same time of year."
+        )
+    if causes := delays.history.causes:
+        notes.append(f"{causes} Those dates are not used to estimate the delays.")
+    if delays.changed:
+        notes.append(
+            f"The delays in reporting changed in about {delays.changed}, so they are estimated "
+            "from the reports since then."
+        )
+    return notes
+
+
+def _on_the_last_year(delays: Delays, cases: pd.DataFrame, stated: datetime.date) -> list[str]:
+    notes = []
+    if delays.extracted < stated:
+        notes.append(
+            f"No case was reported after {delays.extracted}, so that is taken as the day on which "
+            "the register was cut."
+        )
+    year = delays.last_year
+    if year < delays.extracted.year:
+        notes.append(f"No diagnosis after {year} has been reported, so the data end in {year}.")
+    late = delays.unreported(cases)
+    if late and late.years[-1] == year and late.share[-1] < _WORTH_SAYING:
+        notes.append(
+            f"{year} is only partly observed: about {late.share[-1]:.0%} of its diagnoses so far "
+            "have been reported, and the rest are estimated."
+        )
+    return notes
