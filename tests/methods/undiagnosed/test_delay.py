@@ -48,7 +48,9 @@ def test_it_agrees_with_the_poisson_regression():
     delays = Delays.fit(seen, END)
     late = delays.unreported(seen)
     assert dict(zip(late.years, late.mean, strict=True)) == pytest.approx(dict(expected), rel=0.02)
-    assert delays.triangle.cell_dispersion == pytest.approx(glm.pearson_chi2 / glm.df_resid, rel=0.15)
+    assert delays.triangle.cell_dispersion == pytest.approx(
+        glm.pearson_chi2 / glm.df_resid, rel=0.15
+    )
 
 
 @pytest.mark.parametrize(("mean", "clump"), [(150, 1), (150, 4), (6, 1)])
