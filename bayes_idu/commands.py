@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,8 +15,9 @@ import typer
 
 import bayes_idu
 from bayes_idu.api.study import Study, load_study, method_of
+from bayes_idu.inference import disclosure
 from bayes_idu.inference.result import Result
-from bayes_idu.io.results.saved import DO_NOT_SHARE, FIT_FILES, read_fit
+from bayes_idu.io.results.saved import FIT_FILES, read_fit
 from bayes_idu.io.results.writing import check_writable, refuse_to_overwrite, write_together
 from bayes_idu.report import terminal
 from bayes_idu.study.drafts import start_study
@@ -116,8 +118,8 @@ def report(folder: Path) -> None:
     folder = folder if folder.is_dir() else folder.parent
     write_together(folder, report_files(result))
     print(f"Wrote {folder / 'report.html'}")
-    if result.gives_cells_away:
-        print(f"Warning: {DO_NOT_SHARE}")
+    for message in disclosure.warnings_on_opening(result):
+        print(f"Warning: {message}")
 
 
 def examples(copy: Path | None) -> None:
@@ -146,9 +148,14 @@ def _save(
 ) -> None:
     """Save first, so that no fault in printing loses the fit; and print even if saving fails."""
     try:
-        done.save(folder)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", disclosure.DisclosureWarning)  # printed below instead
+            done.save(folder)
     finally:
         show()
     terminal.say(f"Wrote {folder / 'report.html'}, with the tables and draws beside it")
+    saved = done.base if isinstance(done, bayes_idu.Comparison) else done
+    for message in disclosure.warnings_on_saving(Result(saved.idata)):
+        print(f"Warning: {message}")
     if not done.passed:
         raise typer.Exit(CHECKS_FAILED)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from bayes_idu.api.study import StudyLike, as_study, chosen_seed, method_of
 from bayes_idu.engine.run import Run
+from bayes_idu.inference import disclosure
 from bayes_idu.inference.fitting import fit_method
 from bayes_idu.inference.result import Result
 from bayes_idu.io.results import saved
@@ -126,13 +127,17 @@ class Fit:
         InputError
             If the files cannot be written, or would replace one of the study's input files.
 
+        Warns
+        -----
+        UserWarning
+            If single people can be worked out from the files, which are not masked.
+
         Examples
         --------
         >>> fit("belgium_published").save("results")
         """
         save_fit(self._result, Path(folder))
-        if self._result.gives_cells_away:
-            warnings.warn(saved.DO_NOT_SHARE, stacklevel=2)
+        disclosure.warn(disclosure.warnings_on_saving(self._result))
 
     def __repr__(self) -> str:
         result = self._result
@@ -213,12 +218,19 @@ def load_fit(folder: str | PathLike[str]) -> Fit:
     InputError
         If the fit is missing or damaged, or was saved in the format of a newer release.
 
+    Warns
+    -----
+    UserWarning
+        If an earlier release saved the fit with details that should not be shared.
+
     Examples
     --------
     >>> fit("toronto").save("results")
     >>> load_fit("results").estimates
     """
-    return Fit(Result(saved.read_fit(Path(folder))))
+    result = Result(saved.read_fit(Path(folder)))
+    disclosure.warn(disclosure.warnings_on_opening(result))
+    return Fit(result)
 
 
 def warn_of_failures(checks: pd.DataFrame) -> None:

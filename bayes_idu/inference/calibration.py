@@ -20,6 +20,7 @@ from bayes_idu.modelling.contract import Method
 from bayes_idu.modelling.draws import by_estimand
 from bayes_idu.modelling.intervals import median_and_limits
 from bayes_idu.modelling.outputs import Estimand
+from bayes_idu.study.file_names import text_without_folders
 
 POSTERIOR = "posterior"
 KEYS = ["estimator", "quantity", "year", "group"]
@@ -52,7 +53,7 @@ def run_replicates(
         jobs = simulated_studies(method, vary, truths, wanted, seed)
         refits = run_all(_refit, jobs, workers, scheduler, how_to_resume(folder, "out"))
         for finished, entry in enumerate(refits, 1):
-            journal.add(entry)
+            journal.add(text_without_folders(entry))
             done[entry["replicate"]] = entry
             progress("Replicates", finished / len(wanted))
     entries = [done[number] for number in range(replicates)]

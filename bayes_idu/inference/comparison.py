@@ -15,6 +15,7 @@ from bayes_idu.inference.resuming import fingerprint, how_to_resume
 from bayes_idu.inference.workers import available_cores, run_all
 from bayes_idu.io.results.journal import Journal
 from bayes_idu.modelling.contract import Method
+from bayes_idu.study.file_names import text_without_folders
 from bayes_idu.study.scenarios import BASE, Variants
 from bayes_idu.study.stored import plain, without_private
 
@@ -52,7 +53,7 @@ def compare_scenarios(
     jobs = ((name, scenarios[name], seed) for name in wanted)
     advice = how_to_resume(checkpoint, "checkpoint")
     for name, tables in run_all(_fit_scenario, jobs, workers, scheduler, advice):
-        journal.add(tables | {"study": fingerprints[name]})
+        journal.add(text_without_folders(tables) | {"study": fingerprints[name]})
         done[name] = tables
         progress("Scenarios", len(done) / len(scenarios))
     done[BASE] = _as_json(base.estimates, base.checks)
@@ -74,6 +75,7 @@ def compare_scenarios(
         "scenario_checksums": checksums,
         "swept": list(variants.alone),
         "grid": variants.grid,
+        "small_cells": any(m.reported.has_small_cells for m in (method, *scenarios.values())),
     }
     if variants.grid:
         stored["swept_alone"] = stacked("estimates", variants.alone)

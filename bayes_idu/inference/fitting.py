@@ -171,6 +171,8 @@ def _fit(method: contract.Method, run: Run, trace: Any) -> Result:
         "labels": method.record.labels | COMMON_LABELS | method.reported.labels,
         "case_counts": method.reported.case_counts,
         "parameters": safe_to_plot(method.inputs, parameters),
+        "rare_levels_merged": True,
+        "small_cells": method.reported.has_small_cells,
     }
     if isinstance(method, contract.ConfidentialLikelihood):
         groups, stored["cells_hidden"] = safe_to_save(method, groups, done.sampled.chained), True

@@ -55,6 +55,8 @@ class Reported:
     """After `trend_rests_on`, for the analyst: the keys that bear on it."""
     labels: dict[str, str] = field(default_factory=dict)
     """For the method's own quantities, where their names do not read as words."""
+    has_small_cells: bool = False
+    """Whether single people can be worked out from the groups' counts, so that saving warns."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+from bayes_idu.inference.disclosure import without_folders
 from bayes_idu.inference.result import Result
 from bayes_idu.io.results import saved
 from bayes_idu.io.results.writing import csv_bytes, refuse_to_overwrite, write_together
@@ -12,6 +13,7 @@ from bayes_idu.report.plots import pictures
 
 
 def save_fit(result: Result, folder: Path) -> None:
+    result = without_folders(result)
     tables = ["estimates", "classical", "checks"] + ["comparison"] * (result.comparison is not None)
     files = {f"{name}.csv": csv_bytes(result.table(name)) for name in tables}
     files |= report_files(result) | {saved.FILE: saved.fit_bytes(result.idata)}
@@ -21,7 +23,7 @@ def save_fit(result: Result, folder: Path) -> None:
 
 
 def report_files(result: Result) -> dict[str, bytes]:
-    masked = Masked(result)
+    masked = Masked(without_folders(result))
     drawn = pictures(masked)
     beside = {f"{name}.png": drawn[name] for name in ("estimates", "comparison") if name in drawn}
     return beside | {"report.html": render(masked, drawn).encode()}

@@ -32,9 +32,11 @@ MARKERS = st.from_regex(r"Zq[bcdfgh]{6}", fullmatch=True)
 
 
 def study_with(person, **data):
-    cases = pd.concat(
-        [OTHERS, pd.DataFrame([OTHERS.iloc[0].to_dict() | person])], ignore_index=True
-    )
+    """A clinic of the person's own also has four who did not inject, so that it is not merged."""
+    rows = [OTHERS.iloc[0].to_dict() | person]
+    if "clinic" in person:
+        rows += [OTHERS.iloc[0].to_dict() | {"route": "MSM", "clinic": person["clinic"]}] * 4
+    cases = pd.concat([OTHERS, pd.DataFrame(rows)], ignore_index=True)
     data |= {"cases": cases, "hiv_prevalence": {"count": 20, "of": 639}}
     model = {"by": "clinic", "follow_up": "all"}
     return {"method": "register", "data": data, "model": model, "sampler": {"draws": 200}}

@@ -11,11 +11,6 @@ from bayes_idu.errors import InputError
 FORMAT = 1
 FILE = "posterior.nc"
 FIT_FILES = ("estimates.csv", "classical.csv", "checks.csv", "estimates.png", "report.html", FILE)
-DO_NOT_SHARE = (
-    f"Do not share this fit's {FILE}. It was made by an earlier release, and the counts of single "
-    "cases can be worked out from it. Fit the study again to get a file without that fault. The "
-    "report is not affected."
-)
 _PACKED = {"zlib": True, "complevel": 1, "shuffle": True}  # counts shrink well; floats do not
 _STORED = ("study", "estimates", "checks", "classical", "record", "priors", "findings", "versions")
 

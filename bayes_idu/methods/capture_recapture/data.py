@@ -14,15 +14,21 @@ from bayes_idu.methods.capture_recapture.loglinear.terms import Terms, formula, 
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid
 from bayes_idu.study.roles import POSITIVE
+from bayes_idu.study.stored import private_levels
 
 _BELIEFS_ON_SIZE = ("priors.size", "priors.max_size")
 
 
 def read_data(inputs: Inputs, rows: Rows) -> tuple[Averaging | LogLinear, Record]:
-    overlaps, record = tabulate(rows)
+    overlaps, merging, record = tabulate(rows)
     overlaps = replace(overlaps, censored=_censored(inputs, overlaps))
     lists, notes = overlaps.lists, list(record.notes)
-    people = inputs.optional("data.inhabitants", POSITIVE, grid=Grid(groups=overlaps.groups))
+    people = inputs.optional(
+        "data.inhabitants", POSITIVE, grid=Grid(groups=tuple(merging.new_level))
+    )
+    if people:
+        people = inputs.remember(merging.summed(people))
+    inputs.private |= private_levels(merging.hidden)
     written = _written_terms(inputs, overlaps, notes)
     if written in (AVERAGE, VISIBILITY):
         inputs.settled["model.terms"] = written

@@ -9,7 +9,13 @@ import pandas as pd
 from bayes_idu.errors import InputError
 from bayes_idu.io.results.record import Listing, Record
 from bayes_idu.io.words import header_key
-from bayes_idu.methods.linked_events.strata import OTHER_DEATHS, PARTS, Strata, read_strata
+from bayes_idu.methods.linked_events.strata import (
+    OTHER_DEATHS,
+    PARTS,
+    Strata,
+    merge_rare_strata,
+    read_strata,
+)
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
 from bayes_idu.study.roles import POSITIVE
@@ -43,6 +49,8 @@ def read_data(inputs: Inputs) -> LinkedEventsData:
     if not 0 < len(events) == len({*map(header_key, events)}):
         raise InputError('data.events must name one or more, each once, as ["deaths"].')
     strata = read_strata(inputs.table("data.strata"), events, inputs.value("model.covariates"))
+    strata, notes = merge_rare_strata(strata)
+    inputs.notes += notes
     ratio = inputs.quantity("priors.ratio", POSITIVE, grid=Grid())
     return LinkedEventsData(strata, events, ratio, inputs.value("priors.spread"))
 

@@ -9,7 +9,9 @@ import pandas as pd
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counted import read_counts
 from bayes_idu.io.counts.counting import rows_of_different_people
+from bayes_idu.io.results.record import SMALLEST_SHOWN, is_small
 from bayes_idu.io.table.tables import Table
+from bayes_idu.modelling.rare_levels import RARE, Merging
 from bayes_idu.study.quantities import Grid
 from bayes_idu.study.units import unit_of
 
@@ -66,6 +68,25 @@ def read_strata(table: Table, events: Sequence[str], covariates: Sequence[str]) 
     levels = places.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
     row = _row_of_each(table, keys[0], years, year, group)
     return Strata(tuple(years.tolist()), levels, {name: x[row] for name, x in columns.items()})
+
+
+def merge_rare_strata(strata: Strata) -> tuple[Strata, list[str]]:
+    """Merge the strata whose cohort is a few people in every year, and say so in notes.
+
+    A stratum with nobody in the cohort is about no known person, so it stays.
+    """
+    groups = strata.grid.groups
+    if len(set(groups)) < max(len(groups), 2):
+        return strata, []
+    cohort = pd.DataFrame(strata.columns["cohort"].T, groups)
+    merged_name = " / ".join([RARE] * len(strata.levels.columns))
+    merging = Merging.of(cohort, lambda people: people.max(axis=1).map(is_small), merged_name)
+    kept = list(merging.members)
+    membership = np.array([np.isin(groups, own) for own in merging.members.values()])
+    columns = {name: values @ membership.T for name, values in strata.columns.items()}
+    levels = strata.levels.set_axis(groups).reindex(kept, fill_value=RARE).reset_index(drop=True)
+    notes = merging.notes("Strata", f"a cohort of fewer than {SMALLEST_SHOWN} people in every year")
+    return Strata(strata.years, levels, columns), notes
 
 
 def _read_numbers(table: Table, events: Sequence[str]) -> dict[str, np.ndarray]:

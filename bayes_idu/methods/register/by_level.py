@@ -1,10 +1,12 @@
 """Quantities that are given for each level of one covariate."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.words import fold
 from bayes_idu.methods.register.survival.life_table import sex_key
+from bayes_idu.modelling.rare_levels import Merging
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
 
@@ -15,14 +17,17 @@ def by_levels(
     inputs: Inputs,
     quantity: Quantity,
     years: tuple[int, ...],
-    groups: dict[str, list[str]],
+    mergings: dict[str, Merging],
     dim: str,
     remedy: str = _IN_BY,
+    combine: Callable[[Merging, Quantity], Quantity] = Merging.of_largest,
 ) -> Quantity:
     """Keep a quantity on these years, and on the levels of the covariate that its labels name.
 
-    `groups` has labels as "sex: male", by covariate; the study may also write just "male".
+    `mergings` has labels as "sex: male", by covariate; the study may also write just "male". The
+    study gives a value for each level of the register, and `combine` makes those of merged levels.
     """
+    groups = {name: list(merging.new_level) for name, merging in mergings.items()}
     written = quantity.grid.groups
     if not written:
         return inputs.keep(quantity, Grid(years))
@@ -45,6 +50,9 @@ def by_levels(
         raise InputError(f"{quantity.key} names one group in two ways. Keep one of them.")
     relabelled = replace(quantity, grid=replace(quantity.grid, groups=labels))
     kept = inputs.keep(relabelled, Grid(years, tuple(groups[name])))
+    if mergings[name].hidden and combine is Merging.of_largest:
+        inputs.notes.append(f"{quantity.key}: merged levels take the value of the largest of them.")
+    kept = combine(mergings[name], kept)
     return inputs.remember(replace(kept, grid=replace(kept.grid, group_dim=dim)))
 
 

@@ -18,9 +18,10 @@ from bayes_idu.io.table.periods import Period
 from bayes_idu.methods.register.by_level import by_levels
 from bayes_idu.methods.register.keys import MOST_YEARS, Model, Priors, RegisterStudy, RouteModel
 from bayes_idu.methods.register.route.cells import Cells
-from bayes_idu.methods.register.route.covariates import BUILT_IN
+from bayes_idu.methods.register.route.covariates import BUILT_IN, notes_on_few_routes
 from bayes_idu.methods.register.route.design import RouteDesign
 from bayes_idu.methods.register.route.effects import effects_on_route
+from bayes_idu.methods.register.route.few_routes import merge_rare_levels
 from bayes_idu.methods.register.route.imputations import Imputations
 from bayes_idu.methods.register.route.layout import RouteLayout
 from bayes_idu.methods.register.route.multinomial import Multinomials
@@ -33,10 +34,12 @@ from bayes_idu.modelling.draws import flat, on_grid
 from bayes_idu.modelling.formulas.factors import Factors, read_corrections
 from bayes_idu.modelling.proportions.proportion import Proportion, without_bias
 from bayes_idu.modelling.proportions.reading import read_proportion
+from bayes_idu.modelling.rare_levels import Merging
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
 from bayes_idu.study.register_keys import read_cases
 from bayes_idu.study.roles import COUNT, POSITIVE, PROPORTION, REAL, RISK, SHARE, Role
+from bayes_idu.study.stored import private_levels
 
 MOST_GROUPS = 1_000
 MOST_DRAWN_SINGLY = 2_000_000
@@ -134,8 +137,13 @@ def read_register(inputs: Inputs) -> Register:
 
 def read_data(inputs: Inputs, register: Register) -> RegisterData:
     """Wide priors, if the study asks for them, become part of `inputs.spec`."""
-    spec, cases = inputs.spec, register.cases
+    spec = inputs.spec
     assert isinstance(spec, RegisterStudy)
+    merged = merge_rare_levels(register.cases, categorical(spec.model))
+    cases = merged.cases
+    inputs.notes += merged.notes + notes_on_few_routes(cases)
+    for merging in merged.mergings.values():
+        inputs.private |= private_levels(merging.hidden)
     unstated = tuple(wide_priors(spec, cases))
     if spec.priors.unstated == "wide":
         spec = inputs.spec = with_wide_priors(spec, cases)
@@ -145,13 +153,18 @@ def read_data(inputs: Inputs, register: Register) -> RegisterData:
     grid = Grid(tuple(cohorts.years.tolist()))
     by = _grouping(model, cells)
     levels = {name: cells.covariates[name].levels for name in by}
-    groups = Classes(cohorts, levels, by, ()).groups
+    mergings = {name: own.with_prefix(f"{name}: ") for name, own in merged.mergings.items()}
+    groups = {
+        name: mergings.get(name) or Merging({label: (label,) for label in labels})
+        for name, labels in Classes(cohorts, levels, by, ()).groups.items()
+    }
 
     prevalence = _read_prevalence(inputs, grid, groups)
-    mortality = read_mortality(inputs, cases)
-    emigration = _read_emigration(inputs, cells)
+    mortality = read_mortality(inputs, register.cases)
+    emigration = _read_emigration(inputs, mergings["nationality"])
     risks_by: tuple[str, ...] = ("nationality",) if emigration and emigration.grid.groups else ()
     if isinstance(mortality, LifeTable):
+        mortality = _for_merged_sexes(mortality, merged.mergings["sex"])
         cohorts = replace(cohorts, risk_cuts=tuple(mortality.ages[1:]))
         risks_by += ("sex",) if mortality.sexes else ()
     levels |= {name: cells.covariates[name].levels for name in risks_by}
@@ -224,7 +237,15 @@ def _usual_risk(
     return min(death + (emigration.point.mean() if emigration else 0), 0.9)
 
 
-def _read_prevalence(inputs: Inputs, grid: Grid, groups: dict[str, list[str]]) -> Proportion:
+def _for_merged_sexes(table: LifeTable, merging: Merging) -> LifeTable:
+    """A merged level runs the risks of its largest member."""
+    if not table.sexes:
+        return table
+    places = [table.sexes.index(members[0]) for members in merging.members.values()]
+    return replace(table, sexes=tuple(merging.members), risk=table.risk[..., places])
+
+
+def _read_prevalence(inputs: Inputs, grid: Grid, groups: dict[str, Merging]) -> Proportion:
     def by_level(quantity: Quantity) -> Quantity:
         return by_levels(inputs, quantity, grid.years, groups, "surveyed_group")
 
@@ -241,7 +262,7 @@ def _read_early_mortality(inputs: Inputs, later: Quantity | LifeTable) -> Quanti
     return early
 
 
-def _read_emigration(inputs: Inputs, cells: Cells) -> Quantity | None:
+def _read_emigration(inputs: Inputs, nationalities: Merging) -> Quantity | None:
     if not _is_set(inputs, "emigration"):
         return None
     quantity = inputs.written("priors.emigration").read(RISK)
@@ -249,21 +270,22 @@ def _read_emigration(inputs: Inputs, cells: Cells) -> Quantity | None:
         raise InputError(
             "priors.emigration is the same in all years. Give it once, or by nationality."
         )
-    levels = cells.covariates["nationality"].levels if "nationality" in cells.covariates else ()
-    groups = {"nationality": [f"nationality: {level}" for level in levels]}
+    groups = {"nationality": nationalities}
     remedy = "Give it once, or for each nationality of the register."
     return by_levels(inputs, quantity, (), groups, "emigrating_group", remedy)
 
 
-def _read_inhabitants(inputs: Inputs, grid: Grid, groups: dict[str, list[str]]) -> Quantity | None:
+def _read_inhabitants(inputs: Inputs, grid: Grid, groups: dict[str, Merging]) -> Quantity | None:
     if inputs.value("data.inhabitants") is None:
         return None
     written = inputs.written("data.inhabitants").read(POSITIVE)
-    kept = by_levels(inputs, written, grid.years, groups, "inhabited_group")
-    if len(kept.grid.groups) < len(written.grid.groups):
+    kept = by_levels(inputs, written, grid.years, groups, "inhabited_group", combine=Merging.summed)
+    members = {label: own for merging in groups.values() for label, own in merging.members.items()}
+    expected = [member for label in kept.grid.groups for member in members[label]]
+    if len(expected) < len(written.grid.groups):
         raise InputError(
             "data.inhabitants has groups that the estimate has not, so their total is in doubt. "
-            f"Give exactly these: {', '.join(kept.grid.groups)}."
+            f"Give exactly these: {', '.join(expected)}."
         )
     return kept
 

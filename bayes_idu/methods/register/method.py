@@ -23,6 +23,7 @@ from bayes_idu.methods.register.criticism.predictions import (
 )
 from bayes_idu.methods.register.criticism.residuals import route_fit_check
 from bayes_idu.methods.register.criticism.route_effects import route_effects
+from bayes_idu.methods.register.criticism.small_cells import has_small_cells
 from bayes_idu.methods.register.data import (
     PERIOD_TILT,
     RegisterData,
@@ -107,7 +108,10 @@ class RegisterMethod(
         following += ("undiagnosed", "diagnosed_share") * bool(self.data.unseen.staged)
         counts = (*_COUNTS, *_DIAGNOSES)
         reported = contract.Reported(
-            (*_COUNTS, *ALL_SIZES, *following, *_DIAGNOSES), counts, labels=_LABELS
+            (*_COUNTS, *ALL_SIZES, *following, *_DIAGNOSES),
+            counts,
+            labels=_LABELS,
+            has_small_cells=has_small_cells(self.data),
         )
         self.reported = with_trend(reported, prevalence)
         self.tails = _tails(self.data)

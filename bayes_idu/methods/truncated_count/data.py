@@ -8,7 +8,11 @@ import xarray as xr
 from bayes_idu.errors import InputError
 from bayes_idu.io.results.record import Listing, Record
 from bayes_idu.methods.truncated_count.families import Family, Shape
-from bayes_idu.methods.truncated_count.frequencies import Frequencies, read_frequencies
+from bayes_idu.methods.truncated_count.frequencies import (
+    Frequencies,
+    merge_rare_levels,
+    read_frequencies,
+)
 from bayes_idu.methods.truncated_count.keys import Priors
 from bayes_idu.modelling.draws import draws_of, flat
 from bayes_idu.study.inputs import Inputs
@@ -43,6 +47,7 @@ def read_data(inputs: Inputs) -> TruncatedCountData:
     family = Family(inputs.value("model.family"), inputs.value("model.one_inflated"))
     table = inputs.table("data.frequencies")
     frequencies = read_frequencies(table, inputs.value("model.covariates"))
+    frequencies = merge_rare_levels(frequencies)
 
     def prior(name: str, role: Role, fixed: float | None) -> Quantity:
         key = f"priors.{name}"

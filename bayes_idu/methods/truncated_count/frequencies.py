@@ -10,9 +10,11 @@ import scipy
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counting import read_counted, with_groups_down
+from bayes_idu.io.results.record import SMALLEST_SHOWN
 from bayes_idu.io.table.identifiers import refuse_repeated_people
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import is_missing
+from bayes_idu.modelling.rare_levels import Merging
 
 MOST_TIMES = 10_000
 MOST_CELLS = 25_000
@@ -120,6 +122,25 @@ def read_frequencies(table: Table, covariates: list[str]) -> Frequencies:
     found = _gather(times[people], count[people], values[people], notes)
     _check_design(found)
     return found
+
+
+def merge_rare_levels(found: Frequencies) -> Frequencies:
+    """The same people, with covariates that give no effect to only a few of them."""
+    values = found.cells.copy()
+    notes = list(found.notes)
+    for name, column in found.cells.items():
+        people = pd.Series(found.seen).groupby(column).sum()
+        if not pd.api.types.is_numeric_dtype(column):
+            merging = Merging.of(people.to_frame())
+            values[name] = column.map(merging.new_level)
+            notes += merging.notes(f"Levels of '{name}'")
+        if people.sum() - people.max() < SMALLEST_SHOWN or values[name].nunique() == 1:
+            del values[name]
+            notes.append(
+                f"'{name}' is left out of the model, because its effect would be about fewer than "
+                f"{SMALLEST_SHOWN} people."
+            )
+    return _gather(found.times, found.count, values.iloc[found.cell], tuple(notes))
 
 
 def _read_covariate(table: Table, name: str) -> np.ndarray:

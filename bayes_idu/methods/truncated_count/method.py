@@ -155,7 +155,8 @@ class TruncatedCount(
         known["size", None, None] = float(people.sum())
         for group, members in self.data.frequencies.groups.items():
             known["size", None, group] = float(people[members].sum())
-        return Simulation({"data.frequencies": table}, known)
+        covariates = list(self.data.frequencies.cells.columns)
+        return Simulation({"data.frequencies": table, "model.covariates": covariates}, known)
 
     @cached_property
     def _family_fits(self) -> pd.DataFrame:

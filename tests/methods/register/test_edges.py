@@ -97,6 +97,7 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
     assert set(checks.query("verdict == 'warn'")["check"]) == OF_THESE_CASES | {
         "register_last_year",
         "routes_unknown",
+        "routes_known",  # of those who died with AIDS, fewer than 5 now have a known route
     }
 
 

@@ -50,10 +50,12 @@ def test_it_refuses_what_it_cannot_model():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_the_linear_model_is_the_plain_one_with_routes_and_survival_summed_out(study_of, seed):
+def test_the_linear_model_is_the_plain_one_with_routes_and_survival_summed_out(
+    unmerged_study_of, seed
+):
     cases = with_complete_covariates(11, seed)
     plain = remove_value_transforms(joint_model(cases, YEAR))
-    fast = study_of(cases, AS_IN_THE_PAPER).build()
+    fast = unmerged_study_of(cases, AS_IN_THE_PAPER).build()
     (benchmark,) = plain.replace_rvs_by_values([plain["benchmark"]])
     of_plain = plain.compile_fn([plain.logp(), benchmark], mode=UNCOMPILED)
     routes, lives = (len(plain.coords[dim]) for dim in ("unknown", "not_followed"))
@@ -93,9 +95,9 @@ def test_the_linear_model_is_the_plain_one_with_routes_and_survival_summed_out(s
 
 
 @pytest.mark.long
-def test_the_two_posteriors_agree(study_of):
+def test_the_two_posteriors_agree(unmerged_study_of):
     cases = with_complete_covariates(150, 1)
-    fast = bayes_idu.fit(study_of(cases, AS_IN_THE_PAPER)).idata["posterior"].to_dataset()
+    fast = bayes_idu.fit(unmerged_study_of(cases, AS_IN_THE_PAPER)).idata["posterior"].to_dataset()
     fast = fast.isel(year=0).assign(intercept=fast["route_fixed"].sel(route_term="intercept"))
     options = {"chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
     plain = pm.sample(1500, tune=500, model=joint_model(cases, YEAR), **options)["posterior"]

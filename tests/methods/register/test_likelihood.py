@@ -133,11 +133,11 @@ def test_an_ordinary_register_is_fitted_without_compiling_its_graph(study_of, mo
     assert "fail" not in [check.verdict for check in done.checks]
 
 
-def test_the_worked_example_counts_what_the_code_does(study_of):
+def test_the_worked_example_counts_what_the_code_does(unmerged_study_of):
     rows = [(2000, "male", "idu")] * 2 + [(2000, "male", "other"), (2000, None, None)]
     cases = pd.DataFrame([*rows, (2001, "female", None)], columns=["year", "sex", "route"])
     cases["death_year"] = [None, None, None, 2001, None]
-    data = method_of(study_of(cases, {"model.years": [2000, 2002]})).data
+    data = method_of(unmerged_study_of(cases, {"model.years": [2000, 2002]})).data
     cells, table, candidates = data.cells, data.multinomials, data.candidates
     readme = Path(register.__file__).with_name("README.md").read_text("utf-8")
     assert dict(re.findall(r"^\| ([a-z]+) \| (\d) \|", readme, re.M)) == {

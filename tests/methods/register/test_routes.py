@@ -36,10 +36,12 @@ LEVELS = {
 
 
 @pytest.fixture(scope="module", params=["full", "paper"])
-def tiny(study_of, request):
+def tiny(unmerged_study_of, request):
     """The tiny study, one draw of its prior, and each complete case's chance under that draw."""
     changes = {"priors.route_shift": 0.8, "priors.mortality": 0, "model.ages": [18, 32]}
-    study = study_of(TINY, changes | {"model.by": ["sex"], "model.route_model": request.param})
+    study = unmerged_study_of(
+        TINY, changes | {"model.by": ["sex"], "model.route_model": request.param}
+    )
     model, rng, data = study.build(), np.random.default_rng(5), method_of(study).data
     draws = graph.draw_forward(model, model.free_RVs, {}, 1, rng)
     draws["route_fixed"], draws["case_mix"] = np.array([[0.3, -1, 0.4]]), draws["case_mix"] / 4
@@ -101,10 +103,11 @@ def test_the_drawn_counts_have_the_enumerated_means(tiny):
     assert drawn["new_diagnoses_recorded"][0].values.tolist() == [2, 1, 0]
 
 
-def test_the_density_of_the_cases_is_that_of_their_generator(study_of):
+def test_the_density_of_the_cases_is_that_of_their_generator(unmerged_study_of):
     """One stratum of three cases, over two known sexes and two routes; and one case apart."""
     rows = [("female", "idu"), ("female", "other"), ("male", "other"), (None, None)]
-    model = study_of(pd.DataFrame(rows, columns=["sex", "route"]).assign(year=2000)).build()
+    cases = pd.DataFrame(rows, columns=["sex", "route"]).assign(year=2000)
+    model = unmerged_study_of(cases).build()
     rng = np.random.default_rng(3)
     point = {"route_fixed": np.zeros((1, 3)), "case_mix": np.full((1, 2), 0.2)}
     point = graph.draw_forward(model, model.free_RVs, {}, 1, rng) | point

@@ -16,10 +16,12 @@ from bayes_idu.io.words import header_key
 from bayes_idu.methods.capture_recapture.lists.matching import match_lists
 from bayes_idu.methods.capture_recapture.lists.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.lists.strata import (
+    merge_rare_strata,
     number_strata,
     one_spelling,
     read_labels,
 )
+from bayes_idu.modelling.rare_levels import Merging
 from bayes_idu.study.inputs import Inputs
 
 MOST_LISTS = 8
@@ -64,7 +66,7 @@ def read_rows(inputs: Inputs) -> Rows:
     )
 
 
-def tabulate(rows: Rows) -> tuple[Overlaps, Record]:
+def tabulate(rows: Rows) -> tuple[Overlaps, Merging, Record]:
     """Count the people by stratum and pattern, and record what was understood."""
     pattern = rows.flags @ 2 ** np.arange(len(rows.lists))
     people, patterns = rows.people * (pattern > 0), 2 ** len(rows.lists) - 1
@@ -80,6 +82,8 @@ def tabulate(rows: Rows) -> tuple[Overlaps, Record]:
         raise InputError("model.strata: two strata get the same label. Take ' / ' out of values.")
     if len(strata) < np.prod(strata.nunique()) or not filled.all():
         notes.append("A stratum in which nobody was seen has no estimate and is not in the total.")
+    overlaps, merging = merge_rare_strata(overlaps)
+    notes += merging.notes("Strata")
     figures = {"seen": overlaps.seen, "on_several_lists": int(people[rows.flags.sum(1) > 1].sum())}
     if left_out := int((rows.people - people).sum()):
         figures["left_out"] = left_out
@@ -88,7 +92,7 @@ def tabulate(rows: Rows) -> tuple[Overlaps, Record]:
     listings = _listings(overlaps)
     shown, sums = (*rows.listings, *listings), _sums(overlaps, *listings)
     record = Record({**shape, **figures}, tuple(figures), shown, tuple(notes), rows.cautions, sums)
-    return overlaps, record
+    return overlaps, merging, record
 
 
 def _from_table(table: Table, strata: Sequence[str], wanted: Sequence[str]) -> Rows:

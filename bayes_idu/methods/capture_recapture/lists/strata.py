@@ -1,6 +1,7 @@
 """The columns that split the population. Their values are shown, so none may name anyone."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from bayes_idu.io.results.record import SMALLEST_SHOWN
 from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import tidy
+from bayes_idu.methods.capture_recapture.lists.overlaps import Overlaps
+from bayes_idu.modelling.rare_levels import RARE, Merging
 
 MOST_STRATA = 100
 MOST_CELLS = 4_000
@@ -56,6 +59,20 @@ def number_strata(
             "Name fewer columns, or merge their values."
         )
     return labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy(), strata
+
+
+def merge_rare_strata(overlaps: Overlaps) -> tuple[Overlaps, Merging]:
+    """A stratum's results tell which lists its people are on, so none may be of a few people."""
+    if not overlaps.groups:
+        return overlaps, Merging({})
+    counts = pd.DataFrame(overlaps.counts, overlaps.groups)
+    labels = overlaps.strata.set_axis(overlaps.groups)
+    merged_name = " / ".join([RARE] * len(labels.columns))
+    merging = Merging.of(counts.sum(axis=1).to_frame(), merged_name=merged_name)
+    kept = list(merging.members)
+    counts = counts.groupby(merging.new_level).sum().loc[kept]
+    labels = labels.reindex(kept, fill_value=RARE).reset_index(drop=True)
+    return replace(overlaps, counts=counts.to_numpy(), strata=labels), merging
 
 
 def _too_fine(name: str) -> InputError:

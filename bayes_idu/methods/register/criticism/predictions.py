@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from bayes_idu.io.results.record import SMALLEST_SHOWN
+from bayes_idu.io.results.record import is_small
 from bayes_idu.methods.register.data import RegisterData
-from bayes_idu.methods.register.route.cells import IDU, Cells
+from bayes_idu.methods.register.route.cells import IDU, UNKNOWN, Cells
 from bayes_idu.methods.register.route.covariates import Covariate
 from bayes_idu.methods.register.route.multinomial import Multinomials
 from bayes_idu.modelling.draws import YEAR_REGISTERED, Draws, Evaluator, flat, in_batches, stacked
@@ -134,14 +134,15 @@ def _shown(cells: Cells) -> dict[str, Covariate]:
 def _levels(cells: Cells, covariate: Covariate) -> tuple[list[str], np.ndarray]:
     """The labels to show for a covariate, and the place of each cell among them.
 
-    To name a category of a few cases would point at those people, so such ones are merged.
+    Rare levels were merged when the register was read. If only a few cases lack the covariate,
+    they are merged here in the same way.
     """
     codes = cells.codes(covariate)
-    labels = np.array([*covariate.levels, "(missing)", "(rare levels)"])
+    labels = np.array([*covariate.levels, "(missing)"])
     place = np.where(codes < 0, len(covariate.levels), codes)
-    if covariate.positions is None:
-        rare = np.bincount(place, cells.count)[place] < SMALLEST_SHOWN
-        place = np.where(rare & (codes >= 0), len(labels) - 1, place)
+    known = np.bincount(place, cells.count * (cells.route != UNKNOWN), len(labels))
+    if is_small(known[-1]):
+        place = np.where(codes < 0, known[:-1].argmax(), codes)
     used, place = np.unique(place, return_inverse=True)
     return labels[used].tolist(), place
 

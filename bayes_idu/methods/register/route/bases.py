@@ -5,12 +5,11 @@ from scipy.linalg import helmert
 
 from bayes_idu.methods.register.route.cells import IDU, OTHER, UNKNOWN, Cells
 from bayes_idu.methods.register.route.covariates import Covariate
+from bayes_idu.methods.register.route.few_routes import FEWEST_UNKNOWN
 
 MOST_CURVES = 10
 MOST_INTERACTING = 6
 FEW_KNOWN = 0.1
-FEWEST_UNKNOWN = 20
-"""Fewer matter little to the estimate, and to name their level could point at them."""
 
 
 def standardised(positions: np.ndarray) -> np.ndarray:

@@ -9,13 +9,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-MISSING = -1
+from bayes_idu.io.results.record import SMALLEST_SHOWN
+from bayes_idu.methods.register.route import few_routes
+
+MISSING = few_routes.MISSING
 BUILT_IN = ("year", "age", "sex", "nationality")
 AGE_BANDS = np.array([0, 15, 20, 25, 30, 35, 40, 50, 60])
 DELAY_BANDS = np.array([0, 1, 3, 6, 11])
 """Years from the diagnosis to the first event."""
 MOST_PERIODS = 12
 ALIVE, DIED, LOST = 0, 1, 2
+_STATUSES = ("not known to have left", "died", "lost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +60,29 @@ def covariates_of(cases: pd.DataFrame, names: list[str]) -> list[Covariate]:
 
 
 def _age(cases: pd.DataFrame) -> Covariate:
+    """A band of a few cases joins the nearest larger one, whose label then covers both."""
     known = cases["age"].notna().to_numpy()
     ages, weights = cases["age"].to_numpy()[known], cases["count"].to_numpy()[known]
-    bands, within = np.unique(np.digitize(ages, AGE_BANDS) - 1, return_inverse=True)
+    own_band = _age_band(cases)
+    band = few_routes.merged_into_nearest(own_band, cases)
+    bands, within = np.unique(band[known], return_inverse=True)
     codes = np.full(len(cases), MISSING)
     codes[known] = within
-    labels = band_labels(AGE_BANDS.tolist())
+    labels = []
+    for kept in bands:
+        absorbed = np.setdiff1d(own_band[band == kept], bands)
+        labels.append(_age_label(absorbed.min(initial=kept), absorbed.max(initial=kept)))
     means = np.bincount(within, ages * weights) / np.bincount(within, weights)
-    return Covariate("age", tuple(labels[band] for band in bands), codes, means)
+    return Covariate("age", tuple(labels), codes, means)
+
+
+def _age_band(cases: pd.DataFrame) -> np.ndarray:
+    return np.where(cases["age"].isna(), MISSING, np.digitize(cases["age"], AGE_BANDS) - 1)
+
+
+def _age_label(first_band: int, last_band: int) -> str:
+    start_of_next = AGE_BANDS[last_band + 1 : last_band + 2]
+    return band_labels([AGE_BANDS[first_band], *start_of_next])[0]
 
 
 def exact_age_of(cases: pd.DataFrame) -> Covariate:
@@ -74,24 +93,64 @@ def exact_age_of(cases: pd.DataFrame) -> Covariate:
 
 
 def outcomes_of(cases: pd.DataFrame) -> Outcomes:
-    """Dates are taken in periods, so that a larger register fills few further cells."""
-    year, aids = cases["year"].to_numpy(), cases["aids_year"].to_numpy()
-    exit_year = cases[["death_year", "lost_year"]].min(axis=1).to_numpy()
-    died = cases["death_year"].to_numpy() == exit_year
-    status = np.where(np.isnan(exit_year), ALIVE, np.where(died, DIED, LOST))
+    """Dates are taken in periods, so that a larger register fills few further cells.
+
+    The few cases of a rare outcome are given the commonest outcome, without its dates.
+    """
+    own_outcome = _outcome(cases)
+    outcome = few_routes.merged_into_commonest(own_outcome, cases)
+    is_kept = outcome == own_outcome
+    year = cases["year"].to_numpy()
+    aids = cases["aids_year"].where(is_kept).to_numpy()
+    exit_year = _exit_year(cases).where(is_kept).to_numpy()
     first, last = int(np.nanmin([year, aids, exit_year])), int(np.nanmax([year, aids, exit_year]))
     years_a_period = ceil((last - first + 1) / MOST_PERIODS)
     periods = np.arange(first, last + 1, years_a_period)
     delay = np.maximum(np.fmin(aids, exit_year) - year, 0)  # `year` may be a period's middle
-    statuses = ("not known to have left", "died", "lost")
-    events = [f"{stage}, {then}" for stage in ("no AIDS", "AIDS") for then in statuses]
+    events = [f"{stage}, {then}" for stage in ("no AIDS", "AIDS") for then in _STATUSES]
     return Outcomes(
-        Covariate("outcome", tuple(events), status + len(statuses) * ~np.isnan(aids)),
-        Covariate("vital status", statuses, status),
+        Covariate("outcome", tuple(events), outcome),
+        Covariate("vital status", _STATUSES, outcome % len(_STATUSES)),
         _timing("AIDS in", aids, periods),
         _timing("death or loss in", exit_year, periods),
         _timing("years to the first event", delay, DELAY_BANDS),
     )
+
+
+def _exit_year(cases: pd.DataFrame) -> pd.Series:
+    return cases[["death_year", "lost_year"]].min(axis=1)
+
+
+def _outcome(cases: pd.DataFrame) -> np.ndarray:
+    exit_year = _exit_year(cases)
+    died = cases["death_year"] == exit_year
+    status = np.where(exit_year.isna(), ALIVE, np.where(died, DIED, LOST))
+    return status + len(_STATUSES) * cases["aids_year"].notna().to_numpy()
+
+
+def notes_on_few_routes(cases: pd.DataFrame) -> list[str]:
+    """Say which of the age bands, the outcomes and the years rest on a few known routes."""
+    notes = []
+    few = f"fewer than {SMALLEST_SHOWN}"
+    band, outcome = _age_band(cases), _outcome(cases)
+    if (few_routes.merged_into_nearest(band, cases) != band).any():
+        notes.append(
+            f"In the route model, age bands with {few_routes.RULE} were merged with the nearest "
+            "band. The ages that are counted in the estimates are unchanged."
+        )
+    if (few_routes.merged_into_commonest(outcome, cases) != outcome).any():
+        notes.append(
+            f"In the route model, outcomes with {few_routes.RULE} were merged with the commonest "
+            "outcome. Every recorded death and loss still counts in the estimates."
+        )
+    year = np.unique(cases["year"], return_inverse=True)[1]
+    if few_routes.has_few_known(few_routes.routes_by(year, cases)).any():
+        notes.append(
+            f"In some year, {few} cases have a known route. Years are never merged, so the "
+            "unmasked files tell how many of those people injected. Before you share the files, "
+            'write such years as one period in the register, as "1985-1989".'
+        )
+    return notes
 
 
 def band_labels(starts: Sequence[int]) -> list[str]:

@@ -1,0 +1,71 @@
+"""Taking the folders out of what is saved. A folder's name may tell a user, a client or a drive."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+from typing import Any
+
+from bayes_idu.io.source import OPTIONS
+
+_NAMES_A_FILE = re.compile(
+    r"""(^|\.)(
+        file | study
+        | data\.(?!(match|events)$)[^.]+
+        | priors\.[^.]+
+        | data\.(lists|sources)\.(?P<label>[^.]+)
+        | data\.sources\..+\.size
+    )$""",
+    re.VERBOSE,
+)
+"""The dotted keys whose text is a path. They may follow others, as those of a scenario do."""
+_RECIPROCAL_PRIOR = "1/N"
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_OFFERED_FILE = re.compile(rf'(?<=\bfile = ){_QUOTED}|(?<= = )"[^"\n]*\.[A-Za-z]\w{{0,7}}"')
+"""A path in a line that is offered for the study: a table's option `file`, or a file's name."""
+_ROOT = r"(?:~?/|[A-Za-z]:[\\/]|\\\\)"
+_ABSOLUTE = re.compile(
+    rf"""(?<=["']){_ROOT}[^"'\n]*[\\/](?=[^"'\n\\/]+["'])"""  # in quotes, where it may hold spaces
+    rf"""|(?<![^\s(=]){_ROOT}(?:[^\s\\/"']+[\\/]+)+(?=\w)"""
+)
+"""The folders of an absolute path in a sentence."""
+
+
+def file_name(path: str) -> str:
+    """The last part of a path, whichever system's separators it has."""
+    return PureWindowsPath(path).name or path
+
+
+def keys_without_folders(value: Any, key: str = "") -> Any:
+    """A plain study, or the value of its dotted `key`, with each path cut to the file's name."""
+    if isinstance(value, Mapping):
+        return {name: keys_without_folders(item, f"{key}.{name}") for name, item in value.items()}
+    if isinstance(value, list):
+        return [keys_without_folders(item, key) for item in value]
+    if not isinstance(value, str) or value == _RECIPROCAL_PRIOR:
+        return value
+    found = _NAMES_A_FILE.search(key)
+    return file_name(value) if found and found["label"] not in OPTIONS else value
+
+
+def text_without_folders(value: Any) -> Any:
+    """Messages, or lists and tables of them, without the folders of the files that they name."""
+    if isinstance(value, Mapping):
+        return {name: text_without_folders(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [text_without_folders(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    return _ABSOLUTE.sub("", _OFFERED_FILE.sub(_quoted_name, value))
+
+
+def holds_absolute_path(text: str) -> bool:
+    return _ABSOLUTE.search(text) is not None
+
+
+def _quoted_name(quoted: re.Match[str]) -> str:
+    try:
+        path = json.loads(quoted[0])
+    except ValueError:  # written by hand, with single backslashes
+        path = quoted[0].strip('"')
+    return json.dumps(file_name(path), ensure_ascii=False)
