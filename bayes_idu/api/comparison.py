@@ -85,10 +85,9 @@ class Comparison:
         folder : str or path
             The folder for the files. It is created if it does not exist.
 
-        Raises
-        ------
-        InputError
-            If the files cannot be written, or would replace one of the study's input files.
+        See Also
+        --------
+        Fit.save : How the files are replaced, and which errors can be raised.
         """
         self._base.save(folder)
 
