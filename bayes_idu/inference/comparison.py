@@ -15,6 +15,7 @@ from bayes_idu.inference.resuming import fingerprint, how_to_resume
 from bayes_idu.inference.workers import available_cores, run_all
 from bayes_idu.io.results.journal import Journal
 from bayes_idu.modelling.contract import Method
+from bayes_idu.modelling.projections import projections_to_save
 from bayes_idu.study.file_names import text_without_folders
 from bayes_idu.study.scenarios import BASE, Variants
 from bayes_idu.study.stored import plain, without_private
@@ -73,6 +74,7 @@ def compare_scenarios(
         "comparison_checks": stacked("checks", variants.all),
         "scenarios": without_private(plain(variants.all), private),
         "scenario_checksums": checksums,
+        "projections": projections_to_save({BASE: method, **scenarios}),
         "swept": list(variants.alone),
         "grid": variants.grid,
         "small_cells": any(m.reported.has_small_cells for m in (method, *scenarios.values())),

@@ -49,11 +49,15 @@ def measured_change(method: Method, posterior: xr.Dataset) -> dict[str, float] |
     return {"first": years[0], "last": years[-1], "median": median, "lower": lower, "upper": upper}
 
 
-def headline(posterior: xr.Dataset, leading_groups: Sequence[str] = ()) -> xr.DataArray:
+def headline(
+    posterior: xr.Dataset, leading_groups: Sequence[str] = (), year: int | None = None
+) -> xr.DataArray:
     """The draws of the one number that a study answers with: as a rule, the last year's total."""
     size = posterior["size"]
     if leading_groups:
         size = posterior["size" + BY_GROUP].sel(group=leading_groups[-1], drop=True).rename("size")
+    if year is not None:
+        return size.sel(year=year)
     return size.isel(year=-1, missing_dims="ignore")
 
 

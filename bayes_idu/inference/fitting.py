@@ -35,7 +35,10 @@ from bayes_idu.io.results.saved import FORMAT, read_fit
 from bayes_idu.modelling import contract
 from bayes_idu.modelling.description import assumptions_finding
 from bayes_idu.modelling.outputs import LIMITS
+from bayes_idu.modelling.projections import projections_to_save
+from bayes_idu.modelling.sources.places import places_of
 from bayes_idu.study.listing import priors_listing, safe_to_plot, samples_behind
+from bayes_idu.study.scenarios import BASE
 from bayes_idu.study.schema import DIRECT_DRAWS
 
 _LIBRARIES = ("bayes-idu", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
@@ -74,7 +77,7 @@ def _estimate(method: contract.Method, run: Run, trace: Any) -> Estimated:
         fit_nested(method, run)
     sampled, estimates, checks = _sampled_enough(method, run, trace)
     posterior = sampled.groups["posterior"]
-    size = headline(posterior, method.reported.leading_groups)
+    size = headline(posterior, method.reported.leading_groups, method.reported.year)
     fitted = contract.Fitted(posterior, np.random.default_rng([run.seed, 1]), refit, size)
     checks += [*plausibility_checks(method, estimates), *method.checks(fitted)]
     checks += method.understood.cautions
@@ -168,6 +171,8 @@ def _fit(method: contract.Method, run: Run, trace: Any) -> Result:
         "measured_change": measured_change(method, groups["posterior"]),
         "beside_answer": beside_answer,
         "leading_groups": method.reported.leading_groups,
+        "projections": projections_to_save({BASE: method}),
+        "places": places_of(method),
         "labels": method.record.labels | COMMON_LABELS | method.reported.labels,
         "case_counts": method.reported.case_counts,
         "parameters": safe_to_plot(method.inputs, parameters),
@@ -221,10 +226,14 @@ def fit_nested(method: contract.NestedStudies, run: Run) -> None:
             ]
             posterior = saved.group("posterior")
             checksums, leading = saved.stored("checksums"), saved.lead.groups
-            fits[label] = contract.NestedFit(posterior, saved.study, checksums, checks, leading)
+            fits[label] = contract.NestedFit(
+                posterior, saved.study, checksums, checks, leading, saved.lead.year
+            )
         else:
             done = estimate(study, replace(run, seed=int(own)))
             settings, checksums = study.inputs.settings, study.inputs.checksums
             posterior, leading = done.fitted.posterior, study.reported.leading_groups
-            fits[label] = contract.NestedFit(posterior, settings, checksums, done.checks, leading)
+            fits[label] = contract.NestedFit(
+                posterior, settings, checksums, done.checks, leading, study.reported.year
+            )
     method.receive(fits)

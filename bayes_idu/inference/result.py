@@ -16,6 +16,7 @@ from bayes_idu.io.results.saved import stored_in
 from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.draws import YEAR_REGISTERED
 from bayes_idu.modelling.outputs import Finding, Lead
+from bayes_idu.modelling.projections import saved_projections
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,10 @@ class Result:
         stored = [earlier.get(f["name"], {}) | f for f in self.stored("findings")]
         return [Finding(**f | {"listing": Listing.from_json(f["listing"])}) for f in stored]
 
-    @property
+    @cached_property
     def lead(self) -> Lead:
-        return Lead(tuple(self.stored("leading_groups", ())), self.stored("beside_answer", ""))
+        groups = tuple(self.stored("leading_groups", ()))
+        return Lead(groups, self.stored("beside_answer", ""), saved_projections(self.idata))
 
     @property
     def description(self) -> dict[str, Any]:

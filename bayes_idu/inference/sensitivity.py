@@ -33,7 +33,7 @@ REST = "the rest: the fitted model and chance"
 def sensitivity_findings(
     method: Method, groups: Mapping[str, xr.Dataset], chained: list[str]
 ) -> list[Finding]:
-    size = headline(groups["posterior"], method.reported.leading_groups)
+    size = headline(groups["posterior"], method.reported.leading_groups, method.reported.year)
     if not _varies(size):
         return []
     variance = variance_findings(method, groups["posterior"], size, chained)

@@ -12,7 +12,7 @@ from importlib import import_module
 from math import inf
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.results.record import Record
 from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.description import Assumption, Description
-from bayes_idu.modelling.outputs import Classical, Finding, Simulation
+from bayes_idu.modelling.outputs import Classical, Finding, Projection, Simulation
 from bayes_idu.modelling.sources.evidence import Evidence
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Quantity
@@ -57,6 +57,18 @@ class Reported:
     """For the method's own quantities, where their names do not read as words."""
     has_small_cells: bool = False
     """Whether single people can be worked out from the groups' counts, so that saving warns."""
+    projection: Projection | None = None
+    """If the years that are estimated run past the data."""
+
+    @property
+    def year(self) -> int | None:
+        """The year of the answer. None stands for the last year."""
+        return self.projection.headline_year if self.projection else None
+
+    def with_data_until(self, year: int, last_year: int) -> Self:
+        """Call the years after `year` a projection. The answer stays that of `last_year`."""
+        after = min(year, self.projection.after) if self.projection else year
+        return replace(self, projection=Projection(after, last_year)) if after < last_year else self
 
 
 @dataclass(frozen=True)
@@ -338,6 +350,8 @@ class NestedFit:
     checks: list[Check]
     leading_groups: tuple[str, ...] = ()
     """If any, the only groups whose size its data identify."""
+    headline_year: int | None = None
+    """The year of its answer. None stands for its last year."""
 
 
 class NestedStudies(ABC):

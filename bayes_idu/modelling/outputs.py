@@ -1,10 +1,12 @@
 """What a method hands back, beside its checks: classical estimates, findings and simulations."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from math import nan
 from typing import Any, Literal, NamedTuple, Self
 
 from bayes_idu.io.results.record import Listing
+from bayes_idu.study.scenarios import BASE
 
 WIDENING = 1.25
 """How much wider some chance that is left out would make an interval, for a check to warn."""
@@ -71,8 +73,28 @@ class Simulation:
     truth: dict[Estimand, float] = field(default_factory=dict)
 
 
+class Projection(NamedTuple):
+    """For a fit whose years run past its data on the size."""
+
+    after: int
+    """The last year that has data."""
+    headline_year: int
+    """The year of the size that the study answers with."""
+
+
 class Lead(NamedTuple):
     """What a fit answers with: the last of `groups` or else the total; and its sentence's end."""
 
     groups: tuple[str, ...]
     remark: str
+    projections: Mapping[str, Projection]
+    """Of each scenario that has one. That of the fit itself stands under the name of the base."""
+
+    @property
+    def projection(self) -> Projection | None:
+        return self.projections.get(BASE)
+
+    @property
+    def year(self) -> int | None:
+        """The year of the answer. None stands for the last year."""
+        return self.projection.headline_year if self.projection else None

@@ -35,7 +35,7 @@ def _by_arviz(
     draw: Any, fit: Masked, title: str, about: int | None = None, **options: Any
 ) -> Figure:
     """Size and the first parameters; `fit.idata` serves ArviZ for any others."""
-    shown = {"size": headline(fit.draws("posterior")).values}
+    shown = {"size": headline(fit.draws("posterior"), year=fit.lead.year).values}
     shown |= {
         literal(name, 40): after for name, (_, after) in list(key_parameters(fit).items())[:3]
     }

@@ -31,6 +31,23 @@ def band(axes: Axes, frame: pd.DataFrame) -> None:
     _value_axis(axes)
 
 
+def mark_projection(axes: Axes, last_year_with_data: int, last_year: int) -> None:
+    """Pale and hatch the years after the data, in a chart by year."""
+    start = last_year_with_data
+    veil = {"facecolor": (1, 1, 1, 0.5), "edgecolor": (0, 0, 0, 0.15), "hatch": "//", "zorder": 2}
+    axes.axvspan(start, last_year, linewidth=0, **veil)  # type: ignore[arg-type]
+    axes.axvline(start, color=GREY, linestyle=":", linewidth=1)
+    axes.annotate(
+        f"projection: no data after {start}",
+        (last_year, 0.02),
+        xycoords=("data", "axes fraction"),
+        ha="right",
+        va="bottom",
+        color=GREY,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 1.5},
+    )
+
+
 def forest(axes: Axes, frame: pd.DataFrame, reference: float | None = None) -> None:
     """One row for each label of the first column, with its estimate and interval."""
     y = np.arange(len(frame))

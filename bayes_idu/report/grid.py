@@ -101,6 +101,7 @@ def grid_view(fit: Masked) -> dict[str, Any] | None:
         "positions": [position(name, 2 * _LONE_YEAR) for name in fit.grid],
         "start": int(start),
         "years": [year or fit.counted.period for year in years],
+        "projected_from": canvas.x(fit.lead.projection.after) if fit.lead.projection else None,
         "x_ticks": [(canvas.x(year), year) for year in canvas.years[::every]],
         "y_ticks": [(canvas.y(tick), f"{tick:,.10g}") for tick in canvas.ticks],
         "box": {"width": WIDTH, "height": HEIGHT, "left": LEFT, "right": RIGHT, "bottom": BOTTOM},

@@ -15,7 +15,7 @@ from bayes_idu.check import Check
 from bayes_idu.inference.predictive import predictive_listing
 from bayes_idu.inference.result import Result, checks_frame
 from bayes_idu.io.results.record import SMALLEST_SHOWN, Cell, Listing, is_small
-from bayes_idu.modelling.outputs import Finding
+from bayes_idu.modelling.outputs import Finding, Lead
 from bayes_idu.report.suppression import suppress
 from bayes_idu.report.wording import Scope
 from bayes_idu.study.scenarios import JOINED
@@ -70,11 +70,18 @@ class Masked:
     def __init__(self, result: Result) -> None:
         self._result = result
         self.title, self.interval = result.title, result.study["interval"]
-        self.lead, self.labels = result.lead, result.labels
+        self.labels = result.labels
         self.description = result.description
         self.counted = Scope.of(result.study, result.description)
         self.has_chains = result.has_chains
         self.groups = set(result.idata.children)
+
+    @cached_property
+    def lead(self) -> Lead:
+        """Its scenarios go by the names that are shown."""
+        lead, shown = self._result.lead, self._scenario_names
+        projections = {shown.get(name, name): own for name, own in lead.projections.items()}
+        return lead._replace(projections=projections)
 
     def stated(self, name: str) -> Any:
         """One of the stored texts that hold no count of people."""

@@ -113,6 +113,8 @@ def _estimates(fit: Masked) -> Figure:
     for panel, quantity in zip(axes, ["size", *second], strict=False):
         charts.band(panel, _rows(totals[totals["quantity"] == quantity], "year"))
         panel.set_title(_caption(fit, quantity))
+        if fit.lead.projection and quantity != "benchmark":  # that may have data of its own
+            charts.mark_projection(panel, fit.lead.projection.after, totals["year"].max())
     return figure
 
 
@@ -128,6 +130,8 @@ def _path(fit: Masked, frame: pd.DataFrame) -> Figure:
     for panel, (quantity, rows) in zip(axes, by_quantity.items(), strict=True):
         charts.path(panel, rows, sources)
         panel.set_title(_caption(fit, str(quantity)))
+        if fit.lead.projection:
+            charts.mark_projection(panel, fit.lead.projection.after, frame["year"].max())
     handles = {h.get_label(): h for panel in axes for h in panel.get_legend_handles_labels()[0]}
     figure.legend(
         handles=[*handles.values()], loc="outside lower center", ncols=min(len(handles), 4)

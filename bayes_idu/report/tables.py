@@ -30,22 +30,23 @@ def shown(table: MaskedTable) -> Shown:
 
 
 def estimates_tables(fit: Masked) -> list[Shown]:
-    """Size by year; every other total, and every group, in the last year."""
+    """Size by year; every other total, and every group, in the year of the answer."""
     table = fit.estimates.frame
-    last = table.groupby(["quantity", "group"], dropna=False, sort=False).tail(1)
+    last = wording.up_to_headline_year(table, fit.lead)
+    last = last.groupby(["quantity", "group"], dropna=False, sort=False).tail(1)
     # Counts by year of diagnosis have a section of their own.
     last = last[~last["quantity"].str.startswith("new_diagnoses")]
     sizes = table[(table["quantity"] == "size") & table["group"].isna()]
     leading = (last["quantity"] == "size") & last["group"].isin(fit.lead.groups)
     parts = {
         "The sizes that the data identify": last[leading],
-        "The total": sizes,
+        "The total": wording.noting_projections(sizes, fit.lead),
         "Other quantities": last[(last["quantity"] != "size") & last["group"].isna()],
         "By group": last[last["group"].notna() & ~leading],
     }
-    columns = ["quantity", "group", "year", *_SUMMARY]
+    columns = ["quantity", "group", "year", *_SUMMARY, "note"]
     return [
-        _estimand_rows(fit, fit.estimates, rows[columns], title)
+        _estimand_rows(fit, fit.estimates, rows.filter(columns), title)
         for title, rows in parts.items()
         if len(rows)
     ]

@@ -68,7 +68,8 @@ def show_fit(result: Result) -> None:
     estimates, interval = result.estimates, result.study["interval"]
     say(result.title, "bold")
     is_size = estimates["quantity"] == "size"
-    last = estimates["year"].isna() | (estimates["year"] == estimates["year"].max()).fillna(False)
+    year = result.lead.year or estimates["year"].max()
+    last = estimates["year"].isna() | (estimates["year"] == year).fillna(False)
     sizes = estimates[is_size & (estimates["group"].isna() | last)]
     title = (
         f"{wording.size_label(result.description, {})}, with {wording.percent(interval)} intervals"
@@ -76,7 +77,7 @@ def show_fit(result: Result) -> None:
     if (leading := sizes["group"].isin(result.lead.groups)).any():
         show_table(title, sizes.loc[leading, ["group", *_SUMMARY]])
         title, sizes = wording.NOT_LEADING, sizes[~leading].fillna({"group": "total"})
-    show_table(title, sizes[["year", "group", *_SUMMARY]])
+    show_table(title, wording.noting_projections(sizes[["year", "group", *_SUMMARY]], result.lead))
     if len(others := estimates[~is_size & last & estimates["group"].isna()]):
         show_table("Other quantities", others[["quantity", "year", *_SUMMARY]])
     say("\n" + answer(result), "bold")

@@ -11,10 +11,12 @@ from bayes_idu.inference.sensitivity import REST
 from bayes_idu.inference.unstated import ASSUMED, WIDE_INTERVAL, WIDE_VARIANCE
 from bayes_idu.modelling.outputs import Lead
 from bayes_idu.report.rounding import row_as_text
+from bayes_idu.study.scenarios import BASE
 
 _PARTS = {"count": "number found", "of": "number surveyed", "mu": "centre", "sigma": "spread"}
 KEY = re.compile(r"`?\b(?:data|model|priors|sampler|simulation)\.([a-z_]+)(?:\.\d+)?`?")
 _MOST_SHARES = 3
+PROJECTION = "projection"
 NOT_LEADING = "Sizes that rest more on the priors"
 
 
@@ -26,12 +28,29 @@ def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 
 
+def up_to_headline_year(estimates: pd.DataFrame, lead: Lead) -> pd.DataFrame:
+    """Without the years after that of the answer, which each scenario has for itself."""
+    scenarios = estimates.get("scenario", pd.Series(BASE, estimates.index))
+    last_years = {name: own.headline_year for name, own in lead.projections.items()}
+    years = estimates["year"].astype("Float64")
+    is_later = (years > scenarios.map(last_years).astype("Float64")).fillna(False)
+    return estimates[~is_later]
+
+
+def noting_projections(sizes: pd.DataFrame, lead: Lead) -> pd.DataFrame:
+    """With a column that marks the years after the data, if there are any."""
+    if lead.projection is None:
+        return sizes
+    is_projected = (sizes["year"] > lead.projection.after).fillna(False)
+    return sizes.assign(note=is_projected.map({True: PROJECTION, False: None}))
+
+
 def headline_rows(estimates: pd.DataFrame, lead: Lead) -> pd.DataFrame:
     """The size that is the answer: one row, or one for each scenario.
 
     A scenario that lacks the leading group answers with its total.
     """
-    sizes = estimates[estimates["quantity"] == "size"]
+    sizes = up_to_headline_year(estimates[estimates["quantity"] == "size"], lead)
     totals = sizes[sizes["group"].isna() | sizes["group"].isin(lead.groups[-1:])]
     return (
         totals.groupby("scenario", sort=False).tail(1) if "scenario" in totals else totals.tail(1)
@@ -96,7 +115,15 @@ def answer(estimates: pd.DataFrame, interval: float, lead: Lead, counted: Scope)
     if row["sd"] == 0:
         return f"{opening}. It has no interval: nothing that it rests on was given as uncertain."
     limits = f"{percent(interval)} interval {text['lower']} to {text['upper']}"
-    return f"{opening} (posterior median; {limits})" + (lead.remark or ".")
+    sentence = f"{opening} (posterior median; {limits})" + (lead.remark or ".")
+    projection = lead.projections.get(row.get("scenario", BASE))
+    if projection is None:
+        return sentence
+    if projection.headline_year > projection.after:
+        return f"{sentence} This is a projection, because the data end in {projection.after}."
+    return (
+        f"{sentence} That is the last year with data on the size, and later years are a projection."
+    )
 
 
 def on_assumed_priors(tables: Mapping[str, pd.DataFrame], interval: float) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -18,6 +19,7 @@ from bayes_idu.modelling.description import Assumption, Description
 from bayes_idu.modelling.draws import as_chains, draws_of
 from bayes_idu.modelling.outputs import LIMITS, Classical, Finding, Simulation
 from bayes_idu.modelling.sources.nested import inherited_check, locate, shape_check, synthetic_check
+from bayes_idu.modelling.sources.places import same_place_check
 from bayes_idu.study.inputs import Inputs
 
 
@@ -40,7 +42,14 @@ class Consensus(contract.Method, contract.ExactDraws, contract.NestedStudies):
         self.tails = contract.Tails(
             exact.tail_order(data.size_prior, data.spread.beliefs[0], len(data.sources))
         )
-        self.record = describe(data.sources, self.nested)
+        groups = {name: entry.group for name, entry in self.entries.items()}
+        self._places = same_place_check(inputs.spec.place, self.nested, groups)
+        self._describe(waiting=self.nested)
+
+    def _describe(self, waiting: Mapping[str, contract.Method | Path]) -> None:
+        self.record = describe(self.data.sources, waiting)
+        if self.nested:
+            self.record = replace(self.record, cautions=(*self.record.cautions, self._places))
 
     @property
     def awaits_fits(self) -> bool:
@@ -52,7 +61,7 @@ class Consensus(contract.Method, contract.ExactDraws, contract.NestedStudies):
             for s in self.data.sources
         ]
         self.data = replace(self.data, sources=sources)
-        self.record = describe(self.data.sources, {})
+        self._describe(waiting={})
 
     def draw_exactly(
         self, shape: tuple[int, int], rng: np.random.Generator

@@ -124,7 +124,7 @@ def pending(entry: Entry, path: Path) -> SourceEstimate:
 
 def from_posterior(source: SourceEstimate, entry: Entry, fit: NestedFit) -> SourceEstimate:
     """A posterior enters as a published estimate does: by its median and 95% interval."""
-    size = _chosen(source.name, entry, fit.posterior)
+    size = _chosen(source.name, entry, fit)
     draws = size.values.ravel()
     estimate, lower, upper = map(float, median_and_limits(draws, 0.95))
     if not 0 < lower < upper < np.inf:
@@ -153,8 +153,8 @@ def _identified(entry: Entry, fit: NestedFit) -> Check:
     return check.warn_if(found, found, 0, problem, remedy)
 
 
-def _chosen(name: str, entry: Entry, posterior: xr.Dataset) -> xr.DataArray:
-    size = nested.size_of(posterior, entry.group, f"data.studies: '{name}'")
+def _chosen(name: str, entry: Entry, fit: NestedFit) -> xr.DataArray:
+    size = nested.size_of(fit.posterior, entry.group, f"data.studies: '{name}'")
     if "year" not in size.dims:
         return size
     years = size["year"].values.tolist()
@@ -163,4 +163,4 @@ def _chosen(name: str, entry: Entry, posterior: xr.Dataset) -> xr.DataArray:
             f"data.studies: '{name}' has no estimate for {entry.year}. "
             f"Choose from: {', '.join(map(str, years))}."
         )
-    return size.sel(year=entry.year or years[-1])
+    return size.sel(year=entry.year or fit.headline_year or years[-1])

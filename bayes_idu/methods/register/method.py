@@ -27,6 +27,7 @@ from bayes_idu.methods.register.criticism.small_cells import has_small_cells
 from bayes_idu.methods.register.data import (
     PERIOD_TILT,
     RegisterData,
+    diagnoses_by_year,
     known_living,
     read_data,
     read_register,
@@ -113,7 +114,8 @@ class RegisterMethod(
             labels=_LABELS,
             has_small_cells=has_small_cells(self.data),
         )
-        self.reported = with_trend(reported, prevalence)
+        last_case = int(diagnoses_by_year(self.data.cases, self.data.periods).index[-1])
+        self.reported = with_trend(reported.with_data_until(last_case, self.years[-1]), prevalence)
         self.tails = _tails(self.data)
         self.record = replace(
             record,

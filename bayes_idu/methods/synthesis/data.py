@@ -6,14 +6,18 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError
 from bayes_idu.io.results.record import Listing, Record
+from bayes_idu.methods.synthesis.estimates import in_years
 from bayes_idu.methods.synthesis.sources import SizeSource, read_source
 from bayes_idu.modelling.contract import Injectors, Method
+from bayes_idu.modelling.outputs import Projection
 from bayes_idu.modelling.sources.evidence import SurveyEvidence
 from bayes_idu.modelling.sources.nested import SEPARATE_DATA, may_share_survey, share_data
+from bayes_idu.modelling.sources.places import same_place_check
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity, inline_quantity
 from bayes_idu.study.roles import COUNT, POSITIVE, PROPORTION
@@ -33,7 +37,7 @@ class SynthesisData:
     current_share: Quantity | None
     inhabitants: Quantity | None
     guesses: tuple[Check, ...]
-    """What was taken where the sources do not say: years, populations, separate surveys."""
+    """What was taken where the sources do not say: years, populations, separate surveys, places."""
     left_out: frozenset[str] = frozenset()
 
     def without(self, source: SizeSource) -> Self:
@@ -47,6 +51,20 @@ class SynthesisData:
     @property
     def measured_years(self) -> tuple[int, ...]:
         return tuple(sorted({year for source in self.sources for year in source.years_measured}))
+
+    @property
+    def headline_year(self) -> int | None:
+        """The last year that has data, if the sources have years."""
+        return max((year for s in self.sources for year in s.years_with_data), default=None)
+
+    @property
+    def projection(self) -> Projection | None:
+        year = self.headline_year
+        return Projection(year, year) if year and year < self.grid.years[-1] else None
+
+    def in_headline_year(self, draws: xr.DataArray) -> np.ndarray:
+        """(draw): those of that year, or all of them if they are not by year."""
+        return in_years(draws, (self.headline_year,) if self.headline_year else ())[:, 0]
 
     @property
     def bias_mixing(self) -> np.ndarray:
@@ -77,6 +95,9 @@ def read_data(inputs: Inputs) -> SynthesisData:
     stated = inputs.spec.priors.model_fields_set
     if len(grid.years) < 2 and "size_drift" in stated:
         inputs.notes.append("priors.size_drift is not used, since there is only one year.")
+    studies = {source.name: source.study for source in sources if source.study is not None}
+    groups = {source.name: source.keys.group for source in sources}
+    places = same_place_check(inputs.spec.place, studies, groups)
     has_bias = len(sources) > 1 or "source_bias" in stated
     return SynthesisData(
         tuple(sources),
@@ -85,7 +106,7 @@ def read_data(inputs: Inputs) -> SynthesisData:
         _spread(inputs, "priors.source_bias", has_bias),
         inputs.optional("priors.current_share", PROPORTION, grid=grid),
         inputs.optional("data.inhabitants", POSITIVE, grid=grid),
-        (on_years, _populations_check(guessed, sources), _separate_surveys(sources)),
+        (on_years, _populations_check(guessed, sources), _separate_surveys(sources), places),
     )
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from bayes_idu.methods.synthesis.checks import Without
 from bayes_idu.methods.synthesis.data import SynthesisData
-from bayes_idu.methods.synthesis.estimates import in_years
 from bayes_idu.modelling import references
 from bayes_idu.modelling.contract import Fitted
 from bayes_idu.modelling.description import FIFTH, INJECTORS, Assumption, Description
@@ -54,7 +53,7 @@ def describe_model(data: SynthesisData, each_left_out: bool) -> Description:
 def assumptions(data: SynthesisData, without: Without, fitted: Fitted) -> list[Assumption]:
     text = "Every source meets the assumptions of its own method, and counts the people stated."
     factors = {
-        name: np.median(in_years(draws["size"], data.grid.years)[:, -1]) / fitted.estimate
+        name: np.median(data.in_headline_year(draws["size"])) / fitted.estimate
         for name, draws in without.items()
     }
     stated = [SHARED_BIAS]
@@ -64,9 +63,8 @@ def assumptions(data: SynthesisData, without: Without, fitted: Fitted) -> list[A
         stated.append(
             Assumption(text, "one does not; the report of its own study shows the effect")
         )
-    if len(data.grid.years) > 1:
-        last_seen = max(source.years[-1] for source in data.sources)
-        stated.append(slow_change(last_seen, data.grid.years[-1]))
+    if len(data.grid.years) > 1 and data.headline_year:
+        stated.append(slow_change(data.headline_year, data.headline_year))
     if any(map(data.sees_share, data.sources)):
         text = "The share of those who ever injected who inject now is as the study states."
         if all(map(data.sees_share, data.sources)):

@@ -45,10 +45,10 @@ def sources_finding(data: SynthesisData, posterior: xr.Dataset, level: float) ->
 def influence_finding(
     data: SynthesisData, posterior: xr.Dataset, without: Without, level: float
 ) -> Finding:
-    def last_year(draws: xr.Dataset) -> np.ndarray:
-        return median_and_limits(in_years(draws["size"], data.grid.years)[:, -1], level)
+    def headline(draws: xr.Dataset) -> np.ndarray:
+        return median_and_limits(data.in_headline_year(draws["size"]), level)
 
-    frame = pd.DataFrame(map(last_year, (posterior, *without.values())), columns=LIMITS)
+    frame = pd.DataFrame(map(headline, (posterior, *without.values())), columns=LIMITS)
     frame.insert(0, "left out", ["none", *without])
     frame["percent change"] = 100 * (frame["estimate"] / frame["estimate"][0] - 1)
     tests = [departures(source, without[source.name]) for source in data.sources]
@@ -60,7 +60,7 @@ def influence_finding(
         f"{most['percent change']:+.0f}%. A small p-value means that the other sources do not "
         "predict the one that is left out."
     )
-    when = f" in {data.grid.years[-1]}" if data.grid.years else ""
+    when = f" in {data.headline_year}" if data.grid.years else ""
     listing = Listing(f"The size{when} with each source left out", frame)
     return Finding("influence", listing, text, "forest", "people", place="depends_on")
 
@@ -73,8 +73,9 @@ def learnt_findings(data: SynthesisData, posterior: xr.Dataset, level: float) ->
         for each in source.evidence.learnt(source.own_part(posterior))
     ]
     if (share := data.current_share) and not share.is_fixed:
-        draws = in_years(posterior[share.name], share.grid.years)[:, -1]
-        learnt.append(Learnt("current share", share.beliefs[-1], draws))
+        place = share.grid.years.index(data.headline_year) if share.grid.years else 0
+        draws = data.in_headline_year(posterior[share.name])
+        learnt.append(Learnt("current share", share.beliefs[place], draws))
     rows = [
         (label, *alone.quantile(quantile_levels(level)), *median_and_limits(draws, level))
         for label, alone, draws in learnt

@@ -62,6 +62,7 @@ class Synthesis(Method, NestedStudies, OwnPredictions, ConfidentialLikelihood):
             trend_set_by=f"How slowly is set by priors.size_drift: {self.data.drift.beliefs[0]}.",
             labels=_LABELS,
             measured_years=self.data.measured_years,
+            projection=self.data.projection,
         )
         methods = [source.method for source in self.data.sources if source.evidence]
         self.near_normal = any(method.near_normal for method in methods)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from math import inf
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,11 +15,14 @@ from bayes_idu.methods import find_method
 from bayes_idu.methods.synthesis.estimates import LogNormalSizes, in_years
 from bayes_idu.methods.synthesis.keys import SourceKeys
 from bayes_idu.modelling.contract import Injectors, Method, NestedFit, NestedStudies, OffersEvidence
+from bayes_idu.modelling.outputs import Projection
+from bayes_idu.modelling.projections import saved_projections
 from bayes_idu.modelling.sources.evidence import EventEvidence, Evidence, SurveyEvidence
 from bayes_idu.modelling.sources.nested import Fingerprint, fingerprints, locate, quoted, size_of
 from bayes_idu.study.inputs import Inputs, is_saved_fit
 from bayes_idu.study.quantities import Grid, Quantity, is_year
 from bayes_idu.study.roles import POSITIVE
+from bayes_idu.study.scenarios import BASE
 from bayes_idu.study.schema import validate_source
 
 AS_NORMAL = "its estimate only, as a normal likelihood on the log size"
@@ -42,6 +46,8 @@ class SizeSource:
     estimate: LogNormalSizes | None = None
     fit: NestedFit | None = None
     """The study by itself, once it has been fitted."""
+    projection: Projection | None = None
+    """If the study's own years run past its data."""
 
     @property
     def key(self) -> str:
@@ -80,14 +86,21 @@ class SizeSource:
         return [each._replace(year=each.year or year) for each in self.data]
 
     @property
+    def years_with_data(self) -> tuple[int, ...]:
+        """Without the years that its study only projects, unless it bears on no others."""
+        end = self.projection.after if self.projection else inf
+        return tuple(year for year in self.years if year <= end) or self.years
+
+    @property
     def years_measured(self) -> tuple[int, ...]:
         """One prevalence that serves several years measures the size only once."""
+        years = self.years_with_data
         if isinstance(self.evidence, SurveyEvidence):
-            return self.years[-1:] if self.evidence.is_constant else self.years
+            return years[-1:] if self.evidence.is_constant else years
         if isinstance(self.study, Method) and not self.evidence:
             own = self.study.reported.measured_years
-            return tuple(y for y in self.years if own is None or y in own) or self.years[-1:]
-        return self.years
+            return tuple(y for y in years if own is None or y in own) or years[-1:]
+        return years
 
     def with_fit(self, fit: NestedFit) -> Self:
         fitted = replace(self, fit=fit)
@@ -159,6 +172,7 @@ def _saved(inputs: Inputs, name: str, keys: SourceKeys, path: Path) -> SizeSourc
         _data_of(path),
         inputs.nested(key, path),
         study_years,
+        projection=saved_projections(tree).get(BASE),
     )
 
 
@@ -190,6 +204,7 @@ def _of_study(inputs: Inputs, name: str, keys: SourceKeys, method: Method) -> Si
         method,
         method.years,
         evidence,
+        projection=method.reported.projection,
     )
 
 

@@ -80,6 +80,8 @@ def with_trend(reported: Reported, proportion: Proportion) -> Reported:
         keys = " or ".join(keys_for_change(proportion))
         set_by = f"Set {keys} to doubt it." if keys else ""
     years = proportion.measured_years
+    if proportion.size_drift is not None:  # after the last survey, only the random walk is left
+        reported = reported.with_data_until(years[-1], proportion.grid.years[-1])
     return replace(reported, trend_rests_on=rests_on, trend_set_by=set_by, measured_years=years)
 
 
