@@ -8,9 +8,17 @@ from bayes_idu.study.schema import StudyFile, sections
 
 HEAD = """# Keys and defaults
 
-Every key of a study file. [Study files](studies.md) says how a quantity is written, and
-[Tables](tables.md) how a table is. A default of "none" means that the key may be left out.
-This page is written by `make keys`.
+This page lists every key of a study file, with its default value. A key with a dot belongs under a
+heading: `sampler.seed` is the line `seed = ...` under the heading `[sampler]`.
+
+- A default of "required" means that you must give the key.
+- A default of "none" means that you may leave the key out, and that it has no fixed default value.
+- "Quantity" marks a number that may be uncertain. [Study files](studies.md#quantities) explains how
+  to write one.
+- "Table" marks a table of data, which is usually the name of a file. [Tables](tables.md) describes
+  the formats that can be read.
+
+The command `make keys` generates this page from the source code.
 """
 
 
@@ -51,7 +59,9 @@ def page():
             lines += [row for row in rows(own["sampler"], "sampler.") if row not in common]
         again = ", ".join(line.split(" | ")[0][2:] for line in lines if line in listed)
         text = table(f"[`{method}`](methods/{method}.md)", [x for x in lines if x not in listed])
-        tables.append(text + f"\nAnd as above: {again}.\n" * bool(again))
+        if again:
+            text += f"\nThis method also accepts these keys, which are described above: {again}.\n"
+        tables.append(text)
         listed |= set(lines)
     return "\n".join([HEAD, *tables])
 

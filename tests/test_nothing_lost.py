@@ -64,7 +64,7 @@ def test_two_runs_into_one_folder_do_not_mix(tmp_path):
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} in runs
     first, second = (Journal(tmp_path / "journal", fingerprint) for fingerprint in "ab")
     first.add({})
-    with pytest.raises(InputError, match="from another study"):
+    with pytest.raises(InputError, match="cannot be resumed.*another study"):
         second.add({})
 
 
@@ -86,7 +86,7 @@ def test_check_follows_nested_studies(cli):
 
 
 def test_no_warm_up_and_an_unusable_folder_get_a_message(cli):
-    assert "NUTS needs warm-up" in cli("fit", *NUTS, "--set", "sampler.tune=0")[2]
+    assert "sampler.tune is 0" in cli("fit", *NUTS, "--set", "sampler.tune=0")[2]
     Path("loop").symlink_to("loop")
     for folder in ("loop", "loop/inner", "x" * 300):
         assert cli("fit", "toronto", "--out", folder)[0] == 2

@@ -163,7 +163,7 @@ def test_if_the_old_files_cannot_be_put_back_they_are_kept_and_that_is_said(tmp_
         replace(*paths)
 
     monkeypatch.setattr(os, "replace", failing_after_the_first)
-    with pytest.raises(InputError, match="nor all the earlier ones put back"):
+    with pytest.raises(InputError, match=r"put back.* \.old "):
         write_together(tmp_path, NEW)
     assert [path.read_bytes() for path in tmp_path.glob(".writing-*/a.old")] == [b"old"]
 

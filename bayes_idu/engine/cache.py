@@ -47,16 +47,17 @@ def load_pytensor() -> None:
         atexit.register(shutil.rmtree, temporary, ignore_errors=True)
         os.environ[_FLAGS] = f"{flags},base_compiledir={Path(temporary).as_posix()}".lstrip(",")
         print(
-            "The home folder cannot be written to, so the model is compiled anew in every run. "
-            f"To keep it, set {_FLAGS}=base_compiledir=FOLDER.",
+            "The home folder cannot be written to, so the model must be compiled again in every "
+            "run. To keep compiled models, set the environment variable "
+            f"{_FLAGS}=base_compiledir=FOLDER, with a folder that you can write to.",
             file=sys.stderr,
         )
     try:
         Path(import_module("pytensor").config.compiledir).mkdir(exist_ok=True)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"The folder for compiled models cannot be used ({error}). Name one that can be "
-            f"written to, as {_FLAGS}=base_compiledir=FOLDER."
+            f"The folder for compiled models cannot be used ({error}). Choose a folder that you "
+            f"can write to, and set the environment variable {_FLAGS}=base_compiledir=FOLDER."
         ) from None
 
 
@@ -71,8 +72,8 @@ def with_sound_cache[T](work: Callable[[], T]) -> T:
     config, patch = sys.modules["pytensor"].config, import_module("unittest.mock").patch
     files = import_module("numba.core.caching").IndexDataCacheFile
     print(
-        "The cache of compiled models is damaged, and is being rebuilt. If this is said again, "
-        f"remove what you do not need of {config.compiledir}.",
+        "The cache of compiled models is damaged, and is being rebuilt. If this message appears "
+        f"again, delete the files that you do not need from {config.compiledir}.",
         file=sys.stderr,
     )
     try:
@@ -88,8 +89,9 @@ def with_sound_cache[T](work: Callable[[], T]) -> T:
         if not _is_of_cache(error):
             raise
     raise InputError(
-        f"The cache of compiled models in {config.base_compiledir} is damaged. Remove what you do "
-        f"not need of it, or name another folder, as {_FLAGS}=base_compiledir=FOLDER."
+        f"The cache of compiled models in {config.base_compiledir} is damaged, and could not be "
+        "rebuilt. Delete the files that you do not need from that folder, or choose another "
+        f"folder with the environment variable {_FLAGS}=base_compiledir=FOLDER."
     )
 
 
@@ -124,7 +126,8 @@ def _cannot_write(reason: str | None) -> InputError:
     folder = config.base_compiledir if config else default_folder()
     return InputError(
         f"The compiled model cannot be written to {folder}: {reason}. If the disk is full, free "
-        f"some space. Or name another folder, as {_FLAGS}=base_compiledir=FOLDER."
+        "some space. Otherwise, choose another folder with the environment variable "
+        f"{_FLAGS}=base_compiledir=FOLDER."
     )
 
 

@@ -52,7 +52,10 @@ def sample_nuts(
 ) -> Chains:
     """Sample the variables that the data bear on. The result must not be changed."""
     if sampler.tune == 0:
-        raise InputError("sampler.tune is 0, but NUTS needs warm-up steps. Remove the key.")
+        raise InputError(
+            "sampler.tune is 0, but the sampler (NUTS) needs warm-up steps to adjust itself. "
+            "Remove the key to use the default number of steps."
+        )
     key = _what_nuts_sees(model), sampler, run.seed, near_normal, digest(dict(begin or {}))
     if key not in _RUNS:
         _RUNS[key] = _sample(model, sampler, run, near_normal, begin or {}, own)
@@ -184,8 +187,9 @@ def _run(code: Any, sampler: Sampler, run: Run, adaptation: str, may_give_up: bo
             raise
         except RuntimeError as error:
             raise InputError(
-                f"The sampler could not run ({str(error).splitlines()[0]}). This happens when "
-                "priors rule out the data; widen them, or check the data's scale."
+                f"The sampler could not run ({str(error).splitlines()[0]}). This can happen when "
+                "the data are impossible under the priors. Check the units of the data, or use "
+                "wider priors."
             ) from None
 
 

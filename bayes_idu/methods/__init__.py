@@ -27,7 +27,10 @@ METHODS = {
 
 def find_method(name: Any) -> type[Method]:
     if name is None:
-        raise InputError(f"method is missing. Add one of: {', '.join(METHODS)}.")
+        raise InputError(
+            "The key method is missing. Add it at the top of the study file, with one of these "
+            f"values: {', '.join(METHODS)}."
+        )
     if str(name) not in METHODS:
         raise InputError(f"Unknown method '{name}'. {nearest(str(name), METHODS)}")
     module, attribute = METHODS[name].split(":")

@@ -24,25 +24,40 @@ from bayes_idu.study.schema import Section, StudyFile, Written
 
 DAYS = 365
 IN_TREATMENT = ("in_treatment", "adherence", "daily_dose")
-IN_WORDS = {"daily_dose": "daily dose", "in_treatment": "share in treatment"}
+IN_WORDS = {"daily_dose": "daily dose", "in_treatment": "proportion in treatment"}
 OUTSIDE = ("outside_use", "outside_dose")
 
 
 class Data(Section):
-    sold: Written = Field(description="Quantity: mg sold in a year, once or by year or group")
-    coverage: Written = Field(None, description="Quantity: the share of the sales recorded")
-    daily_dose: Written = Field(description="Quantity: a patient's mean daily dose, in mg")
-    adherence: Written = Field(None, description="Quantity: the share of days a dose is dispensed")
+    sold: Written = Field(
+        description="Quantity: the amount of methadone sold in a year, in mg. It may be given by "
+        "year or by group"
+    )
+    coverage: Written = Field(
+        None, description="Quantity: the proportion of all sales that are recorded"
+    )
+    daily_dose: Written = Field(description="Quantity: the mean daily dose of a patient, in mg")
+    adherence: Written = Field(
+        None,
+        description="Quantity: the proportion of a patient's days for which a dose is dispensed",
+    )
     in_treatment: Written = Field(
-        description="Quantity: the share of the population on methadone treatment on a given day"
+        description="Quantity: the proportion of the population that is in methadone treatment on "
+        "a given day"
     )
     outside_use: Written = Field(
-        None, description="Quantity: of those not in treatment, the share who take methadone"
+        None,
+        description="Quantity: among people who are not in treatment, the proportion who take "
+        "methadone",
     )
     outside_dose: Written = Field(
-        None, description="Quantity: the mg that they take a day, averaged over all days"
+        None,
+        description="Quantity: the daily dose, in mg, of people who take methadone outside "
+        "treatment, averaged over all days",
     )
-    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    inhabitants: Written = Field(
+        None, description="Quantity: the number of inhabitants, used to calculate `per_1000`"
+    )
 
 
 class ConsumptionStudy(StudyFile):
@@ -69,28 +84,37 @@ class Consumption(FormulaMethod):
             outside_dose=POSITIVE,
         )
         if ("outside_use" in factors) != ("outside_dose" in factors):
-            raise InputError("data.outside_use and data.outside_dose go together. Give both.")
+            raise InputError(
+                "Only one of data.outside_use and data.outside_dose is given. Both are needed to "
+                "calculate how much methadone is taken outside treatment. Give both keys, or "
+                "neither."
+            )
         inhabitants = read_factors(inputs, grid, inhabitants=POSITIVE).get("inhabitants")
         self.data = Formula(_people, factors, grid, inhabitants)
         self.tails = _tails(factors)
         if constant := [words for name, words in IN_WORDS.items() if not factors[name].grid.years]:
             rests_on = (
-                f"This rests on one {' and one '.join(constant)} for all years: a rise "
-                "there would be read as a rise in size."
+                f"This trend assumes the same {' and the same '.join(constant)} in all years. A "
+                "rise in methadone use per person would be mistaken for growth of the population."
             )
             self.reported = replace(self.reported, trend_rests_on=rests_on)
 
     @property
     def description(self) -> Description:
         factors = self.data.factors
-        daily = "share in treatment" + " × adherence" * ("adherence" in factors) + " × daily dose"
+        adherence = " × adherence" if "adherence" in factors else ""
+        daily = f"proportion in treatment{adherence} × daily dose"
         if "outside_use" in factors:
-            daily += " + (1 − share in treatment) × outside use × outside dose"
-        sold = "mg sold" + " / coverage" * ("coverage" in factors)
+            daily += " + (1 − proportion in treatment) × outside use × outside dose"
+        sold = "mg sold / coverage" if "coverage" in factors else "mg sold"
         return Description(
-            "We used the consumption method (Sartor and Walckiers, 2001), which divides the "
-            "methadone sold in a year by the amount that one member of the population takes.",
-            (f"mg a person a day = {daily}", f"size = {sold} / ({DAYS} × mg a person a day)"),
+            "We used the consumption method (Sartor and Walckiers, 2001). The amount of methadone "
+            "sold in a year was divided by the mean amount taken per year by a person who uses "
+            "opioids, averaged over people in and out of treatment.",
+            (
+                f"mg per person per day = {daily}",
+                f"size = {sold} / ({DAYS} × mg per person per day)",
+            ),
             (references.SARTOR,),
             "people who use opioids",
         )
@@ -98,27 +122,30 @@ class Consumption(FormulaMethod):
     def assumptions(self, fitted: Fitted) -> list[Assumption]:
         return [
             Assumption(
-                "Methadone is taken in the region and the year of its sale, and none of it for "
-                "pain.",
-                "a tenth of it is taken elsewhere, or for pain",
+                "Methadone is taken in the region and the year in which it is sold, and none of "
+                "it is taken for pain.",
+                "10% of the methadone sold is taken in another region or for pain",
                 1 - TENTH,
                 "data.sold",
             ),
             Assumption(
-                "The doses are means over all patients, including those of general practitioners.",
-                "the mean dose is a fifth lower",
+                "The daily dose is the average of all patients, including the patients of general "
+                "practitioners.",
+                "the true average daily dose is 20% lower",
                 self.factor_if("daily_dose", 1 - FIFTH),
                 "data.daily_dose",
             ),
             Assumption(
-                "The sample behind the share in treatment represents the whole population.",
-                "that share is a fifth lower in the population",
+                "The sample that gave the proportion in treatment is representative of all people "
+                "who use opioids.",
+                "the true proportion in treatment is 20% lower than in the sample",
                 self.factor_if("in_treatment", 1 - FIFTH),
                 "data.in_treatment",
             ),
             Assumption(
-                "The population is that of opioid users, whether or not they inject.",
-                "only injectors are wanted, and half of the users inject",
+                "The estimate counts all people who use opioids, whether or not they inject.",
+                "only people who inject are to be counted, and half of the people who use opioids "
+                "inject",
                 0.5,
             ),
         ]

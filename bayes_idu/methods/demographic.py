@@ -22,21 +22,39 @@ CENSORING = 2
 """On average a person is interviewed halfway through their treatment history."""
 GROWTH = 0.03
 TREND = (
-    "Each year is estimated as if it were a steady state, which a change contradicts: the "
-    "real population follows a change in incidence only over many years."
+    "Each year is estimated as if the population were stable, so a change over the years "
+    "contradicts the method's own assumption. A real population takes many years to respond to a "
+    "change in the number of people who start using drugs."
 )
 
 
 class Data(Section):
     incidence: Written = Field(
-        description="Quantity: first treatment demands, or first contacts, an inhabitant a year"
+        description="Quantity: the yearly number of first requests for treatment, or of first "
+        "police contacts, per inhabitant"
     )
-    coverage: Written = Field(None, description="Quantity: the share of first demands recorded")
-    duration: Written = Field(None, description="Quantity: mean years of use; or give its parts")
-    latency: Written = Field(None, description="Quantity: mean years of use before first treatment")
-    episodes: Written = Field(None, description="Quantity: mean number of treatments so far")
-    gap: Written = Field(None, description="Quantity: mean years between two treatments")
-    inhabitants: Written = Field(description="Number, once or by year or group: the inhabitants")
+    coverage: Written = Field(
+        None, description="Quantity: the proportion of first requests or contacts that are recorded"
+    )
+    duration: Written = Field(
+        None,
+        description="Quantity: the mean duration of drug use, in years. Alternatively, give "
+        "`latency`, `episodes` and `gap`",
+    )
+    latency: Written = Field(
+        None, description="Quantity: the mean time from first use to first treatment, in years"
+    )
+    episodes: Written = Field(
+        None,
+        description="Quantity: the mean number of treatment episodes that a person has had so far",
+    )
+    gap: Written = Field(
+        None, description="Quantity: the mean time between two treatment episodes, in years"
+    )
+    inhabitants: Written = Field(
+        description="The number of inhabitants, as an exact number. It may be given by year or by "
+        "group"
+    )
 
 
 class DemographicStudy(StudyFile):
@@ -64,8 +82,9 @@ class Demographic(FormulaMethod):
         given = tuple(name for name in ("duration", *PARTS) if name in factors)
         if given not in (("duration",), PARTS):
             raise InputError(
-                "Give either data.duration, or all of data.latency, data.episodes and data.gap. "
-                f"The study has {', '.join(given) or 'none of them'}."
+                "The method needs the mean duration of drug use. Give either data.duration, or "
+                "all of data.latency, data.episodes and data.gap. The study has "
+                f"{', '.join(given) or 'none of them'}."
             )
         inhabitants = read_factors(inputs, grid, inhabitants=POSITIVE)["inhabitants"]
         people = partial(_people, inhabitants=inhabitants.point)
@@ -74,15 +93,15 @@ class Demographic(FormulaMethod):
     @property
     def description(self) -> Description:
         factors = self.data.factors
+        incidence = "incidence / coverage" if "coverage" in factors else "incidence"
+        formulas = [f"odds = {incidence} × duration", "size = inhabitants × odds / (1 + odds)"]
+        if "duration" not in factors:
+            formulas.insert(0, "duration = latency + 2 × episodes × gap")
         return Description(
-            "We used the demographic method (Sartor and Walckiers, 2001): in a steady state, the "
-            "odds of being a user are the incidence of first demands for treatment times the mean "
-            "duration of use.",
-            (
-                *["duration = latency + 2 × episodes × gap"] * ("duration" not in factors),
-                "odds = incidence" + " / coverage" * ("coverage" in factors) + " × duration",
-                "size = inhabitants × odds / (1 + odds)",
-            ),
+            "We used the demographic method (Sartor and Walckiers, 2001). Assuming a steady "
+            "state, the prevalence odds of drug use were estimated as the incidence of first "
+            "requests for treatment multiplied by the mean duration of drug use.",
+            tuple(formulas),
             (references.SARTOR,),
         )
 
@@ -91,19 +110,22 @@ class Demographic(FormulaMethod):
         return [
             # With growth g and durations that are exponential, the stock is I d / (1 + g d).
             Assumption(
-                "The population is in a steady state: as many start each year as stop.",
-                f"the number who start has long been growing by {GROWTH:.0%} a year",
+                "The population is stable: each year, as many people start using drugs as stop.",
+                f"the number of people who start using drugs has been growing by {GROWTH:.0%} a "
+                "year for a long time",
                 self.factor_if("incidence", 1 / (1 + GROWTH * duration)),
             ),
             Assumption(
-                "Everyone who starts makes a first demand in the end, and is counted once.",
-                "a further fifth never make one",
+                "Everyone who starts using drugs eventually asks for treatment, and is counted "
+                "only once.",
+                "a further 20% of the people who start using drugs never ask for treatment",
                 self.factor_if("coverage", 1 - FIFTH),
                 "data.coverage",
             ),
             Assumption(
-                "The mean duration holds for all who start, and leaves out spells of abstinence.",
-                "the true duration is a fifth shorter",
+                "The average duration of drug use applies to everyone who starts, and does not "
+                "include periods of abstinence.",
+                "the true average duration of drug use is 20% shorter",
                 self.factor_if("incidence", 1 - FIFTH),
                 "data.duration",
             ),
@@ -114,7 +136,10 @@ def _grid(inputs: Inputs) -> Grid:
     incidence = inputs.quantity("data.incidence", RATE).grid
     inhabitants = inputs.quantity("data.inhabitants", POSITIVE)
     if not inhabitants.is_fixed:
-        raise InputError("data.inhabitants must be known exactly here. Give plain numbers.")
+        raise InputError(
+            "data.inhabitants is given as an uncertain quantity, but the demographic method needs "
+            "exact numbers of inhabitants. Give plain numbers."
+        )
     if incidence.groups and not inhabitants.grid.groups:
         raise InputError(
             "data.incidence is given by group, but data.inhabitants is not, so the groups cannot "

@@ -70,8 +70,8 @@ class Merging:
             return []
         merged_into = self.new_level[self.hidden[0]]
         return [
-            f"{what} with {rule} were merged, so that no result is about them. "
-            f"They are counted under '{merged_into}'."
+            f"{what} with {rule} were merged, so that no result describes only a few people. They "
+            f"are counted under '{merged_into}'."
         ]
 
     def with_prefix(self, prefix: str) -> Self:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -117,7 +118,7 @@ def test_a_fall_by_half_is_named_and_a_known_one_leaves_the_size_alone(bundled):
     halved = DEATHS.assign(deaths=np.random.default_rng(1).binomial(DEATHS["deaths"], kept))
     for drift in (0.05, 0):
         _, found = warnings_of({"data.deaths": halved, "priors.mortality_drift": drift})
-        assert "fall more sharply in 2011" in found["deaths_residuals"]
+        assert re.search("fall [^.]* 2011", found["deaths_residuals"])
     stated = dict(zip(map(str, YEARS), 0.008 * kept, strict=True))
     done, found = warnings_of({"data.deaths": halved, "priors.overdose_mortality": stated})
     assert list(found) == ["mortality_level"]
@@ -135,11 +136,11 @@ def test_the_heroin_drought_of_england_and_wales(reference_data):
     series = {"data.deaths": deaths, "data.column": "heroin_morphine"}
     done, found = warnings_of(series)
     assert list(found) == ["deaths_residuals"]
-    assert "fall more sharply in 2011" in found["deaths_residuals"]
+    assert re.search("fall [^.]* 2011", found["deaths_residuals"])
     mortality = done.fitted.posterior["overdose_mortality_by_year"].median(["chain", "draw"])
     assert mortality.idxmin().item() in (2011, 2012)
     _, found = warnings_of(series | {"priors.mortality_drift": 0})
-    assert "below it in 2011 and 2012" in found["deaths_runs"]
+    assert re.search("below [^.]* 2011 and 2012", found["deaths_runs"])
 
 
 def test_calibrate_scores_size_and_incidence():

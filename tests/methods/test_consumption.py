@@ -48,7 +48,7 @@ def test_the_bundled_study_passes_every_check():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ({"outside_use": 0.2}, "go together"),
+        ({"outside_use": 0.2}, "data.outside_use and data.outside_dose"),
         ({"in_treatment": 0}, "data.in_treatment"),
         ({"sold": -1}, "data.sold"),
         ({"adherence": 80}, "percentage as a fraction"),

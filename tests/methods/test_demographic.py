@@ -48,9 +48,12 @@ def test_the_bundled_study_passes_every_check():
         ({"latency": 4}, "The study has duration, latency"),
         ({"duration": None, "latency": 4, "gap": 1}, "all of data.latency"),
         ({"duration": 0}, "data.duration"),
-        ({"incidence": 900}, "a rate a person-year"),
+        ({"incidence": 900}, "data.incidence: 900 .*person-year"),
         ({"incidence": {"a": 0.01, "b": 0.02}}, "inhabitants of each group"),
-        ({"inhabitants": {"estimate": 10, "lower": 9, "upper": 11}}, "known exactly"),
+        (
+            {"inhabitants": {"estimate": 10, "lower": 9, "upper": 11}},
+            "data.inhabitants .*exact numbers",
+        ),
         ({"incidence": {"2009": 0.01}, "inhabitants": {"2010": 1000}}, "years do not match"),
     ],
 )

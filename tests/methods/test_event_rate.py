@@ -122,7 +122,7 @@ def test_calibrate_simulates_new_interviews():
         ({"visits": [1, 2], "events": [0, 0]}, "no respondent reports an event"),
         ({"visits": [1], "events": [1]}, "single interview"),
         ({"events": [1, 2]}, "no column 'visits'"),
-        ({"venue": ["a", "b"], "a": [1, 1], "events": [1, 1]}, "a venue without a column"),
+        ({"venue": ["a", "b"], "a": [1, 1], "events": [1, 1]}, "'venue'.*no column of visits"),
         (
             {"venue": ["a", "b"], "a": [1, 1], "b": [0, 2], "events": [1, 1], "count": [5, 5]},
             "nobody interviewed at 'a' attends 'b'",

@@ -151,7 +151,7 @@ def test_two_low_anchors_fit_with_warnings_and_no_classical_interval():
 def test_indicators_that_disagree_get_a_note():
     noise = np.random.default_rng(1).uniform(0, 0.01, (3, 24)) * REGIONS["inhabitants"].values
     fit = bayes_idu.fit(study(REGIONS.assign(a=noise[0], b=noise[1], c=noise[2])))
-    assert "hold only" in fit.checks.set_index("check").loc["variance_explained", "advice"]
+    assert "model.components" in fit.checks.set_index("check").loc["variance_explained", "advice"]
 
 
 @pytest.mark.long

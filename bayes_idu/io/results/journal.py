@@ -39,7 +39,8 @@ class Journal:
                     continue  # cut off by the interruption, so it is done again
                 if not isinstance(entry, dict) or entry.get("fingerprint") != self._fingerprint:
                     raise InputError(
-                        f"{path} is from another study, seed or release, and cannot be resumed. "
-                        "Choose another folder for the results, or remove that file."
+                        f"The run cannot be resumed, because {path} was written with another "
+                        "study, seed or release of bayes-idu. Choose another folder for the "
+                        "results, or delete that file to start again."
                     )
                 yield entry

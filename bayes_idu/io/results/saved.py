@@ -32,9 +32,13 @@ def read_fit(place: Path) -> xr.DataTree:
     """Open a folder of results, or its posterior.nc."""
     path = place / FILE if place.is_dir() else place
     if not path.is_file():
-        raise InputError(f"There is no saved fit at {path}. Name a folder that `fit` wrote to.")
+        raise InputError(
+            f"There is no saved fit at {path}. Give the folder to which `bayes-idu fit` wrote its "
+            "results."
+        )
     damaged = InputError(
-        f"{path} is damaged, or is not a fit saved by bayes-idu. Restore it, or fit again."
+        f"{path} is damaged, or is not a fit saved by bayes-idu. Restore the file from a backup, "
+        "or fit the study again."
     )
     try:
         tree = xr.load_datatree(path, engine="h5netcdf")
@@ -43,8 +47,8 @@ def read_fit(place: Path) -> xr.DataTree:
         raise damaged from None
     if found > FORMAT:
         raise InputError(
-            f"{path} has format {found}, from a newer release; this one reads format {FORMAT}. "
-            "Upgrade bayes-idu."
+            f"{path} was saved in format {found} by a newer release of bayes-idu. This release "
+            f"reads only format {FORMAT}. Upgrade bayes-idu."
         )
     try:
         for name in _STORED:

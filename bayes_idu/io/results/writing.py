@@ -44,8 +44,8 @@ def check_writable(folder: Path) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not os.path.isdir(existing) or not os.access(existing, os.W_OK | os.X_OK):  # noqa: PTH112
         raise InputError(
-            f"Results cannot go to {folder}: {existing} is not a folder that can be entered and "
-            "written to. Choose another."
+            f"Results cannot be written to {folder}, because {existing} is not a folder that you "
+            "can open and write to. Choose another folder."
         )
 
 
@@ -56,8 +56,8 @@ def refuse_to_overwrite(folder: Path, names: Iterable[str], inputs: Mapping[str,
         with suppress(OSError):
             if key := keys.get(file_checksum(path)):
                 raise InputError(
-                    f"{path} is the study's input {key}, and the results would replace it. "
-                    "Write them to another folder, or rename the input."
+                    f"{path} is the study's input {key}, and the results would replace it. Write "
+                    "the results to another folder, or rename the input file."
                 )
 
 
@@ -77,11 +77,14 @@ def writing_to(folder: Path) -> Iterator[None]:
             yield
     except Timeout:
         raise InputError(
-            f"Another run is writing to {folder}. If none is, remove {folder / _LOCK}."
+            f"Another run is writing to {folder}. Wait until it has finished. If no other run is "
+            f"active, delete {folder / _LOCK}."
         ) from None
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        remedy = "Free some space" if is_full else "Close any program that has them open"
+        remedy = (
+            "Free some space" if is_full else "Close any program that has the result files open"
+        )
         raise InputError(
             f"Results could not be written to {folder}: {error.strerror}. Earlier results are "
             f"unchanged. {remedy}, or choose another folder."
@@ -100,7 +103,8 @@ def write_together(
     with writing_to(folder):
         if taken := [name for name in files if (folder / name).is_dir()]:
             raise InputError(
-                f"{folder / taken[0]} is a folder. Move it, or write the results elsewhere."
+                f"{folder / taken[0]} is a folder, but a result file needs that name. Move or "
+                "rename that folder, or write the results elsewhere."
             )
         earlier = dict.fromkeys([*(outdated(folder) if outdated else ()), *files])
         aside = Path(tempfile.mkdtemp(dir=folder, prefix=".writing-"))
@@ -111,8 +115,9 @@ def write_together(
             _move_all([*moves, *((aside / name, folder / name) for name in files)])
         except _NotPutBack as error:
             raise InputError(
-                f"Results could not be written to {folder}, nor all the earlier ones put back: "
-                f"{error}. Those that are missing are in {aside}, with .old after their names."
+                f"Results could not be written to {folder}, and some of the earlier result files "
+                f"could not be put back: {error}. The missing files are in {aside}, with .old "
+                "added to their names."
             ) from None
         except BaseException:
             shutil.rmtree(aside, ignore_errors=True)

@@ -19,7 +19,10 @@ FALSE_ALARMS = 0.05
 def expected_deaths(data: BackCalculationData, posterior: xr.Dataset) -> Finding:
     frame = limits_table("year", data.grid.years, flat(posterior["expected_deaths"]), 0.95)
     frame.insert(1, "observed", data.deaths)
-    text = "The diamonds are the deaths recorded, and the band is their expected number."
+    text = (
+        "The diamonds show the recorded number of deaths in each year. The band shows the 95% "
+        "credible interval of the number that the model expects."
+    )
     listing = Listing("Recorded and expected deaths", frame, ("observed",))
     return Finding("deaths", listing, text, "band", "deaths")
 
@@ -45,18 +48,26 @@ def residual_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
     value = abs(change[worst]) / np.sqrt(variance)
     threshold = scipy.stats.t.isf(FALSE_ALARMS / 2 / len(change), others.sum())
     taken = (
-        "partly for a change in mortality"
+        "partly to a change in overdose mortality and partly to a change in the number of people"
         if data.drifts
-        else "for noise and for a change in people"
+        else "to random variation and to a change in the number of people"
     )
-    check = Check("deaths_residuals", "Residuals of deaths", "The largest jump, in sd.", "fit")
+    check = Check(
+        "deaths_residuals",
+        "Residuals of deaths",
+        "The largest sudden change in the residuals, in standard deviations.",
+        "fit",
+    )
     problem = (
         f"The deaths {'rise' if change[worst] > 0 else 'fall'} more sharply in "
-        f"{data.grid.years[worst + 1]} than a change in the number of people can explain, as when "
-        f"the drug supply or the coding changes. The model takes that {taken}, so the trend in "
-        "size there may be false."
+        f"{data.grid.years[worst + 1]} than a change in the number of people can explain. This can "
+        "happen when the drug supply or the coding of deaths changes. The model attributes the "
+        f"change {taken}, so the estimated trend around that year may be wrong."
     )
-    remedy = "Give priors.overdose_mortality by year, or fit the years on each side apart."
+    remedy = (
+        "Give priors.overdose_mortality by year, or fit the years before and after the change "
+        "separately."
+    )
     return check.warn_if(value > threshold, value, threshold, problem, remedy)
 
 
@@ -76,12 +87,18 @@ def runs_check(data: BackCalculationData, posterior: xr.Dataset) -> Check:
     value = products.sum() / (residuals @ residuals)
     threshold = scipy.stats.norm.isf(FALSE_ALARMS) / np.sqrt(len(residuals))
     worst = int(products.argmax())
-    check = Check("deaths_runs", "Runs of residuals", "Their autocorrelation.", "fit")
+    check = Check(
+        "deaths_runs",
+        "Runs of residuals",
+        "The autocorrelation of the residuals between one year and the next.",
+        "fit",
+    )
     problem = (
-        "The deaths stay on one side of their expected number for years at a time, most of all "
-        f"{'above' if residuals[worst] > 0 else 'below'} it in {data.grid.years[worst]} and "
-        f"{data.grid.years[worst + 1]}. That is no chance: overdose mortality probably moved, as "
-        "with the drug supply, and the trend in size may be false."
+        "The deaths stay on one side of their expected number for several years in a row, most "
+        f"clearly {'above' if residuals[worst] > 0 else 'below'} that number in "
+        f"{data.grid.years[worst]} and {data.grid.years[worst + 1]}. Random variation is unlikely "
+        "to explain this. The risk of a fatal overdose probably changed, for example with the drug "
+        "supply, so the estimated trend may be wrong."
     )
     remedy = "Raise priors.mortality_drift, or give priors.overdose_mortality by year."
     return check.warn_if(value > threshold, value, threshold, problem, remedy)
@@ -92,23 +109,34 @@ def level_check(data: BackCalculationData) -> list[Check]:
     if not data.priors["overdose_mortality"].grid.years:
         return []
     found = all(factor.is_fixed for factor in data.corrections.values())
-    check = Check("mortality_level", "Level of mortality", "Whether it is taken as known.")
+    check = Check(
+        "mortality_level",
+        "Level of mortality",
+        "1 if the overall level of overdose mortality is treated as known, and otherwise 0.",
+    )
     problem = (
-        "priors.overdose_mortality is given by year, and the years' errors are taken to be "
-        "independent, so the interval leaves out any error that they share."
+        "Overdose mortality is given by year, and the model treats the errors of the yearly values "
+        "as independent. The credible interval therefore leaves out any error that all years "
+        "share, and may be too narrow."
     )
     remedy = (
-        'Add that as a factor: data.corrections = [{ dist = "LogNormal", mu = 0, sigma = 0.2 }].'
+        "Allow for a shared error with an uncertain correction factor, for example: "
+        'data.corrections = [{ dist = "LogNormal", mu = 0, sigma = 0.2 }].'
     )
     return [check.warn_if(found, found, 0, problem, remedy)]
 
 
 def recent_incidence_check(posterior: xr.Dataset) -> Check:
     ratio = _interval_ratio(posterior)[-1]
-    check = Check("recent_incidence", "Recent incidence", "Its upper limit over its lower.")
+    check = Check(
+        "recent_incidence",
+        "Recent incidence",
+        "The upper credible limit of the last year's incidence, divided by the lower limit.",
+    )
     problem = (
-        f"The deaths leave the last year's incidence uncertain by a factor of {ratio:.0f}. Do not "
-        "read a recent trend in incidence from this fit."
+        "The deaths say little about how many people started using drugs in the last year: the "
+        f"upper credible limit is {ratio:.0f} times the lower limit. Do not report a recent trend "
+        "in incidence from this fit."
     )
     return check.note_if(ratio > WIDEST_RATIO, ratio, WIDEST_RATIO, problem)
 
@@ -117,18 +145,24 @@ def recent_years(data: BackCalculationData, posterior: xr.Dataset) -> Finding:
     ratio = _interval_ratio(posterior)
     frame = pd.DataFrame({"year": data.grid.years, "uncertain by a factor": ratio})
     text = (
-        "Those who started lately have had little time to die, so the deaths say little of "
-        "them. Even if overdose mortality were known, the 95% interval of incidence would "
-        f"span a factor of {ratio[-1]:.1f} in {data.grid.years[-1]}, against {ratio.min():.1f} "
-        f"in {data.grid.years[ratio.argmin()]}, the year best known."
+        "People who started using drugs recently have had little time in which to die of an "
+        "overdose, so the deaths say little about recent incidence. Even if overdose mortality "
+        "were known exactly, the upper limit of the 95% credible interval of incidence would be "
+        f"{ratio[-1]:.1f} times the lower limit in {data.grid.years[-1]}. This ratio is smallest "
+        f"in {data.grid.years[ratio.argmin()]}, when it is {ratio.min():.1f}."
     )
-    listing = Listing("How little the deaths tell of each year's incidence", frame)
+    listing = Listing("Uncertainty of the incidence in each year", frame)
     return Finding(
-        "recent_years", listing, text, "line", "upper limit over lower limit", in_terminal=True
+        "recent_years",
+        listing,
+        text,
+        "line",
+        "upper credible limit divided by lower limit",
+        in_terminal=True,
     )
 
 
 def _interval_ratio(posterior: xr.Dataset) -> np.ndarray:
-    """Upper over lower 95% limit of each year's incidence, apart from the doubt about its scale."""
+    """Upper over lower 95% limit of each year's incidence, with overdose mortality known."""
     lower, upper = np.quantile(posterior["scaled_starts"].values, [0.025, 0.975], axis=(0, 1))
     return upper / lower

@@ -22,12 +22,13 @@ from bayes_idu.study.quantities import Quantity
 from bayes_idu.study.roles import COUNT
 
 TREND = (
-    "This rests on the overdose mortality being as stated: stronger drugs, an ageing population "
-    "or fuller recording would each be read as a rise in size."
+    "This trend assumes that the risk of a fatal overdose is as given in the study. Stronger "
+    "drugs, an ageing population or more complete recording of deaths would each be mistaken for "
+    "growth of the population."
 )
 DRIFTING = (
-    "The deaths cannot tell more people from deadlier drugs, so this rests on how far overdose "
-    "mortality is allowed to move."
+    "The deaths alone cannot distinguish a larger population from a higher risk of fatal overdose. "
+    "This trend therefore depends on how much the model allows that risk to change."
 )
 
 
@@ -41,7 +42,9 @@ class BackCalculation(Method, IndependentInputs):
         self.reported = Reported(
             (*SIZES, "incidence", "overdose_mortality_by_year"),
             trend_rests_on=DRIFTING if data.drifts else TREND,
-            trend_set_by="That is set by priors.mortality_drift." if data.drifts else "",
+            trend_set_by="The key priors.mortality_drift sets how much the risk may change."
+            if data.drifts
+            else "",
             labels={"overdose_mortality_by_year": "Overdose mortality"},
         )
         order = product_tail_order(data.scaling, ["overdose_mortality"])
@@ -51,8 +54,9 @@ class BackCalculation(Method, IndependentInputs):
             {"deaths": int(data.deaths.sum()), "first_year": years[0], "last_year": years[-1]},
             ("deaths",),
             notes=(
-                "The deaths say little of incidence in the last years, as those who started then "
-                "have had little time to die. The report's table of recent years shows how little.",
+                "The deaths say little about incidence in the last years, because people who "
+                "started using drugs recently have had little time in which to die of an "
+                "overdose. The report has a table of the uncertainty of each year's incidence.",
             ),
         )
 

@@ -116,8 +116,9 @@ class Interviews:
 def _settled(values: np.ndarray) -> np.ndarray:
     if np.isnan(values).any():
         raise InputError(
-            "data.interviews: too few respondents attend more than one venue to weigh the venues "
-            "against each other. Leave out the venue that shares least with the others."
+            "data.interviews: too few respondents attend more than one venue, so the weights of "
+            "the venues cannot be calculated. Leave out the venue that has the fewest attenders "
+            "in common with the other venues."
         )
     return values
 
@@ -130,7 +131,10 @@ def read_interviews(table: Table) -> Interviews:
     answers = np.column_stack([table.numbers(name, whole=True, minimum=0) for name in columns])
     for number, column in enumerate(columns[1:]):
         if (absent := (venue == number) & (answers[:, number + 1] == 0)).any():
-            remedy = "Count the visit at which the interview was held"
+            remedy = (
+                "Include the visit at which the interview was held in the respondent's number of "
+                "visits"
+            )
             table.refuse(column, absent, "no visit to the venue of the interview", remedy)
     distinct, index = np.unique(np.column_stack([venue, answers]), axis=0, return_inverse=True)
     people = np.bincount(index, counted.people[counted.people > 0])
@@ -157,8 +161,13 @@ def _read_venues(table: Table) -> tuple[tuple[str, ...], np.ndarray]:
     written = table.text(column)
     headers = written.map({name: table.find(name) if name else None for name in set(written)})
     if headers.isna().any():
-        remedy = "Add a column for each venue, named as it is, with everyone's visits there"
-        table.refuse(column, headers.isna().to_numpy(), "a venue without a column", remedy)
+        remedy = (
+            "Add a column for each venue, with the venue's name as its heading, that gives each "
+            "respondent's number of visits to that venue"
+        )
+        table.refuse(
+            column, headers.isna().to_numpy(), "a venue that has no column of visits", remedy
+        )
     index, names = pd.factorize(headers, sort=True)
     return tuple(names), index
 
@@ -166,13 +175,14 @@ def _read_venues(table: Table) -> tuple[tuple[str, ...], np.ndarray]:
 def _validate(interviews: Interviews, name: str) -> None:
     if not interviews.events.any():
         raise InputError(
-            f"{name}: no respondent reports an event, so the rate is 0 and nothing can be divided "
-            "by it. Choose a more common event."
+            f"{name}: no respondent reports an event. The number of events per person is then 0, "
+            "and the size cannot be calculated. Choose a more common kind of event."
         )
     if (few := interviews.sizes < 2).any():
         raise InputError(
-            f"{name}: '{interviews.venues[few.argmax()]}' has a single interview, which cannot "
-            "show how people differ. Give more, or leave that venue out."
+            f"{name}: the venue '{interviews.venues[few.argmax()]}' has a single interview, which "
+            "cannot show how much people differ. Add interviews from that venue, or leave the "
+            "venue out."
         )
     # The weights are unique only if each venue's sample leads, by shared attenders, to all others.
     number = len(interviews.venues)
@@ -180,6 +190,7 @@ def _validate(interviews: Interviews, name: str) -> None:
     if not (linked := np.linalg.matrix_power(leads, number)).all():
         first, second = (interviews.venues[at] for at in np.argwhere(~linked)[0])
         raise InputError(
-            f"{name}: nobody interviewed at '{first}' attends '{second}' or a venue linked to it, "
-            "so the two cannot be weighed against each other. Fit them as separate studies."
+            f"{name}: nobody interviewed at '{first}' attends '{second}', or any venue that "
+            "shares attenders with it. The weights of these two venues therefore cannot be "
+            "calculated. Fit them as separate studies."
         )

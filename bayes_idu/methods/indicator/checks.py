@@ -39,33 +39,49 @@ def left_out(data: IndicatorData, rng: np.random.Generator) -> pd.DataFrame:
 def left_out_check(predictions: pd.DataFrame) -> Check:
     worst = predictions.loc[predictions["p"].idxmin()]
     p = min(worst["p"] * len(predictions), 1)  # Bonferroni, as the worst of several is picked
-    check = Check("anchor_left_out", "Leave-one-out", "The worst anchor's p-value.", "fit")
-    problem = (
-        f"The other anchors do not predict '{worst['anchor']}', so regions without an anchor may "
-        "be as far off."
+    check = Check(
+        "anchor_left_out",
+        "Leave-one-out",
+        "The p-value of the anchor that the other anchors predict worst, after a Bonferroni "
+        "correction.",
+        "fit",
     )
-    remedy = "Check its estimate and its indicators, or try another component."
+    problem = (
+        f"The existing estimate for '{worst['anchor']}' is far from the value that the other "
+        "regions' estimates predict for it. The predictions for regions without an estimate of "
+        "their own may be equally wrong."
+    )
+    remedy = "Check that region's estimate and indicators, or raise model.components."
     return check.warn_if(p < SURPRISE, p, SURPRISE, problem, remedy)
 
 
 def explained_check(explained: float) -> Check:
-    check = Check("variance_explained", "Variance explained", "By the principal components.")
-    problem = (
-        f"The components hold only {explained:.0%} of the indicators' variance. That does no harm "
-        "if they predict the anchors."
+    check = Check(
+        "variance_explained",
+        "Variance explained",
+        "The proportion of the indicators' variance that the principal components explain.",
     )
-    remedy = "If they do not, raise model.components."
+    problem = (
+        f"The principal components explain only {explained:.0%} of the variance of the indicators. "
+        "This does no harm if the components predict the anchors well."
+    )
+    remedy = "If the anchors are predicted poorly, raise model.components."
     return check.note_if(explained < ADEQUATE, explained, ADEQUATE, problem, remedy)
 
 
 def spare_check(regression: Regression) -> Check:
     spare = len(regression.anchors.at) - regression.design.shape[1]
-    check = Check("spare_anchors", "Degrees of freedom", "Anchors less coefficients.")
-    problem = (
-        "The anchors are too few to show how far regions stray from the line, so the interval "
-        "rests on priors.spread."
+    check = Check(
+        "spare_anchors",
+        "Degrees of freedom",
+        "The number of anchors minus the number of regression coefficients.",
     )
-    remedy = "Add anchors, or compare other values of that prior."
+    problem = (
+        "Too few regions have an estimate of their own to show how much regions vary around the "
+        "regression line. The width of the credible interval therefore depends mostly on the prior "
+        "for that variation."
+    )
+    remedy = "Add regions to data.anchors, or compare other values of priors.spread."
     return check.warn_if(spare < FEWEST_SPARE, spare, FEWEST_SPARE, problem, remedy)
 
 
@@ -74,12 +90,18 @@ def beyond_check(regression: Regression, sizes: np.ndarray) -> Check:
     anchored = scores[regression.anchors.at]
     beyond = ((scores < anchored.min(axis=0)) | (scores > anchored.max(axis=0))).any(axis=1)
     share = sizes[beyond].sum() / sizes.sum()
-    check = Check("beyond_anchors", "Extrapolation", "The share that lies beyond all anchors.")
-    problem = (
-        f"{share:.0%} of the total lies in regions whose indicators are beyond those of every "
-        "anchor, where nothing tests the line."
+    check = Check(
+        "beyond_anchors",
+        "Extrapolation",
+        "The proportion of the total that is in regions whose component scores are outside the "
+        "range of the anchors' scores.",
     )
-    remedy = "Add an anchor among them."
+    problem = (
+        f"{share:.0%} of the total is in regions whose indicators are higher or lower than those "
+        "of every region with an estimate of its own. The estimates for those regions are "
+        "extrapolations, which the data cannot test."
+    )
+    remedy = "Add an estimate for one of those regions to data.anchors."
     return check.warn_if(share > MOST_BEYOND, share, MOST_BEYOND, problem, remedy)
 
 
@@ -90,14 +112,17 @@ def anchor_findings(data: IndicatorData, rng: np.random.Generator) -> list[Findi
     return [
         Finding(
             "anchors_left_out",
-            Listing("Each anchor, predicted from the others", left_out(data, rng)),
-            "An anchor's own estimate should lie in the 95% interval that the others predict.",
+            Listing("Each anchor, predicted from the other anchors", left_out(data, rng)),
+            "An anchor is a region that has an estimate of its own. Each anchor was left out in "
+            "turn and predicted from the other anchors. Its own estimate should usually lie "
+            "within the 95% predictive interval.",
             "forest",
             "per 1,000 inhabitants; diamonds are the anchors' own estimates",
         ),
         Finding(
             "loadings",
-            Listing("Each indicator's weight in the components", loadings),
-            f"They hold {data.components.explained:.0%} of the variance of the log rates.",
+            Listing("The weight of each indicator in the principal components", loadings),
+            f"The principal components explain {data.components.explained:.0%} of the variance of "
+            "the indicators' log rates.",
         ),
     ]

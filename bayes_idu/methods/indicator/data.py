@@ -76,12 +76,15 @@ def read_data(inputs: Inputs) -> IndicatorData:
     components = principal_components(regions.log_rates, number)
     if np.linalg.matrix_rank(components.design[anchors.at], tol=1e-8) <= number:
         raise InputError(
-            f"model.components = {number} needs at least {number + 1} anchors whose "
-            "indicators differ. Add anchors, or use fewer components."
+            f"model.components = {number} needs at least {number + 1} anchors whose indicators "
+            "differ, or the regression cannot be fitted. Add regions to data.anchors, or use "
+            "fewer components."
         )
     slope = inputs.quantity("priors.slope", REAL, grid=Grid()).beliefs[0]
     if not isinstance(slope, Named) or slope.family != "Normal":
-        raise InputError(f"priors.slope must be a Normal. Write it as in {REAL.suggestion}.")
+        raise InputError(
+            f"priors.slope must be a Normal distribution. Write it in this form: {REAL.suggestion}."
+        )
     spread = inputs.quantity("priors.spread", POSITIVE, grid=Grid())
     regression = Regression.of(components, anchors, slope, spread.beliefs[0])
     return IndicatorData(regions, components, regression, spread)

@@ -11,8 +11,9 @@ def describe_model(data: IndicatorData) -> Description:
     return Description(
         "We used the multivariate indicator method (Sartor and Walckiers, 2001). The log odds of "
         f"prevalence in {len(data.regions.names)} regions were regressed on principal components "
-        f"of their indicators, with the estimates for {len(data.anchor_names)} of them as anchors "
-        "that are measured with error.",
+        "of regional indicators of drug use. The regression was fitted to existing estimates for "
+        f"{len(data.anchor_names)} of these regions (the anchors), allowing for the uncertainty "
+        "of those estimates. The regional sizes were summed to give the total.",
         (
             "scores[r] = principal components of the standardised log rates of the indicators",
             "logit prevalence[r] ~ Normal(intercept + slope · scores[r], spread)",
@@ -28,16 +29,18 @@ def assumptions(data: IndicatorData, fitted: Fitted) -> list[Assumption]:
     elsewhere = 1 - float((anchored / fitted.size).median())
     return [
         Assumption(
-            "The indicators are recorded alike everywhere, and relate to prevalence in the other "
-            "regions as they do in those with an estimate of their own (the anchors).",
-            "the other regions have a fifth fewer people than their indicators suggest",
+            "The indicators are recorded in the same way in every region. They relate to the "
+            "prevalence of drug use in the same way in regions with and without an estimate of "
+            "their own.",
+            "the regions without an estimate of their own have 20% fewer people who use drugs "
+            "than their indicators suggest",
             1 - FIFTH * elsewhere,
             "priors.spread",
         ),
         Assumption(
-            "The anchors are unbiased and err independently: a bias they share passes to the "
-            "total.",
-            "they are all a fifth too high",
+            "The existing regional estimates (the anchors) are unbiased, and their errors are "
+            "independent. A bias that they all share would carry over to the total.",
+            "all the existing regional estimates are 20% too high",
             1 / (1 + FIFTH),
             "data.anchors",
         ),

@@ -19,7 +19,7 @@ Values = Mapping[str, Any]
 """An array or a tensor for each factor, whose last two axes broadcast against (year, group)."""
 
 RATE = Role(
-    "a rate a person-year, above 0 and at most 1",
+    "a rate per person-year, above 0 and at most 1",
     0,
     1,
     '{ events = 47, person_years = 1224 } or { dist = "Gamma", mu = 0.01, sigma = 0.002 }',
@@ -33,8 +33,8 @@ def read_count(inputs: Inputs, key: str, role: Role, grid: Grid | None = None) -
     quantity = inputs.quantity(key, role, grid=grid)
     if quantity.is_zero:
         raise InputError(
-            f"{key} is 0, and no multiple of 0 estimates a population. Count over a longer time "
-            "or a larger area."
+            f"{key} is 0. The method multiplies this count, so it cannot estimate a population "
+            "from 0. Use a count from a longer period or a larger area."
         )
     return quantity
 

@@ -87,12 +87,16 @@ class FormulaMethod(Method, IndependentInputs):
         with np.errstate(all="ignore"):
             ratio = size.estimate**2 / size.variance() / size.with_total(exact)
         widening = np.sqrt(1 + np.max(ratio, initial=0, where=np.isfinite(ratio)))
-        check = Check("count_noise", "Poisson noise", "How much it would widen an interval.")
-        problem = (
-            f"{factor.key} is taken as exact, but a count of events varies by chance: allowing for "
-            f"that would make an interval {widening:.1f} times as wide."
+        check = Check(
+            "count_noise",
+            "Poisson noise",
+            "The factor by which Poisson variation in the count would widen a credible interval.",
         )
-        remedy = "Write each count as { events = ..., person_years = 1 }."
+        problem = (
+            f"{factor.key} is treated as exact, but a count of events varies at random. Allowing "
+            f"for this variation would make a credible interval up to {widening:.1f} times as wide."
+        )
+        remedy = "To allow for it, write each count as { events = ..., person_years = 1 }."
         return check.warn_if(widening > WIDENING, widening, WIDENING, problem, remedy)
 
     def _people(self, size: PlugIn) -> np.ndarray:
