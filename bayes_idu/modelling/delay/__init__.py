@@ -4,7 +4,7 @@
 chooses the periods, `ladder` is the chain ladder, and `estimate` predicts the unreported cases.
 """
 
-from bayes_idu.modelling.delay.checks import delay_checks, steady_delays_check
+from bayes_idu.modelling.delay.checks import delay_checks, steady_delays_check, whole_year_check
 from bayes_idu.modelling.delay.description import DELAY_FORMULA, DELAY_SENTENCE, delay_assumption
 from bayes_idu.modelling.delay.estimate import Delays, Unreported
 from bayes_idu.modelling.delay.reading import read_delays
@@ -18,4 +18,5 @@ __all__ = [
     "delay_checks",
     "read_delays",
     "steady_delays_check",
+    "whole_year_check",
 ]

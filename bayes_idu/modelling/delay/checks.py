@@ -11,6 +11,8 @@ from bayes_idu.modelling.delay.estimate import Delays, Unreported
 from bayes_idu.modelling.delay.history import FEWEST_REPORTS, REMEDY, UPDATES
 
 RECENT_YEARS = 3
+LARGEST_DRIFT = 1.3
+"""In standard deviations of the unreported. The two estimates share reports, so it is below 2."""
 LARGEST_RISE = 1.3
 MOST_ADDED = 2 / 3
 """The unreported cases of all years, as a share of one year's diagnoses."""
@@ -19,6 +21,7 @@ LARGEST_UNCERTAINTY = 0.15
 MOST_UNSEEN = 0.02
 """The largest share of the reports that may have the longest visible delay."""
 USUAL_LONG_DELAYS = 0.05
+NO_TREND = "Do not draw conclusions about a trend from the last year."
 
 
 def delay_checks(delays: Delays | None, cases: pd.DataFrame, last_year: int) -> list[Check]:
@@ -37,37 +40,42 @@ def delay_checks(delays: Delays | None, cases: pd.DataFrame, last_year: int) -> 
 
 
 def whole_year_check(extracted: datetime.date, last_year: int) -> Check:
-    """For a method that reports a year even if the register was cut within it."""
+    """For a method that reports a year even if the data were extracted within it."""
     months = YEAR * (extracted.year - last_year) + extracted.month - 1 + extracted.day / 31
-    check = Check("last_year_whole", "Length of the last year", "Its months before the cut.")
+    meaning = "The number of months of the last estimated year that the data cover."
+    check = Check("last_year_whole", "Length of the last year", meaning)
     problem = (
-        f"{last_year} is only partly observed: the register was cut on {extracted}. The figures "
-        "for that year hold the diagnoses up to that day, and must not be read as a fall."
+        f"{last_year} is only partly observed, because the data end on {extracted}. The estimates "
+        "for that year include only the diagnoses up to that day, so they may show a false fall."
     )
-    remedy = f"For whole years only, end model.years in {last_year - 1}."
+    remedy = f"To estimate whole years only, end model.years in {last_year - 1}."
     is_partial = extracted.year == last_year and extracted < datetime.date(last_year, 12, 28)
     return check.warn_if(is_partial, np.clip(months, 0, YEAR), YEAR, problem, remedy)
 
 
 def steady_delays_check(delays: Delays, cases: pd.DataFrame, last_year: int = 9999) -> Check:
-    """Whether the latest reports alone would complete the last years in the same way."""
+    """Whether the latest reports alone would give the same number of unreported cases."""
     usual = _until(delays.unreported(cases), last_year)
     lately = _until(delays.of_last(RECENT_YEARS * YEAR).unreported(cases), last_year)
     gap = lately.mean.sum() - usual.mean.sum()
     value = abs(gap) / np.sqrt(max(usual.variance.sum(), 1))
-    check = Check("steady_delays", "Delays in reporting", "The change in them, in sd.")
-    remedy = "Do not rest a trend on the last year."
+    meaning = (
+        f"The change in the unreported cases if only the reports of the last {RECENT_YEARS} years "
+        "are used, in standard deviations."
+    )
+    check = Check("steady_delays", "Stability of the reporting delays", meaning)
     if delays.changed is not None and delays.changed > delays.extracted.year - RECENT_YEARS:
         problem = (
-            f"The delays in reporting changed in about {delays.changed}, and may not have settled "
-            "since. The diagnoses that are not yet reported are less certain than they appear."
+            f"The reporting delays changed in about {delays.changed}, and may still be changing. "
+            "The number of unreported diagnoses is more uncertain than its interval shows."
         )
-        return check.warn_if(True, value, 2, problem, remedy)
+        return check.warn_if(True, value, LARGEST_DRIFT, problem, NO_TREND)
     problem = (
-        f"Reports have been {'slower' if gap > 0 else 'faster'} in the last {RECENT_YEARS} years, "
-        f"so the diagnoses that are not yet reported are {'under' if gap > 0 else 'over'}estimated."
+        f"Reporting has been {'slower' if gap > 0 else 'faster'} in the last {RECENT_YEARS} years "
+        "than before, so the number of unreported diagnoses is probably "
+        f"{'underestimated' if gap > 0 else 'overestimated'}."
     )
-    return check.warn_if(value > 2, value, 2, problem, remedy)
+    return check.warn_if(value > LARGEST_DRIFT, value, LARGEST_DRIFT, problem, NO_TREND)
 
 
 def _until(late: Unreported, last_year: int) -> Unreported:
@@ -76,25 +84,32 @@ def _until(late: Unreported, last_year: int) -> Unreported:
 
 
 def _dates_check(delays: Delays) -> Check:
-    check = Check("dates_of_report", "Dates of report", "The share of delays over three years.")
+    meaning = "The estimated proportion of cases that are reported over three years late."
+    check = Check("dates_of_report", "Plausibility of the dates of report", meaning)
     share = delays.share_of_long_delays
     if delays.history.is_copied:
         problem = (
-            "The dates of report are copies of the dates of diagnosis, so nothing is corrected "
-            "for delay. Unless every case is reported on its day, the last years are too low."
+            "The dates of report are copies of the dates of diagnosis, so no correction is made "
+            "for reporting delay. Unless every case really is reported on the day of diagnosis, "
+            "the estimates for the last years are too low."
         )
         return check.warn_if(True, share, USUAL_LONG_DELAYS, problem, REMEDY)
     problem = (
-        f"By the dates of report, {share:.0%} of the cases are reported over three years after "
-        f"their diagnosis. {UPDATES} If so, the cases that are added do not exist."
+        f"The dates of report imply that {share:.0%} of the cases are reported over three years "
+        f"after their diagnosis. {UPDATES} If so, the correction for reporting delay adds cases "
+        "that do not exist."
     )
     return check.warn_if(share > USUAL_LONG_DELAYS, share, USUAL_LONG_DELAYS, problem, REMEDY)
 
 
 def _size_check(late: Unreported, recorded: pd.Series) -> Check:
     """The correction may restore the level of the years before, but should not create a rise."""
-    meaning = "The last completed year over the busiest of it as recorded and the three before."
-    check = Check("large_correction", "Size of the correction", meaning, of_few_cases=True)
+    meaning = (
+        "The last year's corrected diagnoses, divided by the larger of its reported diagnoses and "
+        "the diagnoses of the busiest of the three years before it."
+    )
+    title = "Size of the correction for reporting delay"
+    check = Check("large_correction", title, meaning, of_few_cases=True)
     if not late:
         return check.warn_if(False, 1, LARGEST_RISE)
     year = int(late.years[-1])
@@ -105,21 +120,26 @@ def _size_check(late: Unreported, recorded: pd.Series) -> Check:
     if is_rise:
         problem = (
             f"The correction for reporting delay raises the diagnoses of {year} well above those "
-            "of the years before. Reports that have become faster would have the same effect."
+            "of the years before. The rise may be real, but it would also appear if reporting had "
+            "become faster."
         )
     else:
         problem = (
-            "The correction for reporting delay adds over two thirds of a year's diagnoses, so "
-            "the last years rest on it more than on reported cases."
+            "The correction for reporting delay adds more than two thirds of a year's diagnoses, "
+            "so the estimates for the last years depend heavily on it."
         )
-    remedy = f"Check the dates of report and data.extracted, or end the study in {year - 1}."
+    remedy = f"Check the dates of report and data.extracted, or end model.years in {year - 1}."
     found = is_rise or late.mean.sum() > MOST_ADDED * max(level, completed[year]) + np.sqrt(level)
     return check.warn_if(found, ratio, LARGEST_RISE, problem, remedy)
 
 
 def _precision_check(delays: Delays, late: Unreported, recorded: pd.Series) -> Check:
-    meaning = "Its standard deviation beyond chance, as a share of the year's diagnoses."
-    check = Check("uncertain_correction", "Precision of the correction", meaning, of_few_cases=True)
+    meaning = (
+        "The standard deviation of the last year's unreported cases, beyond Poisson variation, as "
+        "a proportion of a year's diagnoses."
+    )
+    title = "Precision of the correction for reporting delay"
+    check = Check("uncertain_correction", title, meaning, of_few_cases=True)
     if not late:
         return check.warn_if(False, 0, LARGEST_UNCERTAINTY)
     year = int(late.years[-1])
@@ -131,19 +151,20 @@ def _precision_check(delays: Delays, late: Unreported, recorded: pd.Series) -> C
     is_history_short = len(triangle.lags_used) < 3 and late.mean[-1] >= FEWEST_REPORTS / 4
     if delays.share_at_horizon > MOST_UNSEEN:
         problem = (
-            "The history of reports is too short to show the longest delays, so the diagnoses "
-            "that are not yet reported are underestimated."
+            "The reports cover too short a time to show the longest reporting delays, so the "
+            "number of unreported diagnoses is probably underestimated."
         )
     elif is_history_short:
         problem = (
-            "The delays in reporting are estimated from fewer than three periods, which cannot "
-            "show how much they vary. The unreported diagnoses are less certain than they appear."
+            "The reporting delays are estimated from fewer than three periods, which cannot show "
+            "how much the delays vary. The number of unreported diagnoses is more uncertain than "
+            "its interval shows."
         )
     else:
         problem = (
-            f"The correction for reporting delay is poorly determined: it leaves the diagnoses of "
-            f"{year} uncertain by about {2 * value:.0%} either way."
+            f"The correction for reporting delay is poorly determined. The diagnoses of {year} "
+            f"could be about {2 * value:.0%} higher or lower than estimated."
         )
     found = value > LARGEST_UNCERTAINTY and deviation > 3
     found = found or is_history_short or delays.share_at_horizon > MOST_UNSEEN
-    return check.warn_if(found, value, LARGEST_UNCERTAINTY, problem, "Do not rest a trend on it.")
+    return check.warn_if(found, value, LARGEST_UNCERTAINTY, problem, NO_TREND)

@@ -3,14 +3,20 @@
 from bayes_idu.modelling.description import Assumption
 
 DELAY_SENTENCE = (
-    "Diagnoses that were not yet reported came from an overdispersed Poisson model of the delays."
+    "The number of diagnoses that had not yet been reported was estimated from earlier reporting "
+    "delays, with an overdispersed Poisson chain-ladder model."
 )
 DELAY_FORMULA = "unreported(t) ~ NegativeBinomial, with the chain ladder's mean and variance"
 
 
 def delay_assumption(is_corrected: bool) -> Assumption:
     if is_corrected:
-        departure = "they have grown longer; the last years are then too low"
-        return Assumption("Delays in reporting are as they have been.", departure)
-    departure = "some are still to come; the last years then show a fall that is false"
-    return Assumption("Every diagnosis has been reported.", departure, keys="data.extracted")
+        return Assumption(
+            "Recent diagnoses take as long to be reported as earlier diagnoses did.",
+            "reporting has become slower, the estimates for the last years are too low",
+        )
+    return Assumption(
+        "Every diagnosis has already been reported to the register.",
+        "some reports have not yet arrived, the estimates for the last years are too low",
+        keys="data.extracted",
+    )

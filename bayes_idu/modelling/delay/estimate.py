@@ -139,19 +139,22 @@ class Delays:
             raise _too_few(self.history)
         if self.share_of_long_delays > (MOST_IF_LEVEL if self._is_level() else MOST_LONG_DELAYS):
             raise InputError(
-                f"By the dates of report, {self.share_of_long_delays:.0%} of the cases would be "
-                f"reported over three years after their diagnosis. {UPDATES} {REMEDY}"
+                f"The dates of report imply that {self.share_of_long_delays:.0%} of the cases are "
+                "reported over three years after their diagnosis, which is not plausible. "
+                f"{UPDATES} {REMEDY}"
             )
         if causes and self.share_at_horizon > MOST_AT_HORIZON:
             raise InputError(
-                f"{causes} The time since then is too short to show how long reports take. {REMEDY}"
+                f"{causes} The time since then is too short to estimate the reporting delays. "
+                f"{REMEDY}"
             )
         busiest = cases.groupby("year")["count"].sum().max()
         if self.unreported(cases).mean.sum() > MOST_YEARS_UNREPORTED * busiest + FEWEST_REPORTS:
             raise InputError(
-                f"By the dates of report, the unreported cases would be over "
-                f"{MOST_YEARS_UNREPORTED} times those of the busiest year. The way of reporting "
-                f"may have changed lately, or the dates may not be those of the reports. {REMEDY}"
+                "The dates of report imply that the unreported cases are more than "
+                f"{MOST_YEARS_UNREPORTED} times the diagnoses of the busiest year, which is not "
+                "plausible. The way of reporting may have changed recently, or the column may "
+                f"hold some other date. {REMEDY}"
             )
 
     def _is_level(self) -> bool:
@@ -267,12 +270,13 @@ class Delays:
 def _too_few(history: ReportHistory) -> InputError:
     if history.causes:
         return InputError(
-            f"{history.causes} Too few reports have arrived since then to show how long a report "
-            f"takes. {REMEDY}"
+            f"{history.causes} Too few reports have arrived since then to estimate the reporting "
+            f"delays. {REMEDY}"
         )
     return InputError(
-        f"Fewer than {FEWEST_REPORTS} cases of the {YEARS_USED} years before data.extracted show "
-        "how long a report takes. Check that date, or remove it."
+        f"The reporting delays cannot be estimated, because fewer than {FEWEST_REPORTS} cases of "
+        f"the {YEARS_USED} years before data.extracted have been followed for long enough. Check "
+        'that date, or write reported = "" under [data.columns] to make no correction.'
     )
 
 

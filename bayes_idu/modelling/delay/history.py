@@ -31,8 +31,8 @@ MOST_BATCHES = 8
 """Old cases that are dated in more months than this are being updated, and not moved."""
 REMEDY = (
     "If another column holds the date on which each case was first reported, name it as reported "
-    'under [data.columns]. Otherwise write reported = "" there, and leave out the last years if '
-    "they are incomplete."
+    'under [data.columns]. Otherwise write reported = "" there to make no correction for reporting '
+    "delay, and leave out the last years if they are incomplete."
 )
 UPDATES = "The column may hold the date on which each record was last updated."
 
@@ -86,8 +86,9 @@ def read_history(times: pd.DataFrame, cut: float) -> ReportHistory:
         return ReportHistory(reports, (), is_copied=True)
     if _holds_lately(times, is_undated):
         raise InputError(
-            "The latest cases have no date of report, so their delays cannot be estimated. Add "
-            'the dates, or write reported = "" under [data.columns].'
+            "The latest cases have no date of report, so their reporting delays cannot be "
+            'estimated. Add the dates, or write reported = "" under [data.columns] to make no '
+            "correction for reporting delay."
         )
     blackouts = _bulk_entries(reports[~is_copy[~is_undated]])
     true_reports = times[~is_undated & ~is_copy]
@@ -174,7 +175,8 @@ def _bulk_entries(reports: pd.DataFrame) -> list[Blackout]:
     if len(months) > MOST_BATCHES:
         raise InputError(
             f"In {len(months)} different months, many of the cases that were reported had been "
-            f"diagnosed over two years earlier, so the dates show no delays. {UPDATES} {REMEDY}"
+            "diagnosed over two years earlier. These are unlikely to be true reporting delays. "
+            f"{UPDATES} {REMEDY}"
         )
     if not months:
         months = _month_of_a_single_backlog(reports, month)
@@ -234,8 +236,8 @@ def _bulk_entry(reports: pd.DataFrame, of_month: pd.DataFrame) -> Blackout:
     if newest > start - YEAR:
         newest = end
     cause = (
-        f"Many older cases have a date of report {_named(start, end)}, as after an export or a "
-        "move to a new system."
+        f"Many older cases have a date of report {_named(start, end)}. This is probably the date "
+        "of an export, or of a move to a new system, and not the date of their first report."
     )
     return _blackout(reports, end, newest, cause)
 

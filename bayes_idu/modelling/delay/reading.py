@@ -14,7 +14,7 @@ _WORTH_SAYING = 0.98
 def read_delays(
     cases: pd.DataFrame, extracted: datetime.date | None, has_dates: bool, notes: list[str]
 ) -> Delays | None:
-    """Estimate the delays if the register has dates of report, and it is known when it was cut."""
+    """Estimate the delays if the register has dates of report, and its day of extraction is known."""
     if has_dates and extracted:
         delays = Delays.fit(cases, extracted)
         notes += _on_the_method(delays)
@@ -22,14 +22,15 @@ def read_delays(
         return delays
     if has_dates:
         notes.append(
-            "Nothing is corrected for delays in reporting. To complete the last years from the "
-            "dates of notification, give the day on which the register was cut under [data], as "
-            'extracted = "2024-12-31".'
+            "No correction is made for reporting delay. To estimate the unreported cases from the "
+            "dates of report, give the day on which the data were extracted under [data], for "
+            'example extracted = "2024-12-31".'
         )
     elif extracted:
         notes.append(
-            "Nothing is corrected for delays in reporting, as no column holds the dates of "
-            "notification. If one does, name it as reported under [data.columns]."
+            "No correction is made for reporting delay, because no column is read as the date of "
+            "report. If the table has such a column, name it as reported under [data.columns]. In "
+            "a reporting triangle, name the column of delays as delay there."
         )
     return None
 
@@ -39,9 +40,9 @@ def _on_the_method(delays: Delays) -> list[str]:
         return []
     period = "quarter" if delays.triangle.length == QUARTER else "year"
     notes = [
-        f"The last years' diagnoses are completed from the delays in reporting, by {period}, with "
-        f"a dispersion of {delays.dispersion:.1f}. A delay longer than any that was seen is not "
-        "allowed for."
+        f"The unreported cases are estimated from the reporting delays, by {period}. The variance "
+        f"of the reports is {delays.dispersion:.1f} times that of Poisson counts. The estimate "
+        "does not allow for delays that are longer than any in the data."
     ]
     if delays.is_seasonal:
         notes.append(
@@ -52,7 +53,7 @@ def _on_the_method(delays: Delays) -> list[str]:
         notes.append(f"{causes} Those dates are not used to estimate the delays.")
     if delays.changed:
         notes.append(
-            f"The delays in reporting changed in about {delays.changed}, so they are estimated "
+            f"The reporting delays changed in about {delays.changed}, so they are estimated only "
             "from the reports since then."
         )
     return notes
@@ -63,7 +64,7 @@ def _on_the_last_year(delays: Delays, cases: pd.DataFrame, stated: datetime.date
     if delays.extracted < stated:
         notes.append(
             f"No case was reported after {delays.extracted}, so that is taken as the day on which "
-            "the register was cut."
+            "the data end."
         )
     year = delays.last_year
     if year < delays.extracted.year:

@@ -142,7 +142,7 @@ def test_without_the_day_of_extraction_a_note_says_how(read, method):
     assert 'extracted = "' in str(read(table, method).understood.notes)
     for written in (END, "2019-12-31", 2019, "2019-Q4", "2019-12"):
         notes = read(table, method, data__extracted=written).understood.notes
-        assert "are completed from the delays" in str(notes)
+        assert "estimated from the reporting delays" in str(notes)
     without = table.groupby(["year", "route"], as_index=False)["count"].sum()
     assert "name it as reported" in str(read(without, method, data__extracted=END).understood.notes)
 
