@@ -14,7 +14,7 @@ _WORTH_SAYING = 0.98
 def read_delays(
     cases: pd.DataFrame, extracted: datetime.date | None, has_dates: bool, notes: list[str]
 ) -> Delays | None:
-    """Estimate the delays if the register has dates of report, and its day of extraction is known."""
+    """Estimate the delays if the register has dates of report and a day of extraction."""
     if has_dates and extracted:
         delays = Delays.fit(cases, extracted)
         notes += _on_the_method(delays)
