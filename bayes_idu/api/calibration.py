@@ -118,7 +118,7 @@ def calibrate(
     seed, folder = chosen_seed(study, seed), None if out is None else Path(out)
     if not 1 <= replicates <= MOST_REPLICATES:
         raise InputError(
-            f"{replicates} replicates cannot be run. Ask for 1 to {MOST_REPLICATES:,}."
+            f"The number of replicates must be from 1 to {MOST_REPLICATES:,}, but is {replicates}."
         )
 
     if folder is not None:

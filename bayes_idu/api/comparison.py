@@ -190,8 +190,9 @@ def _load_all(study: Study, variants: Mapping[str, Mapping[str, Any]]) -> dict[s
     """Find a fault in any scenario before the first fit starts."""
     if not variants:
         raise InputError(
-            f"{study.name} has no scenarios to compare. Add a [scenarios.NAME] table, or sweep a "
-            "key, as in --sweep 'priors.mortality=[0.005, 0.02]'."
+            f"{study.name} has no scenarios to compare. Add a scenario to the study file under a "
+            "heading [scenarios.NAME], or try several values of a key, for example with --sweep "
+            "'priors.mortality=[0.005, 0.02]'."
         )
     methods = {}
     for name, changes in variants.items():

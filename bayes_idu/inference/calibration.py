@@ -60,7 +60,10 @@ def run_replicates(
     rows = [row | {"replicate": entry["replicate"]} for entry in entries for row in entry["rows"]]
     refused = {entry["replicate"]: entry["refused"] for entry in entries if entry["refused"]}
     if not rows:
-        raise InputError(f"Every simulated data set was refused, the first because: {refused[0]}")
+        raise InputError(
+            "The calibration has no results, because every simulated data set was refused. The "
+            f"first was refused with this message: {refused[0]}"
+        )
     numbers = dict.fromkeys(("truth", "estimate", "lower", "upper", "rank"), float)
     table = pd.DataFrame(rows, columns=_COLUMNS)
     return table.astype(numbers | {"year": "Int64", "group": "str"}), refused

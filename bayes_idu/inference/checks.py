@@ -16,7 +16,10 @@ ESS = 400
 BFMI = 0.3
 CUT_SHORT = 0.01
 _MARGIN = 0.8
-_LONGER = "Raise sampler.draws and sampler.tune; if that fails, simplify the model."
+_LONGER = (
+    "Raise sampler.draws and sampler.tune, so that the sampler runs for longer. If the check still "
+    "fails, simplify the model."
+)
 
 
 def sampler_checks(chains: Chains | None, estimates: pd.DataFrame) -> list[Check]:
@@ -24,8 +27,16 @@ def sampler_checks(chains: Chains | None, estimates: pd.DataFrame) -> list[Check
     tables = [chains.diagnostics] if chains else []
     table = pd.concat([*tables, estimates.set_index("quantity")[DIAGNOSTICS]]).astype(float)
     missing = int((~np.isfinite(estimates[["median", "lower", "upper"]])).any(axis=1).sum())
-    finite = Check("finite_estimates", "Finite estimates", "Those that are not.", "sampler")
-    advice = "Some estimates are not finite numbers.", "Look for a divisor that can be 0."
+    finite = Check(
+        "finite_estimates",
+        "Finite estimates",
+        "The number of estimates whose median or credible limits are not finite.",
+        "sampler",
+    )
+    advice = (
+        "Some estimates are infinite or undefined.",
+        "Check whether a proportion or rate that the method divides by can be 0.",
+    )
     checks = [*_mixing(table), finite.fail_if(missing > 0, missing, 0, *advice)]
     return checks + (_trajectories(chains.record) if chains else [])
 
@@ -44,15 +55,28 @@ def need_only_more_draws(checks: list[Check], factor: float) -> bool:
 def _mixing(table: pd.DataFrame) -> list[Check]:
     checks = []
     if len(r_hat := table["r_hat"].dropna()):
-        check = Check("r_hat", "R-hat", "The largest. Near 1, the chains agree.", "sampler")
-        problem = f"The chains disagree about {r_hat.idxmax()} (R-hat {r_hat.max():.3f})."
+        check = Check(
+            "r_hat",
+            "R-hat",
+            "The largest R-hat of any parameter or estimate. Near 1, the chains agree.",
+            "sampler",
+        )
+        problem = (
+            f"The sampler's chains disagree about '{r_hat.idxmax()}': R-hat is {r_hat.max():.3f}, "
+            f"and should be at most {R_HAT}."
+        )
         checks.append(check.fail_if(r_hat.max() > R_HAT, r_hat.max(), R_HAT, problem, _LONGER))
-    for kind, part in (("bulk", "centre"), ("tail", "limits")):
+    for kind, part in (("bulk", "median"), ("tail", "credible limits")):
         if len(ess := table[f"ess_{kind}"].dropna()):
-            meaning = f"The smallest effective sample size for the {part} of a posterior."
+            meaning = (
+                f"The smallest effective sample size (ESS) for the {part} of any parameter or "
+                "estimate."
+            )
             check = Check(f"ess_{kind}", f"{kind.capitalize()} ESS", meaning, "sampler")
             problem = (
-                f"The {part} of {ess.idxmin()} would rest on only {ess.min():.0f} effective draws."
+                f"There are too few independent draws to estimate the {part} of '{ess.idxmin()}' "
+                f"precisely: the effective sample size is {ess.min():.0f}, and should be at least "
+                f"{ESS}."
             )
             checks.append(check.fail_if(ess.min() < ESS, ess.min(), ESS, problem, _LONGER))
     return checks
@@ -63,21 +87,52 @@ def _trajectories(statistics: xr.Dataset) -> list[Check]:
     checks = []
     if "diverging" in statistics:
         count = int(statistics["diverging"].sum())
-        check = Check("divergences", "Divergences", "Transitions that diverged.", "sampler")
-        problem = f"{count} transitions diverged, so part of the posterior may have been missed."
-        remedy = "Raise sampler.target_accept to 0.999, or tighten the priors."
+        transitions = "divergent transition" if count == 1 else "divergent transitions"
+        check = Check(
+            "divergences",
+            "Divergences",
+            "The number of the sampler's transitions in which the numerical calculation broke "
+            "down.",
+            "sampler",
+        )
+        problem = (
+            f"The sampler's numerical calculation broke down in {count} {transitions}, so part of "
+            "the posterior may have been missed."
+        )
+        remedy = (
+            "Raise sampler.target_accept to 0.999, which makes the sampler take smaller steps, or "
+            "use narrower priors."
+        )
         checks.append(check.fail_if(count > 0, count, 0, problem, remedy))
     if "reached_max_treedepth" in statistics:
         share = float(statistics["reached_max_treedepth"].mean())
-        check = Check("tree_depth", "Tree depth", "The share of trajectories cut off.", "sampler")
-        problem = f"{share:.0%} of the trajectories were cut off at the largest tree depth."
+        check = Check(
+            "tree_depth",
+            "Tree depth",
+            "The proportion of the sampler's trajectories that were stopped at the maximum tree "
+            "depth.",
+            "sampler",
+        )
+        problem = (
+            f"{share:.1%} of the sampler's trajectories were stopped early, at the maximum tree "
+            "depth. The sampler may therefore have moved too slowly to explore the whole posterior."
+        )
         remedy = "Raise sampler.max_depth and sampler.tune."
         checks.append(check.fail_if(share > CUT_SHORT, share, CUT_SHORT, problem, remedy))
     if "energy" in statistics:
         with np.errstate(all="ignore"):
             bfmi = float(np.nan_to_num(array_stats.bfmi(statistics["energy"].values)).min())
-        check = Check("bfmi", "BFMI", "How well the worst chain explored the tails.", "sampler")
-        problem = f"The sampler explores the tails poorly (BFMI {bfmi:.2f})."
+        check = Check(
+            "bfmi",
+            "BFMI",
+            "The smallest Bayesian fraction of missing information (BFMI) of any chain. A low "
+            "value means that the tails of the posterior were explored poorly.",
+            "sampler",
+        )
+        problem = (
+            "The sampler explored the tails of the posterior poorly, so the credible limits may be "
+            f"wrong: the BFMI is {bfmi:.2f}, and should be at least {BFMI}."
+        )
         remedy = "Raise sampler.tune, or use priors with lighter tails."
         checks.append(check.fail_if(bfmi < BFMI, bfmi, BFMI, problem, remedy))
     return checks
@@ -97,20 +152,31 @@ def plausibility_checks(method: Method, estimates: pd.DataFrame) -> list[Check]:
 def _finite_mean(method: Method) -> Check:
     order = method.tails.order_in()
     absent = "no finite mean" if order <= 1 else "no finite standard deviation"
-    check = Check("finite_mean", "Finite moments", "Only those below this order exist.")
+    check = Check(
+        "finite_mean",
+        "Finite moments",
+        "Only the posterior moments below this order are finite. The mean has order 1, and the "
+        "variance has order 2.",
+    )
     problem = (
-        f"The posterior of size has {absent}, so that is written as inf. Quote the median and the "
-        "interval."
+        f"The posterior distribution of the size has such a long upper tail that it has {absent}, "
+        "which the tables therefore give as inf. Report the median and the credible interval, "
+        "which remain valid."
     )
     return check.note_if(order <= 2, order, 2, problem)
 
 
 def _zero_size(sizes: pd.DataFrame) -> Check:
     empty = int((sizes["upper"] == 0).sum())
-    check = Check("zero_size", "Empty years or groups", "Estimates of 0.", "groups")
+    check = Check(
+        "zero_size",
+        "Empty years or groups",
+        "The number of years or groups whose estimated size is exactly 0.",
+        "groups",
+    )
     problem = (
-        "Where nobody was counted the estimate is 0 with no interval, which is no evidence that "
-        "nobody is there."
+        "Nobody was counted in at least one year or group, so its estimate is 0, with no credible "
+        "interval. This is not evidence that the population there is really 0."
     )
     remedy = "Leave that year or group out, or merge it with another."
     return check.warn_if(empty > 0, empty, 0, problem, remedy)
@@ -118,9 +184,11 @@ def _zero_size(sizes: pd.DataFrame) -> Check:
 
 def _within_inhabitants(rates: pd.DataFrame) -> Check:
     highest = rates["median"].max()
-    check = Check("within_inhabitants", "Plausibility", "The most for each 1,000 inhabitants.")
-    problem = "An estimate exceeds the number of inhabitants."
-    remedy = "Check the units of every input, and that all refer to the same area."
+    check = Check(
+        "within_inhabitants", "Plausibility", "The highest estimate per 1,000 inhabitants."
+    )
+    problem = "An estimated size is larger than the number of inhabitants, which is impossible."
+    remedy = "Check the units of every input, and check that all inputs refer to the same area."
     return check.warn_if(highest > 1000, highest, 1000, problem, remedy)
 
 
@@ -136,11 +204,17 @@ def _small_benchmark(benchmarks: pd.DataFrame, sizes: pd.DataFrame, interval: fl
     present = (np.log(rows["upper_of_size"] / rows["lower_of_size"]) / (2 * z)) ** 2
     binomial = (1 - rows["median"] / rows["median_of_size"]) / rows["median"]
     small = int((1 + binomial / present > WIDENING**2).sum())
-    check = Check("small_benchmark", "Small benchmarks", "Those in which chance matters.", "groups")
-    problem = (
-        "A benchmark (the first, the last or a group's) is so small that chance in the count would "
-        "widen its interval by over a quarter. That chance is left out, which is right only if the "
-        "survey sampled these very people."
+    check = Check(
+        "small_benchmark",
+        "Small benchmarks",
+        "The number of benchmarks that are so small that their random variation matters.",
+        "groups",
     )
-    remedy = "Otherwise merge groups, or cover a larger area."
+    problem = (
+        "The benchmark (the number of people counted) is very small in the first year, the last "
+        "year or a group. The model leaves out the random variation of that count, which would "
+        "widen the credible interval by more than 25%. Leaving it out is correct only if the "
+        "survey sampled the same population that the benchmark was counted in."
+    )
+    remedy = "If it did not, merge groups or study a larger area."
     return check.warn_if(small > 0, small, 0, problem, remedy)

@@ -17,8 +17,8 @@ CHANGE = ("size_change", "size_change_percent")
 COMMON_LABELS = {
     "size": "Population size",
     "per_1000": "Per 1,000 inhabitants",
-    "size_change": "Change in size, first to last year",
-    "size_change_percent": "Change in size, percent",
+    "size_change": "Change in size from the first to the last year",
+    "size_change_percent": "Percentage change in size",
 }
 
 

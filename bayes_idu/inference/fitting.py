@@ -203,9 +203,10 @@ def _notes(sampled: Sampled) -> list[str]:
         return [sampled.outside.note]
     if "compiler" in sampled.groups.get("sample_stats", xr.Dataset()).attrs:
         return [
-            "This release of PyTensor does not offer the fast way to compile, so nutpie's own "
-            "compiler was used. The posterior is the same, but the fit is slower, and the compile "
-            "cache may now hold the data: delete it if they are confidential."
+            "The package's fast way of compiling a model does not work with this release of "
+            "PyTensor, so nutpie's own compiler was used. The posterior is the same, but the fit "
+            "is slower. PyTensor's cache of compiled models may now contain your data, so delete "
+            "that cache if the data are confidential."
         ]
     return []
 

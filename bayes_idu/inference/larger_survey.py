@@ -27,11 +27,12 @@ def larger_survey(log_size: np.ndarray, part: np.ndarray, key: str, interval: fl
     labels = ["as it is", *(f"{k} times as large" for k in LARGER[1:-1]), "without sampling error"]
     frame.insert(0, "sample", labels)
     text = (
-        f"A sample for {key} four times as large, with the same result, would leave about "
-        f"{percent[2]:.0f}% of the interval's width. No sample could leave less than "
-        f"{percent.iloc[-1]:.0f}%, and none would mend a bias in who is sampled."
+        f"If the sample for {key} were four times as large and gave the same result, the credible "
+        f"interval would have about {percent[2]:.0f}% of its present width. Even without any "
+        f"sampling error it would have {percent.iloc[-1]:.0f}% of that width. A larger sample does "
+        "not correct a bias in who is sampled."
     )
-    listing = Listing("What a larger survey would give", frame)
+    listing = Listing("The credible interval with a larger survey", frame)
     return Finding("larger_survey", listing, text, place="depends_on", in_terminal=True)
 
 

@@ -70,14 +70,15 @@ def _groups(trace: Any) -> dict[str, xr.Dataset]:
         groups = {name: child.to_dataset() for name, child in trace.children.items()}
     else:
         raise InputError(
-            f"trace is a {type(trace).__name__}. Give the xarray DataTree that the sampler "
-            "returned; arviz.from_dict makes one from arrays."
+            f"trace is a {type(trace).__name__}, but must be an xarray DataTree or Dataset. Give "
+            "the object that the sampler returned, or make one from arrays with arviz.from_dict."
         )
     sizes = groups["posterior"].sizes if "posterior" in groups else {}
     if sizes.get("chain", 0) < FEWEST_CHAINS or sizes.get("draw", 0) < FEWEST_DRAWS:
         raise InputError(
-            f"trace needs a posterior with the dims chain and draw: at least {FEWEST_CHAINS} "
-            f"chains of {FEWEST_DRAWS} draws, or convergence cannot be judged. Sample more."
+            "trace needs a posterior with the dimensions chain and draw, and at least "
+            f"{FEWEST_CHAINS} chains of {FEWEST_DRAWS} draws each. With fewer, convergence cannot "
+            "be checked. Sample more chains or draws."
         )
     return groups
 
@@ -106,8 +107,9 @@ def _refuse_absent(model: pm.Model, given: Draws) -> None:
     ]
     if absent:
         raise InputError(
-            f"trace is not of this study's model: its posterior lacks {', '.join(absent)}. "
-            "Sample study.build(), and keep all its free variables."
+            "trace does not come from this study's model: its posterior lacks "
+            f"{', '.join(absent)}. Sample the model that study.build() returns, and keep all its "
+            "free variables."
         )
 
 
@@ -115,18 +117,22 @@ def _refuse_other_shapes(model: pm.Model, posterior: xr.Dataset, given: Draws) -
     for name, wanted in graph.shapes(model, list(given)).items():
         if given[name].shape[1:] != wanted:
             raise InputError(
-                f"trace is not of this study's model: {name} has the shape {given[name].shape[1:]} "
-                f"there, and {wanted} here. Sample study.build() of this very study."
+                f"trace does not come from this study's model: {name} has the shape "
+                f"{given[name].shape[1:]} in the trace, but {wanted} in the model. Sample the "
+                "model that study.build() returns for this study."
             )
         if np.isnan(given[name]).all(axis=tuple(range(1, given[name].ndim))).any():
-            raise InputError(f"trace holds no number for {name} in some draws. Sample again.")
+            raise InputError(
+                f"trace has no number for {name} in some draws: the values are NaN. Sample again."
+            )
     for dim, labels in model.coords.items():
         theirs = posterior[dim].values.tolist() if dim in posterior.coords else []
         is_numbered = theirs == list(range(len(theirs)))
         if not is_numbered and list(map(str, theirs)) != list(map(str, labels)):
             raise InputError(
-                f"trace is not of this study's model: it has other labels along '{dim}'. "
-                "Sample study.build() of this very study."
+                f"trace does not come from this study's model: the dimension '{dim}' has other "
+                "labels in the trace than in the model. Sample the model that study.build() "
+                "returns for this study."
             )
 
 
@@ -159,9 +165,10 @@ def _refuse_other_formulas(departures: list[str], withheld: tuple[str, ...]) -> 
     """What the method works out anew would pass over any change in its formula."""
     if other := [name for name in departures if name in withheld]:
         raise InputError(
-            f"trace is not of this study's model: its {other[0]} does not follow from its "
-            "parameters as the study's does. The counts are drawn by the study's own formulas, "
-            "so change only priors, or change the study's keys and sample again."
+            f"trace does not come from this study's model: {other[0]} was calculated from the "
+            "parameters with a different formula. The package draws the counts with the study's "
+            "own formulas, and would ignore that change. Change only the priors of the model, or "
+            "change the study's keys and sample again."
         )
 
 
@@ -187,8 +194,8 @@ def _alike(theirs: np.ndarray, ours: np.ndarray) -> bool:
 
 def _other_data(name: str) -> InputError:
     return InputError(
-        f"trace was drawn from other data than this study's: its {name} differs. Sample "
-        "study.build() of this very study."
+        f"trace was drawn from other data than this study's: the values of {name} differ. Sample "
+        "the model that study.build() returns for this study."
     )
 
 

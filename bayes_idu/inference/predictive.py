@@ -48,11 +48,19 @@ def predictive_check(groups: dict[str, xr.Dataset]) -> list[Check]:
     outside = int((~frame["observed"].between(frame["lower"], frame["upper"])).sum())
     allowed = scipy.stats.binom.ppf(1 - MISFIT, len(frame), 0.05)
     check = Check(
-        "predictive_outside", "Predictive check", "Observations outside their 95% intervals.", "fit"
+        "predictive_outside",
+        "Posterior predictive check",
+        "The number of observations that lie outside their 95% posterior predictive intervals.",
+        "fit",
     )
+    verb = "lies" if outside == 1 else "lie"
     problem = (
-        f"{outside} of {len(frame)} observations lie outside their 95% predictive intervals, so "
-        "the model does not fit the data."
+        f"The model predicts the data poorly: {outside} of {len(frame)} observations {verb} "
+        "outside the model's 95% predictive intervals, which is more than expected from random "
+        "variation."
     )
-    remedy = "See the predictive plots, and try a richer model."
+    remedy = (
+        "Look at the posterior predictive plots to see which observations are predicted poorly, "
+        "and try a more flexible model."
+    )
     return [check.warn_if(outside > allowed, outside, allowed, problem, remedy)]

@@ -30,5 +30,8 @@ def _described(method: Method) -> list[Any]:
 def how_to_resume(folder: Path | None, argument: str) -> str:
     """`argument` is the one by which a caller in Python names a folder for the finished fits."""
     if folder is None:
-        return f"A rerun starts anew. Give a folder as `{argument}`, and a later rerun resumes."
-    return f"The finished fits are kept in {folder}, so a rerun of the same command resumes."
+        return (
+            "The finished fits were not kept, so a new run starts from the beginning. To be able "
+            f"to resume an interrupted run, give a folder as `{argument}`."
+        )
+    return f"The finished fits are kept in {folder}. Run the same command again to resume."

@@ -19,17 +19,23 @@ class Outside:
     @property
     def note(self) -> str:
         return (
-            f"The draws came from outside, from {self.sampler}. The priors that are listed are the "
-            "study's, and the draws may have been made under others."
+            f"The draws came from outside bayes-idu, from {self.sampler}. The listed priors are "
+            "those of the study, but the draws may have been made with other priors."
         )
 
     @property
     def check(self) -> Check:
-        check = Check("study_priors", "Changed priors", "Those changed for outside draws.")
+        check = Check(
+            "study_priors",
+            "Changed priors",
+            "The number of priors or values that were changed in the model from which your own "
+            "draws came.",
+        )
         problem = (
-            "The draws were made with other values than the study's for: "
-            f"{', '.join(self.changed)}. The estimates follow the draws, but the table of priors "
-            "and the classical estimators follow the study. Say so where you report them."
+            "The draws were made with values that differ from the study's for: "
+            f"{', '.join(self.changed)}. The estimates come from those draws, but the table of "
+            "priors and the classical estimators use the study's values. Mention this difference "
+            "when you report the results."
         )
         return check.warn_if(bool(self.changed), len(self.changed), 0, problem)
 

@@ -62,28 +62,30 @@ def _power_scaling(
         for wanted in ("sensitive", WITHIN_NOISE, NOT_COMPUTED, UNINFORMED)
     )
     text = (
-        "Each prior is made a little firmer and a little looser, and the shift in size is measured "
-        f"(power-scaling; above {SENSITIVE} counts). The distribution from a survey or a published "
-        "estimate counts as a prior here."
+        "Power-scaling makes each prior slightly narrower and slightly wider, and measures how "
+        f"much the posterior of the size changes. A value above {SENSITIVE} suggests that the size "
+        "is sensitive to that prior. The distribution given by a survey or a published estimate is "
+        "treated as a prior here."
     )
     if found:
-        text += f" Size is sensitive to: {', '.join(found)}."
+        text += f" The size is sensitive to: {', '.join(found)}."
     elif not (noisy or unknown or uninformed):
-        text += " Size is sensitive to none."
+        text += " The size is not sensitive to any of these priors."
     if uninformed:
         text += (
-            f" No data inform {', '.join(uninformed)}. A low value for such a prior shows only "
-            "that it is narrow, and size may move far if it is centred wrongly: compare scenarios "
-            "with other values."
+            f" No data inform {', '.join(uninformed)}. For such a prior, a low value does not show "
+            "that the prior is harmless: the size could still change greatly if the prior is "
+            "centred on a wrong value. To test this, compare scenarios with other values."
         )
     if noisy:
         text += (
-            f" For {', '.join(noisy)} the value cannot be told from Monte Carlo error, which grows "
-            "with the number of parameters that share a prior and shrinks with more draws."
+            f" For {', '.join(noisy)}, the value cannot be distinguished from Monte Carlo error. "
+            "That error is larger when many parameters share a prior, and smaller with more draws."
         )
     if unknown:
         text += (
-            f" It could not be computed for {', '.join(unknown)}: compare some scenarios instead."
+            f" The sensitivity could not be computed for {', '.join(unknown)}. Compare scenarios "
+            "with other priors instead."
         )
     frame = pd.DataFrame(rows, columns=["prior", "sensitivity", "verdict"])
     return [
@@ -166,8 +168,9 @@ def variance_findings(
     frame["percent"] = (100 * frame["percent"] / frame["percent"].sum()).round(1)
     largest = frame.loc[frame["percent"].idxmax()]
     text = (
-        f"Of the variance of {'log size' if logged else 'size'}, {largest['percent']:.0f}% comes "
-        f"from {largest['source']}. Better knowledge of that would narrow the interval most."
+        f"The largest source of uncertainty, with {largest['percent']:.0f}% of the variance of the "
+        f"{'log size' if logged else 'size'}, is {largest['source']}. Better information on this "
+        "source would narrow the credible interval most."
     )
     listing = Listing("Where the uncertainty comes from", frame)
     findings = [Finding("variance", listing, text, place="depends_on", in_terminal=True)]

@@ -21,13 +21,18 @@ def unstated_findings(method: Method, fitted: Fitted) -> list[Finding]:
     title = "Priors that the study does not give"
     if method.is_wide:
         rows = pd.DataFrame(method.unstated.items(), columns=["prior", "assumed"])
-        text = "Wide priors stand in for them. Each is given by its median and 95% limits."
+        text = (
+            "The study does not give these priors, so wide default priors were used. The table "
+            "gives the median and the central 95% interval of each."
+        )
         return [Finding(ASSUMED, Listing(title, rows), text, place="depends_on")]
     wide, posterior = method.under_wide_priors(fitted)
     assert isinstance(wide, UnstatedPriors)
     rows = pd.DataFrame({"assumed": method.unstated, "wide prior": wide.unstated})
     text = (
-        "The paper's values stand in for them. A wide prior is given by its median and 95% limits."
+        "The study does not give these priors, so the values of Bollaerts and others (2013) were "
+        "used. For comparison, the table gives the median and the central 95% interval of a wide "
+        "prior for each."
     )
     found = [
         Finding(ASSUMED, Listing(title, rows.reset_index(names="prior")), text, place="depends_on")
@@ -40,7 +45,7 @@ def unstated_findings(method: Method, fitted: Fitted) -> list[Finding]:
         for priors, draws in (("as fitted", fitted.size), ("wide", size))
     }
     rows = pd.DataFrame.from_dict(limits, "index", columns=["estimate", "lower", "upper"])
-    title = "The size with wide priors in their place"
+    title = "The size with wide priors in place of the default values"
     found.append(
         Finding(WIDE_INTERVAL, Listing(title, rows.reset_index(names="priors")), place="depends_on")
     )

@@ -30,8 +30,8 @@ SECONDS_OF_PATIENCE = 30.0
 _SECONDS_TO_CLOSE = 2
 
 _WORKER_LOST = (
-    "A worker process ended before its fit was done. The usual cause is too little memory, and "
-    "fewer workers need less."
+    "A worker process ended before its fit was done. The usual cause is too little memory. Use "
+    "fewer workers, which need less memory."
 )
 _SCHEDULER_LOST = "The Dask scheduler at {} no longer answers. Start it again."
 _NO_WORKERS_LEFT = "The Dask cluster at {} has lost all its workers. Start them again."
@@ -66,7 +66,7 @@ def run_all[T](
     `how_to_resume` ends the message of the error that a lost worker or scheduler raises.
     """
     if workers < 1:
-        raise InputError(f"{workers} workers can do nothing. Ask for 1 or more.")
+        raise InputError(f"The number of workers must be 1 or more, but is {workers}.")
     if workers == 1 and scheduler is None:
         yield from (task(*job) for job in jobs)
         return
@@ -132,14 +132,15 @@ def _cluster(address: str) -> Iterator[_Pool]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError(
-            'A scheduler needs Dask. In the clone of bayes_idu, run: pip install ".[dask]"'
+            "A scheduler needs Dask, which is not installed. In your copy of the bayes_idu "
+            'repository, run: pip install ".[dask]"'
         ) from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). "
-            "Start one, or leave the scheduler out to use local processes."
+            f"No Dask scheduler answers at {address} ({error}). Start a scheduler there, or leave "
+            "out the scheduler option to run the fits on this computer."
         ) from None
     with _closing_quietly(client):
         threads = _threads_by_worker(client, address)

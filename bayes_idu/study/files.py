@@ -25,8 +25,8 @@ def find_study(name: str | Path) -> Path:
     if str(name) in bundled:
         return bundled[str(name)]
     raise InputError(
-        f"'{name}' is neither a study file nor a bundled study. {nearest(path.stem, bundled)} "
-        "`bayes-idu examples` lists the bundled ones."
+        f"'{name}' is neither a study file nor a bundled study. {nearest(path.stem, bundled)} The "
+        "command `bayes-idu examples` lists the bundled studies."
     )
 
 
@@ -41,13 +41,20 @@ def read_study_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} cannot be read: {error.strerror}.") from None
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
         if path.suffix.lower() != ".toml":
-            remedy = f"If it is a table of data, run `bayes-idu init {path.name}` to write one."
+            remedy = (
+                f"If it is a table of data, run `bayes-idu init {path.name}` to draft a study file "
+                "for it."
+            )
             raise InputError(f"{path.name} is not a study file. {remedy}") from None
         if isinstance(error, UnicodeDecodeError):
-            raise InputError(f"{path.name} is not in UTF-8. Save it again as UTF-8.") from None
+            raise InputError(
+                f"{path.name} cannot be read, because its text encoding is not UTF-8. Save it "
+                "again as UTF-8."
+            ) from None
         raise InputError(
-            f"{path.name} is not valid TOML: {error}. Mend that line: text needs straight quotes, "
-            "numbers a decimal point, and paths forward slashes."
+            f"{path.name} is not valid TOML, which is the format of study files: {error}. Correct "
+            'that line. Text needs straight quotes ("like this"), numbers need a decimal point '
+            "(0.5), and paths need forward slashes (data/cases.csv)."
         ) from None
 
 
@@ -60,11 +67,14 @@ def copy_bundled(folder: Path) -> None:
     try:
         for path, content in copies.items():
             if path.exists() and path.read_bytes() != content:
-                raise InputError(f"{path} exists and differs. Copy to another folder, to keep it.")
+                raise InputError(
+                    f"Nothing was copied, because {path} already exists and differs from the "
+                    "bundled file. Copy the examples to another folder, so that your file is kept."
+                )
         for path, content in copies.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
     except OSError as error:
         raise InputError(
-            f"Nothing can be copied to {folder}: {error.strerror}. Choose another."
+            f"The examples cannot be copied to {folder}: {error.strerror}. Choose another folder."
         ) from None

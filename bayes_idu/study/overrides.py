@@ -12,7 +12,9 @@ def parse_override(text: str) -> tuple[str, Any]:
     """Split `key=value`. The value is TOML, or plain text where a shell removed its quotes."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
-        raise InputError(f"'{text}' is not KEY=VALUE. Write as in priors.mortality=0.02.")
+        raise InputError(
+            f"'{text}' does not have the form KEY=VALUE. Write, for example, priors.mortality=0.02."
+        )
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError as error:
@@ -27,7 +29,9 @@ def parse_override(text: str) -> tuple[str, Any]:
 def parse_sweep(text: str) -> tuple[str, list[Any]]:
     key, values = parse_override(text)
     if not isinstance(values, list) or not values:
-        raise InputError(f"A sweep needs a list of values, as in '{key}=[0.01, 0.02]'.")
+        raise InputError(
+            f"A sweep needs a list of values in square brackets, for example '{key}=[0.01, 0.02]'."
+        )
     return key, values
 
 
@@ -65,7 +69,10 @@ def _set(table: Any, path: list[str], value: Any, key: str) -> Any:
         return list(_set(numbered, path, value, key).values())
     if not isinstance(table, Mapping):
         parent = key.rsplit(".", len(path))[0]
-        raise InputError(f"{key} cannot be set: {parent} has no such part. Set it as a whole.")
+        raise InputError(
+            f"{key} cannot be set, because {parent} has no part called '{path[0]}'. Set the whole "
+            f"of {parent} instead."
+        )
     head, *rest = path
     changed = {str(name): item for name, item in table.items()}
     changed[head] = _set(changed.get(head, {}), rest, value, key) if rest else value

@@ -23,7 +23,7 @@ _ESTIMATE = '{ estimate = 809, lower = 775, upper = 842 } or { dist = "Gamma", m
 REAL = Role("a number", -inf, inf, '{ dist = "Normal", mu = 0, sigma = 0.5 }')
 COUNT = Role("0 or more", 0, inf, _ESTIMATE)
 POSITIVE = Role("above 0", 0, inf, _ESTIMATE, zero_allowed=False)
-SHARE = Role("a share from 0 to 1", 0, 1, _SURVEY)
+SHARE = Role("a proportion from 0 to 1", 0, 1, _SURVEY)
 PROPORTION = Role("a proportion above 0 and at most 1", 0, 1, _SURVEY, zero_allowed=False)
 RISK = Role(
     "a yearly risk from 0 to 1",

@@ -41,13 +41,19 @@ def expand_scenarios(
 ) -> Variants:
     """Name every variant and give its changed keys."""
     if BASE in scenarios:
-        raise InputError(f"'{BASE}' names the study itself. Give that scenario another name.")
+        raise InputError(
+            f"A scenario cannot be called '{BASE}', because that name is used for the unchanged "
+            "study. Give the scenario another name."
+        )
     named = {name: flatten(changes) for name, changes in scenarios.items()}
     named |= {"+".join(names): _combine(named, names) for names in combine}
     by_key = [_swept(key, values) for key, values in sweep.items()]
     alone = {name: changes for swept in by_key for name, changes in swept.items()}
     if (count := len(named) + len(alone)) > MOST_SCENARIOS:
-        raise InputError(f"{count} scenarios are over {MOST_SCENARIOS}. Compare fewer.")
+        raise InputError(
+            f"This comparison has {count} scenarios, and the limit is {MOST_SCENARIOS}. Compare "
+            "fewer scenarios, or sweep fewer values."
+        )
     if not grid:
         return Variants(named | alone, alone, ())
     _validate_grid(sweep)
@@ -67,7 +73,7 @@ def _validate_grid(sweep: Mapping[str, Sequence[Any]]) -> None:
     lengths = [len(values) for values in sweep.values()]
     if not lengths or not all(lengths):
         raise InputError(
-            "A grid needs swept keys, each with some values. Add them, as in "
+            "A grid needs swept keys, each with at least one value. Add a sweep, for example "
             "--sweep 'priors.mortality=[0.005, 0.02]'."
         )
     if prod(lengths) > MOST_IN_A_GRID:
@@ -85,8 +91,8 @@ def _combine(named: Mapping[str, Changes], names: Sequence[str]) -> Changes:
         for key in named[name]:
             if any(f"{key}.".startswith(f"{o}.") or o.startswith(f"{key}.") for o in combined):
                 raise InputError(
-                    f"{'+'.join(names)} cannot be combined: more than one of them sets {key}. "
-                    "Write that combination as a scenario of its own."
+                    f"The scenarios {'+'.join(names)} cannot be combined, because more than one "
+                    f"of them sets {key}. Write that combination as a scenario of its own."
                 )
         combined |= named[name]
     return combined

@@ -10,6 +10,22 @@ from bayes_idu.errors import InputError, nearest
 FORMAT = 1
 MARKOV_DRAWS, MORE_MARKOV_DRAWS, DIRECT_DRAWS = 1_000, 2_500, 5_000
 
+_AT_THE_TOP = "at the top of the study file, above the first heading in square brackets"
+_PLAIN_FAULTS = {
+    "missing": "the list has too few values",
+    "list_type": "the value must be a list, in square brackets",
+    "tuple_type": "the value must be a list, in square brackets",
+    "dict_type": "the value must be a table of keys, such as { name = value }",
+    "model_type": "the value must be a table of keys, such as { name = value }",
+    "string_type": "the value must be text, in quotes",
+    **dict.fromkeys(
+        ("int_type", "int_parsing", "int_from_float"), "the value must be a whole number"
+    ),
+    **dict.fromkeys(("float_type", "float_parsing"), "the value must be a number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "the value must be true or false"),
+}
+"""By the type of pydantic's error, for those whose own message uses the terms of Python."""
+
 Written = Any
 """A quantity or a table as the study writes it. `Inputs` reads it, knowing its role."""
 
@@ -20,7 +36,7 @@ def _as_list(value: object) -> object:
 
 def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
     if not 0 <= pair[0] <= pair[1] <= 9999:
-        raise ValueError("give the lower first, and neither below 0")
+        raise ValueError("give two whole numbers from 0 to 9999, with the lower first")
     return pair
 
 
@@ -38,50 +54,84 @@ class Section(BaseModel):
 
 
 class Sampler(Section):
-    chains: int = Field(4, ge=2, le=16, description="Chains")
+    chains: int = Field(4, ge=2, le=16, description="The number of chains that the sampler runs")
     draws: int | None = Field(
         None,
         ge=10,
         le=50_000,
-        description="Draws a chain: 1,000 with NUTS, or 2,500 if those fall short; 5,000 if direct",
+        description="The number of draws per chain. By default, NUTS makes 1,000, and more if "
+        "those narrowly fail the checks. Methods that need no Markov chain make 5,000",
     )
     tune: int | None = Field(
-        None, ge=0, le=50_000, description="Warm-up steps a chain: 400, or 150 for a register"
+        None,
+        ge=0,
+        le=50_000,
+        description="The number of warm-up steps per chain. The default is 400, or 150 for a "
+        "register",
     )
     target_accept: float | None = Field(
-        None, gt=0, lt=1, description="NUTS's acceptance rate; by default, raised if it diverges"
+        None,
+        gt=0,
+        lt=1,
+        description="The target acceptance rate of NUTS. By default, it is raised automatically "
+        "after a divergence",
     )
-    max_depth: int = Field(10, ge=1, le=15, description="NUTS's largest tree depth")
-    seed: int = Field(1, ge=0, description="Seed, unless `--seed` gives one")
+    max_depth: int = Field(10, ge=1, le=15, description="The maximum tree depth of NUTS")
+    seed: int = Field(
+        1, ge=0, description="The seed of the random numbers. The option `--seed` overrides it"
+    )
 
 
 class Compare(Section):
-    combine: list[list[str]] = Field([], description="Sets of scenarios to apply together")
-    sweep: dict[str, list[Any]] = Field({}, description="A key, and the values to try for it")
+    combine: list[list[str]] = Field(
+        [],
+        description="Lists of scenarios. The changes of the scenarios in each list are applied "
+        "together",
+    )
+    sweep: dict[str, list[Any]] = Field(
+        {}, description="The keys to vary, each with the list of values to try"
+    )
 
 
 class StudyFile(Section):
     """A whole study. Each method narrows `data`, `model`, `priors` and `simulation`."""
 
-    format: Literal[1] = Field(1, description="Version of the study format")
-    title: str = Field("", description="Heading of the report; the study's name if empty")
-    method: str = Field(description="The method")
+    format: Literal[1] = Field(1, description="The version of the format of the study file")
+    title: str = Field(
+        "", description="The heading of the report. By default, it is the name of the study"
+    )
+    method: str = Field(description="The method of estimation")
     population: str = Field(
-        "", description='Who is counted, as "people aged 15 to 64 who injected in the last year"'
+        "",
+        description='Who is counted, for example "people aged 15 to 64 who injected in the last '
+        'year"',
     )
-    place: str = Field("", description="Where they are counted, for the report")
-    period: Text = Field("", description="When they are counted, if the estimate is not by year")
+    place: str = Field("", description="The place to which the estimate refers, for the report")
+    period: Text = Field(
+        "", description="The period to which the estimate refers, if the estimate is not by year"
+    )
     synthetic: bool = Field(
-        False, description="Label the report, plots and printed tables as synthetic"
+        False,
+        description="Whether to label the report, the plots and the printed tables as based on "
+        "synthetic data",
     )
-    interval: float = Field(0.95, gt=0, lt=1, description="Mass of the equal-tailed intervals")
+    interval: float = Field(
+        0.95,
+        gt=0,
+        lt=1,
+        description="The probability of the equal-tailed credible intervals. The value 0.95 gives "
+        "95% intervals",
+    )
     data: Section
     model: Section = Section()
     priors: Section = Section()
     simulation: Section = Section()
     sampler: Sampler = Sampler()
     compare: Compare = Compare()
-    scenarios: dict[str, dict[str, Any]] = Field({}, description="Named sets of changed keys")
+    scenarios: dict[str, dict[str, Any]] = Field(
+        {},
+        description="Named sets of changes to the study's keys, which the command `compare` fits",
+    )
 
 
 def validate[S: StudyFile](schema: type[S], written: dict[str, Any]) -> S:
@@ -89,8 +139,8 @@ def validate[S: StudyFile](schema: type[S], written: dict[str, Any]) -> S:
     version = written.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
-            f"format = {version} is from a newer release; this one reads format {FORMAT}. "
-            "Upgrade bayes-idu."
+            f"The study has format = {version}, which belongs to a newer release of bayes-idu. "
+            f"This release reads only format {FORMAT}. Upgrade bayes-idu."
         )
     try:
         return schema.model_validate({"data": {}} | written)
@@ -110,13 +160,17 @@ def validate_source[S: Section](schema: type[S], written: Any, where: str) -> S:
     except ValidationError as error:
         fault = error.errors()[0]
         if not fault["loc"]:
-            raise InputError(f'{where}: write a name, or {{ study = "name" }}.') from None
+            raise InputError(
+                f'{where} must name a study. Write its name in quotes, or {{ study = "name" }}.'
+            ) from None
         key = str(fault["loc"][0])
         if key not in schema.model_fields:
             advice = nearest(key, schema.model_fields)
             raise InputError(f"{where}: unknown key '{key}'. {advice}") from None
         meaning = schema.model_fields[key].description
-        raise InputError(f"{where}, {key}: {fault['msg']}. {meaning}.") from None
+        is_absent = fault["type"] == "missing" and len(fault["loc"]) == 1
+        reason = "this key is missing, so add it" if is_absent else _in_plain_words(fault)
+        raise InputError(f"{where}, {key}: {reason}. ({meaning}.)") from None
 
 
 def sections(schema: type[Section]) -> dict[str, type[Section]]:
@@ -137,10 +191,23 @@ def _explain(schema: type[Section], fault: Any) -> tuple[str, str]:
         homes = [
             f"under [{home}]" for home, s in sections(schema).items() if name in s.model_fields
         ]
-        homes += ["above the first [table]"] if inner and name in schema.model_fields else []
+        if inner and name in schema.model_fields:
+            homes.append(_AT_THE_TOP)
         advice = f"It belongs {homes[0]}." if homes else nearest(name, section.model_fields)
         return key, f"Unknown key '{key}'. {advice}"
-    meaning = section.model_fields[name].description or "A table of keys"
+    meaning = (
+        section.model_fields[name].description or "A heading in square brackets, with keys under it"
+    )
     if fault["type"] == "missing" and len(path) == depth:
-        return key, f"{key} is missing; add it. ({meaning}.)"
-    return key, f"{key}: {fault['msg'].removeprefix('Value error, ')}. ({meaning}.)"
+        home = f"under [{path[0]}]" if inner else _AT_THE_TOP
+        return key, f"{key} is missing. Add it {home}. ({meaning}.)"
+    return key, f"{key}: {_in_plain_words(fault)}. ({meaning}.)"
+
+
+def _in_plain_words(fault: Any) -> str:
+    """What is wrong with a value, for someone who writes TOML and not Python."""
+    if fault["type"] in _PLAIN_FAULTS:
+        return _PLAIN_FAULTS[fault["type"]]
+    if fault["type"] == "too_long":
+        return f"the list has too many values, and the limit is {fault['ctx']['max_length']}"
+    return fault["msg"].removeprefix("Value error, ").replace("Input should", "the value must")

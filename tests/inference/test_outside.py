@@ -135,8 +135,11 @@ def changed(trace, change):
         (lambda p: p.drop_vars(["case_mix", "hiv_prevalence"]), "lacks case_mix, hiv_prevalence"),
         (lambda p: p.isel(chain=[0]), "at least 2 chains"),
         (lambda p: p.isel(route_block=[0, 1]), "route_spread has the shape"),
-        (lambda p: p.assign_coords(year=p["year"] + 1), "other labels along 'year'"),
-        (lambda p: p.assign(expected_benchmark=p["expected_benchmark"] * 2), "does not follow"),
+        (lambda p: p.assign_coords(year=p["year"] + 1), "'year'.* labels"),
+        (
+            lambda p: p.assign(expected_benchmark=p["expected_benchmark"] * 2),
+            "expected_benchmark.* formula",
+        ),
         (lambda p: p.assign(mortality=p["mortality"].where(p["draw"] > 0)), "no number"),
     ],
 )
@@ -150,7 +153,7 @@ def test_draws_of_another_study_or_other_data_are_refused(sampled):
     study, _, trace = sampled
     with pytest.raises(InputError, match=r"lacks .*incidence"):
         bayes_idu.fit("spain", trace=trace)
-    with pytest.raises(InputError, match=r"not of this study's model|other data"):
+    with pytest.raises(InputError, match=r"^trace .*(this study's model|other data)"):
         bayes_idu.fit(register_study(seed=2), trace=trace)
     other = trace.copy(deep=True)
     other["observed_data"]["cases"][0] += 1

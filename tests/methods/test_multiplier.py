@@ -174,7 +174,7 @@ def test_calibrate_repeats_every_survey():
         ({"benchmark": 0}, "data.benchmark is 0"),
         ({"coverage": 1.2}, "data.coverage"),
         ({"corrections": [1.2, 0]}, "data.corrections.2"),
-        ({"corrections": 1.2}, "data.corrections: Input should be a valid list"),
+        ({"corrections": 1.2}, "data.corrections: .*must be a list"),
         ({"proportion": {"a": 0.1, "b": 0.2}}, "given by group, but the estimate is not"),
         (
             {
