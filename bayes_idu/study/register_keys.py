@@ -40,14 +40,22 @@ class RegisterTable(Section):
     invalid_rows: Literal["refuse", "set_aside"] = Field(
         "refuse", description='"refuse" impossible rows, or "set_aside" and count them'
     )
+    small_cd4: Literal["counts", "per_litre", "fractions"] | None = Field(
+        None,
+        description='How to read small values in the CD4 column: as "counts" per microlitre, as '
+        '"per_litre" (0.45 means 450 cells per microlitre) or as "fractions" (0.24 means 24%, and '
+        "is treated as missing). By default this is decided from the values",
+    )
     extracted: Annotated[datetime.date, BeforeValidator(_last_day)] | None = Field(
         None, description="The day on which the register was cut, to allow for delays in reporting"
     )
 
     def options(self, cd4: bool, **others: Any) -> RegisterOptions:
-        further = ("cd4", "cd4_date") * cd4 + ("reported",) * bool(self.extracted)
+        further = ["cd4", "cd4_date", "previous_positive"] if cd4 else []
+        if self.extracted:
+            further.append("reported")
         own = {name: getattr(self, name) for name in RegisterTable.model_fields if name != "cases"}
-        return RegisterOptions(**own | others, further=further)
+        return RegisterOptions(**own | others, further=tuple(further))
 
 
 def read_cases(inputs: Inputs, table: Table, options: RegisterOptions) -> Register:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_idu.io.faults import Fault
-from bayes_idu.io.register.cd4 import read_stages
+from bayes_idu.io.register.cd4.stages import read_stages
 from bayes_idu.io.register.elapsed import days_after
 from bayes_idu.io.register.layout import Layout
 from bayes_idu.io.register.log import ReadingLog
@@ -29,7 +29,7 @@ def read_further(
 ) -> dict[str, np.ndarray]:
     diagnosis, report, stage = dates["year"], dates["reported"], np.full(len(table), np.nan)
     if "cd4" in options.further:
-        stage = read_stages(table, layout, dates, log)
+        stage = read_stages(table, layout, options, dates, log)
     if header := layout.first("reported"):
         is_early = days_after(report, diagnosis, by_quarter=True) < 0
         log.faults.append(Fault(header, is_early, "reported before diagnosis", "Correct a date"))

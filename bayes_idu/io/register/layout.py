@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.guessing.count import lists_people, may_hold_counts
+from bayes_idu.io.register.cd4 import columns as cd4_columns
 from bayes_idu.io.register.options import EVENTS, FURTHER_ROLES, LATER_DATES, ROLES, RegisterOptions
 from bayes_idu.io.register.routes import classes_of, vocabulary
 from bayes_idu.io.source import as_toml
@@ -46,6 +47,9 @@ _OTHER_NAMES = {
     "cd4": "first cd4 count, cd4 count, cd4 cells, cd4 at diagnosis, first cd4, cd4 band",
     "cd4_date": f"{_dated('first cd4', 'first cd4 count', 'cd4')}, first cd4 date isodate, "
     "first cd4 date year",
+    "previous_positive": "hiv status, previously positive, previously diagnosed, diagnosed abroad, "
+    "diagnosed overseas, previously diagnosed abroad, previously diagnosed overseas, "
+    "first diagnosed abroad, first diagnosed overseas",
     "reported": f"{_dated('notification', 'report')}, date reported, year reported",
 }
 NAMES = {role: [role, *_OTHER_NAMES.get(role, role).split(", ")] for role in ROLES + FURTHER_ROLES}
@@ -88,6 +92,10 @@ class Layout:
     def used(self) -> set[str]:
         return {header for headers in self.headers.values() for header in headers}
 
+    def unused(self, table: Table) -> list[str]:
+        used = self.used()
+        return [header for header in table.distinct_columns if header not in used]
+
 
 def find_layout(table: Table, options: RegisterOptions) -> Layout:
     """Give each role its column. What cannot be settled is left in `problems`."""
@@ -109,6 +117,8 @@ def find_layout(table: Table, options: RegisterOptions) -> Layout:
             _take_named(table, layout, role, role)
     if "route" not in (*layout.headers, *options.columns):
         _find_routes_by_value(table, layout, options)
+    if "cd4" in options.further:
+        _find_cd4_by_value(table, layout)
     _check_layout(table, layout, options)
     return layout
 
@@ -133,7 +143,7 @@ def suggest(table: Table, layout: Layout, role: str) -> str | None:
     """Return an unused column whose name hints at a role that has none."""
     if role in layout.headers or role not in HINTS:
         return None
-    unused = [column for column in table.distinct_columns if column not in layout.used()]
+    unused = layout.unused(table)
     hinted = (column for column in unused if re.search(HINTS[role], header_key(column)))
     of_years = (
         c for c in unused if role == "year" and all(map(year_named, table.column(c).labels))
@@ -144,7 +154,36 @@ def suggest(table: Table, layout: Layout, role: str) -> str | None:
 def holds(table: Table, role: str) -> bool:
     """Whether some column would be recognised in a role."""
     names = set(map(header_key, NAMES[role]))
-    return any(header_key(column) in names for column in table.columns)
+    if any(header_key(column) in names for column in table.columns):
+        return True
+    return role == "cd4" and bool(cd4_columns.columns_of_counts(table, table.distinct_columns))
+
+
+def _find_cd4_by_value(table: Table, layout: Layout) -> None:
+    """Look under other headings for the CD4 count and its date, unless the study names them."""
+    of_other_roles = set(map(table.find, NAMES["reported"]))
+    for role in ("cd4", "cd4_date"):
+        if role in layout.stated or any(_filled(table, h) for h in layout.headers.get(role, [])):
+            continue
+        if role == "cd4":
+            found = cd4_columns.find_count(table, layout.unused(table))
+        elif count := layout.first("cd4"):
+            unused = [header for header in layout.unused(table) if header not in of_other_roles]
+            found = cd4_columns.find_date(table, unused, count)
+        else:
+            return
+        if found:
+            layout.headers[role] = [found]
+            layout.notes.append(
+                f"'{found}' is read as {cd4_columns.MEANING[role]}. If it is not, set {role} under "
+                '[data.columns] to another column, or to "".'
+            )
+        elif role == "cd4_date":
+            layout.notes.append(
+                "No column gives the date of the CD4 count, so every count is treated as a count "
+                "at diagnosis. If a column holds that date, name it as cd4_date under "
+                "[data.columns]."
+            )
 
 
 def _find_routes_by_value(table: Table, layout: Layout, options: RegisterOptions) -> None:
@@ -178,6 +217,8 @@ def _take_named(table: Table, layout: Layout, role: str, header: str) -> None:
 
 
 def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list[str]:
+    if role == "cd4":  # headings are compared without their signs, but "CD4 %" is not "CD4"
+        table = table.without(header for header in table.columns if "%" in header)
     matches = (table.find(name) for name in NAMES[role])
     found = [header for header in dict.fromkeys(matches) if header and header not in named]
     if role in ("year", "sex") and not found and SECTION in set(table.columns) - named:
@@ -237,6 +278,8 @@ def _check_layout(table: Table, layout: Layout, options: RegisterOptions) -> Non
             )
     roles: dict[str, str] = {}
     for role, (header, *_) in layout.headers.items():
+        if role == "previous_positive" and role not in layout.stated:
+            continue  # the study may use that column as a covariate too
         other = roles.setdefault(header, role)
         pair = {role, other}
         if other != role and ("reporting_country" not in pair or "id" in pair):

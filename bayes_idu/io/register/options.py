@@ -14,7 +14,7 @@ ROLES = (
     *("outcome", "count", "id", "status", "reporting_country", "age_unit"),
 )
 LATER_DATES = ("reported", "cd4_date")
-FURTHER_ROLES = ("cd4", *LATER_DATES)
+FURTHER_ROLES = ("cd4", "previous_positive", *LATER_DATES)
 """These are read only for a study that needs them."""
 IGNORE = "ignore"
 ROUTE_CLASSES = ("idu", "other", "unknown", IGNORE)
@@ -39,6 +39,7 @@ class RegisterOptions:
     further: Sequence[str] = ()
     extracted: datetime.date | None = None
     needs_route: bool = True
+    small_cd4: Literal["counts", "per_litre", "fractions"] | None = None
 
     def __post_init__(self) -> None:
         for name in self.covariates:

@@ -15,7 +15,7 @@ from bayes_idu.io.faults import Fault, refusal
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.register.ages import spread_over_bands
 from bayes_idu.io.register.further import FURTHER_COLUMNS
-from bayes_idu.io.register.layout import Layout, holds, require_layout
+from bayes_idu.io.register.layout import DATE_ROLES, Layout, holds, require_layout
 from bayes_idu.io.register.levels import read_levels
 from bayes_idu.io.register.log import Adjustment, ReadingLog
 from bayes_idu.io.register.no_routes import beyond_total, ignored_rows
@@ -61,6 +61,8 @@ class Register:
     `reported_year` and `reported_quarter`."""
     further: frozenset[str] = frozenset()
     """The further roles that the table has a column for, whether read or not."""
+    unused: tuple[str, ...] = ()
+    """The table's columns that were not read."""
 
 
 def read_register(source: Source, options: RegisterOptions) -> Register:
@@ -83,13 +85,14 @@ def register_from(table: Table, options: RegisterOptions) -> Register:
         unknown = Column.from_labels([""], np.zeros(len(table), dtype=int))
         table, layout.headers["route"] = table.with_columns({NO_COLUMN: unknown}), [NO_COLUMN]
     settle_count(table, layout)
+    options = _with_unit_of_cd4(table, layout, options)
     table, changes, private = _records_of_cases(table, layout, options)
     cautions = beyond_total(table, layout, options.routes)
     counted = count_cases(table, layout, options)
     table, count = counted.table, counted.people
     limits.check_people(table.name, int(count.sum()), limits.MAX_CASES)
-    beside = [name for header in layout.used() for name in parts_beside(table, header).values()]
-    table.note_unused([*layout.used(), *(beside if options.further else ())])
+    used = [*layout.used(), *(_parts_of_dates(table, layout) if options.further else ())]
+    table.note_unused(used)
     log = ReadingLog(notes=[*layout.notes, *table.reading.notes], private=private)
     routes = read_routes(table, layout.headers["route"][0], options.routes, count, log)
     cases = _read_cases(table, layout, options, routes.code, log).assign(count=count)
@@ -120,7 +123,22 @@ def register_from(table: Table, options: RegisterOptions) -> Register:
         tuple(table.reading.open_questions()),
         diagnoses,
         frozenset(r for r in FURTHER_ROLES if options.columns.get(r, holds(table, r))),
+        () if table.lacks_header() else tuple(c for c in table.columns if c not in used),
     )
+
+
+def _parts_of_dates(table: Table, layout: Layout) -> list[str]:
+    """Return the columns that hold the quarter or the month of a date's year."""
+    dates = [header for role in DATE_ROLES for header in layout.headers.get(role, [])]
+    return [name for header in dates for name in parts_beside(table, header).values()]
+
+
+def _with_unit_of_cd4(table: Table, layout: Layout, options: RegisterOptions) -> RegisterOptions:
+    """Where each row is one person, the table's unit "thousands" can only be that of CD4 counts."""
+    if table.source.unit != "thousands" or "cd4" not in layout.headers or layout.first("count"):
+        return options
+    table.reading.source = replace(table.source, unit=None)
+    return replace(options, small_cd4=options.small_cd4 or "per_litre")
 
 
 def _diagnoses(cases: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +151,8 @@ def settle_count(table: Table, layout: Layout) -> None:
     """Unless [data.columns] names the counts, a name that was recognised only helps the guess."""
     if "count" not in layout.stated:
         (by_name,) = layout.headers.pop("count", [""])
-        if column := count_column(table, layout.classifying(), by_name):
+        used = [*layout.classifying(), *_parts_of_dates(table, layout)]
+        if column := count_column(table, used, by_name):
             layout.headers["count"] = [column]
 
 

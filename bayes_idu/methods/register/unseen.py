@@ -1,6 +1,6 @@
 """The HIV-positive injectors whom the register lacks: the unreported, and the undiagnosed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayes_idu.io.register.reading import Register
 from bayes_idu.methods.register.keys import RegisterStudy
 from bayes_idu.methods.register.survival.classes import Cohorts
 from bayes_idu.modelling.cd4 import criticism
-from bayes_idu.modelling.cd4.counts import StagedCounts, count_by_stage, of_route
+from bayes_idu.modelling.cd4.counts import StagedCounts, count_by_stage, newly_diagnosed, of_route
 from bayes_idu.modelling.delay import Unreported, read_delays, steady_delays_check
 from bayes_idu.study.beliefs import Fixed
 from bayes_idu.study.inputs import Inputs
@@ -53,14 +53,15 @@ class Unseen:
             if "cd4" not in register.further:
                 raise InputError(
                     'priors.diagnosed_share is "cd4", but no column holds the CD4 count at '
-                    "diagnosis. If one does, name it as cd4 under [data.columns]."
+                    f"diagnosis. {criticism.how_to_name_cd4(register.unused)}"
                 )
             staged = count_by_stage(cases, register.periods, INJECTED, extracted, delays, notes)
+            staged = replace(staged, unused_columns=register.unused)
             if staged.years[-1] < cohorts.years[-1]:
                 notes.append(f"After {staged.years[-1]} the undiagnosed are taken to stay as many.")
             checks += [criticism.measured_check(staged)]
             checks += criticism.abroad_checks(injectors, spec.place)
-            of_age = [_of_age(injectors, cohorts, year) for year in cohorts.years]
+            of_age = [_of_age(newly_diagnosed(injectors), cohorts, year) for year in cohorts.years]
         return cls(risk, late, np.transpose(counted), staged, np.array(of_age), tuple(checks))
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.register.by_stratum import read_by_stratum, stratum_columns
+from bayes_idu.io.register.cd4 import PREVIOUS_POSITIVE
 from bayes_idu.io.results.record import Listing, Record
 from bayes_idu.io.table.opening import read_table
 from bayes_idu.io.table.tables import Table
@@ -27,7 +28,8 @@ INJECTORS_MORTALITY = 0.02
 class UndiagnosedData:
     spec: UndiagnosedStudy
     counts: StagedCounts
-    """Its table also has `recorded` and `deaths`, with a share of the cases of unknown route."""
+    """Its table also has `recorded`, `deaths` and perhaps `previous_positives`, who are among the
+    recorded. Each has a share of the cases of unknown route."""
     modelled_before: int
     """The diagnoses of earlier years are taken from the model, and not from the data."""
     grid: Grid
@@ -116,7 +118,9 @@ def _from_line_list(
     own = of_route(cases, route)
     left = own[["death_year", "lost_year"]].min(axis=1)
     recorded, deaths = (own["count"].groupby(year).sum() for year in (own["year"], left))
-    counts = replace(counts, table=counts.table.assign(recorded=recorded, deaths=deaths))
+    previous = own[own["stage"] == PREVIOUS_POSITIVE].groupby("year")["count"].sum()
+    by_year = counts.table.assign(recorded=recorded, deaths=deaths, previous_positives=previous)
+    counts = replace(counts, table=by_year, unused_columns=register.unused)
     cautions = criticism.abroad_checks(own, spec.place)
     cautions += [steady_delays_check(delays, cases)] if delays else []
     if route is not None and cases["route"].isna().any():

@@ -23,6 +23,7 @@ def build_model(data: UndiagnosedData) -> pm.Model:
             Steps(keys.infection_step, keys.diagnosis_step, keys.growth_until),
         )
         is_modelled = pm.Data("is_modelled", years < data.modelled_before)
+        expected += pm.Data("previous_positives", data.by_year("previous_positives"))
         diagnoses = pt.switch(is_modelled, expected, pm.Data("recorded", data.by_year("recorded")))
         if late := counts.unreported:
             in_year = pm.Data("in_year", 1.0 * (years[:, None] == late.years))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.register.by_stratum import STAGES, STRATA
-from bayes_idu.io.register.cd4 import AIDS
+from bayes_idu.io.register.cd4 import AIDS, PREVIOUS_POSITIVE
 from bayes_idu.io.table.periods import FIRST_TESTS, Period
 from bayes_idu.modelling.delay import Delays, Unreported
 from bayes_idu.modelling.late_start import TRICKLE
@@ -50,6 +50,8 @@ class StagedCounts:
     unreported: Unreported | None = None
     follows_gap: bool = False
     """Whether `complete_from` is the first year after a gap in the register."""
+    unused_columns: tuple[str, ...] = ()
+    """Those of the line list, one of which may hold CD4 counts that were missed."""
 
     def __post_init__(self) -> None:
         if self.is_fitted.sum() < FEWEST_YEARS or not self.observed.any():
@@ -179,7 +181,7 @@ def count_by_stage(
             "who was diagnosed during the gap is missing. If you have those cases, add them."
         )
     unreported = delays.unreported(of_route(cases, route)) if delays else None
-    table = _tabulate(cases, first, last, route)
+    table = _tabulate(newly_diagnosed(cases), first, last, route)
     return StagedCounts(table, complete_from, unreported, follows_gap)
 
 
@@ -189,6 +191,11 @@ def _first_year_after_gap(cases: pd.DataFrame) -> int:
     empty_years_before = by_year.index.to_series().diff() - 1
     resumes = (empty_years_before >= SHORTEST_GAP) & (by_year >= FEWEST_AFTER_GAP)
     return int(max(by_year.index[resumes], default=0))
+
+
+def newly_diagnosed(cases: pd.DataFrame) -> pd.DataFrame:
+    """Leave out those who were diagnosed before they came, and so were never undiagnosed here."""
+    return cases[cases["stage"] != PREVIOUS_POSITIVE]
 
 
 def of_route(cases: pd.DataFrame, route: float | None) -> pd.DataFrame:

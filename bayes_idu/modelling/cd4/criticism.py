@@ -1,6 +1,7 @@
 """What the back-calculation predicts, and when its data say too little or the wrong thing."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import scipy
 import xarray as xr
 
 from bayes_idu.check import Check
+from bayes_idu.io.faults import listed
 from bayes_idu.io.register.by_stratum import STAGES, STRATA
 from bayes_idu.io.words import fold
-from bayes_idu.modelling.cd4.counts import KINDS, StagedCounts
+from bayes_idu.modelling.cd4.counts import KINDS, StagedCounts, newly_diagnosed
 from bayes_idu.modelling.description import Assumption
 from bayes_idu.modelling.draws import Evaluator, flat, stacked
 
@@ -105,6 +107,12 @@ def _like(draws: xr.Dataset, values: np.ndarray, dim: str, labels: np.ndarray) -
     return xr.DataArray(values.reshape([*map(len, coords.values())]), coords)
 
 
+def how_to_name_cd4(unused: Sequence[str]) -> str:
+    """The remedy for a line list from which no CD4 count was read."""
+    remedy = "If a column holds the counts, name it as cd4 under [data.columns]."
+    return f"{remedy} These columns were not used: {listed(unused)}." if unused else remedy
+
+
 def measured_check(counts: StagedCounts) -> Check:
     recent = counts.by_year.tail(RECENT).sum()
     measured = recent[list(STRATA)].sum()
@@ -119,12 +127,14 @@ def measured_check(counts: StagedCounts) -> Check:
     )
     is_few = measured < FEWEST_MEASURED or share < LEAST_SHARE_MEASURED
     remedy = "Read the interval, and not the median. Clinics may hold the missing counts."
+    if counts.unused_columns and not counts.by_year[list(STRATA)].any(axis=None):
+        remedy = f"No CD4 count was read at all. {how_to_name_cd4(counts.unused_columns)}"
     return check.warn_if(is_few, share, LEAST_SHARE_MEASURED, problem, remedy)
 
 
 def abroad_checks(cases: pd.DataFrame, place: str) -> list[Check]:
     """Unless some origin is named as the country's own, the commonest is taken for it."""
-    recent = cases[cases["year"] > cases["year"].max() - 2 * RECENT]
+    recent = newly_diagnosed(cases[cases["year"] > cases["year"].max() - 2 * RECENT])
     by_origin = recent.groupby("nationality", observed=True)["count"].sum().rename(index=fold)
     if by_origin.empty:
         return []

@@ -92,7 +92,8 @@ def test_a_table_under_other_headings_and_with_fractions(read):
         ({"file": TABLE, "total": 999}, {}, "read as 1,000 people"),
         (TABLE, {"model__route": "idu"}, "is for a line list"),
         (TABLE, {"model__years": [2005, 2015]}, "2000 to 2009"),
-        (EARLIER.assign(cd4="9999"), {}, r'missing = \{ cd4 = \["9999"\]'),
+        (EARLIER.assign(cd4="xxx"), {}, r'missing = \{ cd4 = \["xxx"\]'),
+        (EARLIER.assign(cd4="6200"), {}, "not a CD4 count"),
         (EARLIER.assign(cd4="100-400"), {}, "not a CD4 count"),
         (EARLIER.assign(cd4="24"), {}, "codes, percentages"),
         (EARLIER.assign(route="msm"), {"model__route": "idu"}, "No case has the route"),
@@ -110,13 +111,6 @@ def test_finer_bands_are_added_and_a_column_aids_is_asked_about(read):
     assert "TO CONFIRM" in str(method.understood.warnings)
     with pytest.raises(InputError, match="overlap"):
         read(TABLE.assign(**{"<50": 4}))
-
-
-def test_a_spike_among_the_counts_may_be_a_code(read, line_list):
-    coded = line_list.assign(cd4=line_list["cd4"].fillna(999))
-    assert 'missing = { cd4 = ["999"] }' in "".join(read(coded).understood.warnings)
-    for codes in (["999"], []):
-        assert "to_confirm" not in verdicts(read({"file": coded, "missing": {"cd4": codes}}))
 
 
 def test_stray_early_cases_and_periods_are_not_fitted(read, line_list):

@@ -1,0 +1,57 @@
+"""The cases who had tested positive before, usually abroad: TESSy's and EpiPulse's HIVStatus."""
+
+import re
+
+import numpy as np
+
+from bayes_idu.io.register.log import ReadingLog
+from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import NO, YES, fold, folded, header_key, is_missing
+
+_PREVIOUS = re.compile(r"prev\w*( ?hiv)? ?(pos|diag)\w*|known ?pos\w*|posknown")
+_NOT_PREVIOUS = folded("neg, negative, new, posnew")
+_STATUS_NOW = folded("pos, positive, hiv, aids, confirmed") | YES
+"""A column called "HIV status" may say only that the case has HIV."""
+
+
+def read_previous_positives(table: Table, header: str, log: ReadingLog) -> np.ndarray:
+    """Return the rows of those cases. The table's options `yes` and `no` may give other codes."""
+    column = table.column(header)
+    stated_yes = {fold(code) for code in table.source.yes or ()}
+    stated_no = {fold(code) for code in table.source.no or ()}
+    is_status = header_key(header) == "hivstatus"
+    yes = stated_yes | (set() if is_status else YES - stated_no)
+    no = stated_no | NO | _NOT_PREVIOUS | (_STATUS_NOW if is_status else set())
+
+    def is_previous(text: str) -> bool:
+        is_named = _PREVIOUS.fullmatch(fold(text).replace("_", " ")) is not None
+        return fold(text) in yes or (is_named and fold(text) not in stated_no)
+
+    rows = column.where(is_previous)
+    is_other = column.where(lambda text: is_missing(text) or fold(text) in no)
+    if (~rows & ~is_other).any():
+        _ask_about_other_values(table, header, rows.any() or not is_status)
+    log.adjust("Previously diagnosed, usually abroad", "left out of the back-calculation", rows)
+    if rows.any():
+        log.notes.append(
+            f"The cases that '{header}' marks as previously diagnosed, usually abroad, were never "
+            "undiagnosed while they lived in the country. They are left out of the "
+            "back-calculation, but still count among the people living with diagnosed HIV. To "
+            'treat them as new diagnoses, write previous_positive = "" under [data.columns].'
+        )
+    return rows
+
+
+def _ask_about_other_values(table: Table, header: str, must_ask: bool) -> None:
+    """The values are not quoted, since free text could identify a case."""
+    if table.source.yes is not None:
+        return
+    finding = (
+        f"some values in '{header}' are not recognised, and their cases are read as new "
+        "diagnoses. If a value means that the case had been diagnosed before, list it in the "
+        "table's option yes."
+    )
+    if must_ask:
+        table.reading.doubt(finding, ("If no value means that", {"yes": []}))
+    else:
+        table.note(f"In {table.name}, {finding}")
