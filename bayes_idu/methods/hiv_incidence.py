@@ -1,4 +1,4 @@
-"""The Spanish HIV multiplier: new cases over incidence give the seronegative, and so the rest."""
+"""The HIV incidence multiplier: size = new diagnoses / incidence / (1 - HIV prevalence)."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,13 +29,31 @@ from bayes_idu.study.schema import Section, StudyFile, Written
 
 class Data(Section):
     new_cases: Written = Field(
-        description="Quantity: a year's new HIV cases from injecting, once or by year or group"
+        description="Quantity: the number of new HIV diagnoses in a year among people who inject "
+        "drugs, once or by year or group"
     )
-    corrections: list[Written] = Field([], description="List of quantities that multiply them")
-    incidence: Written = Field(description="Quantity: infections a seronegative person-year")
-    hiv_prevalence: Written = Field(description="Quantity: the share of injectors who have HIV")
-    scale: Written = Field(None, description="Quantity: from the register's area to the whole")
-    inhabitants: Written = Field(None, description="Quantity: those of the whole, for `per_1000`")
+    corrections: list[Written] = Field(
+        [],
+        description="List of quantities: factors that multiply the new diagnoses, for example to "
+        "allow for under-reporting",
+    )
+    incidence: Written = Field(
+        description="Quantity: the rate of new HIV infections per person-year among HIV-negative "
+        "people who inject drugs"
+    )
+    hiv_prevalence: Written = Field(
+        description="Quantity: the prevalence of HIV among people who inject drugs"
+    )
+    scale: Written = Field(
+        None,
+        description="Quantity: the factor that scales the size from the area that the register "
+        "covers to the whole area",
+    )
+    inhabitants: Written = Field(
+        None,
+        description="Quantity: the number of inhabitants of the whole area, which is the "
+        "denominator of `per_1000`",
+    )
 
 
 class HivIncidenceStudy(StudyFile):
@@ -64,15 +82,17 @@ class HivIncidence(FormulaMethod):
         prevalence = factors["hiv_prevalence"].beliefs
         if any(belief.support[0] == 1 for belief in prevalence):
             raise InputError(
-                "data.hiv_prevalence is 1, so nobody is left to infect. Give a share below 1."
+                "data.hiv_prevalence is 1, which means that everyone has HIV and there can be no "
+                "new infections. Give a share below 1, such as 0.3 for 30%."
             )
         self.data = Formula(_people, factors, grid, inhabitants)
         quantities, rests_on = (*SIZES, "covered_size") if "scale" in factors else SIZES, ""
         order = min(product_tail_order(factors, ["incidence"]), *map(order_at_one, prevalence))
         if not factors["incidence"].grid.years:
             rests_on = (
-                "This rests on constant HIV incidence: with one value for all years, its "
-                "uncertainty cancels, and a fall in incidence would be read as a fall in size."
+                "The trend assumes a constant HIV incidence, so a fall in incidence would appear "
+                "as a fall in the population size. The uncertainty of the incidence does not "
+                "affect the percentage change."
             )
         self.reported = Reported(quantities, trend_rests_on=rests_on)
         self.tails = Tails(order, quantities)
@@ -83,14 +103,17 @@ class HivIncidence(FormulaMethod):
     @property
     def description(self) -> Description:
         factors = self.data.factors
-        cases = "new cases" + " × corrections" * ("corrections.1" in factors)
+        cases = "new cases × corrections" if "corrections.1" in factors else "new cases"
+        scale = " × scale" if "scale" in factors else ""
         return Description(
-            "We used the HIV incidence multiplier (Barrio Anta and others, 2011). The new HIV "
-            "diagnoses among people who inject drugs, divided by their incidence of HIV, "
-            "count those who are seronegative, and the prevalence of HIV adds the seropositive.",
+            "We estimated the number of people who inject drugs with the HIV incidence multiplier "
+            "method (Barrio Anta and others, 2011). The yearly number of new HIV diagnoses in "
+            "this population was divided by its HIV incidence rate to estimate the number who "
+            "were HIV-negative. That number was divided by one minus the prevalence of HIV to "
+            "include people who were HIV-positive.",
             (
-                f"seronegative = {cases} / incidence",
-                "size = seronegative / (1 − HIV prevalence)" + " × scale" * ("scale" in factors),
+                f"HIV-negative = {cases} / incidence",
+                f"size = HIV-negative / (1 − HIV prevalence){scale}",
             ),
             (references.BARRIO,),
             "people who currently inject drugs",
@@ -99,21 +122,23 @@ class HivIncidence(FormulaMethod):
     def assumptions(self, fitted: Fitted) -> list[Assumption]:
         stated = [
             Assumption(
-                "The year's new diagnoses, once corrected, equal the year's new infections.",
-                "there were a fifth more infections than diagnoses",
+                "The number of new HIV diagnoses in a year, after any corrections, equals the "
+                "number of new infections in that year.",
+                f"there were {FIFTH:.0%} more new infections than diagnoses",
                 1 + FIFTH,
                 "data.corrections",
             ),
             Assumption(
-                "The cohort's incidence holds for all seronegative injectors, in the year "
-                "estimated.",
-                "their incidence is a fifth lower than the cohort's",
+                "In the year estimated, all HIV-negative people who inject drugs become infected "
+                "at the rate that was measured in the cohort study.",
+                "the true rate of new infections is one fifth lower than in the cohort study",
                 1 / (1 - FIFTH),
                 "data.incidence",
             ),
             Assumption(
-                "The sample behind the HIV prevalence represents all injectors.",
-                "their prevalence is a fifth lower than the sample's",
+                "The sample in which the HIV prevalence was measured represents all people who "
+                "inject drugs.",
+                "the true HIV prevalence is one fifth lower than in the sample",
                 self.factor_if("hiv_prevalence", 1 - FIFTH),
                 "data.hiv_prevalence",
             ),
@@ -121,8 +146,13 @@ class HivIncidence(FormulaMethod):
         if "scale" in self.data.factors:
             # What lies outside the register's area is the scale less 1.
             outside = 1 - 1 / self.data.factors["scale"].point[-1].mean()
-            text = "Injecting is as common outside the register's area as in it."
-            departure = "it is a fifth less common outside"
+            text = (
+                "Injecting drugs is as common outside the area that the register covers as inside "
+                "it."
+            )
+            departure = (
+                "injecting is one fifth less common outside the area that the register covers"
+            )
             stated.append(Assumption(text, departure, 1 - FIFTH * outside, "data.scale"))
         return stated
 

@@ -70,14 +70,14 @@ def _obstacle_to_drift(benchmark: Quantity, proportion: Proportion) -> str:
     if proportion.is_rate:
         if EventEvidence.of(benchmark, proportion.level, None) is None or not benchmark.point.any():
             return (
-                "With a rate, priors.size_drift takes data.benchmark as the events counted in each "
-                "year: whole numbers, not all 0, with no groups and no limits. Write it so, or "
-                "remove the drift."
+                "data.proportion is a rate, so priors.size_drift needs data.benchmark to be the "
+                "number of events counted in each year. Give whole numbers that are not all 0, "
+                "without groups or intervals, or remove priors.size_drift."
             )
     elif not benchmark.point.sum(axis=1).all():
         return (
-            "data.benchmark is 0 in some year, which under priors.size_drift leaves that year no "
-            "multiplier. Leave the year out."
+            "data.benchmark is 0 in at least one year, so with priors.size_drift the multiplier "
+            "for that year is undefined. Remove that year from the benchmark."
         )
     return ""
 

@@ -9,12 +9,15 @@ from bayes_idu.modelling.proportions.reading import keys_for_bias
 
 def describe_model(data: MultiplierData) -> Description:
     counted = "benchmark"
-    counted += " × corrections" * any(name.startswith("corrections") for name in data.counted)
-    counted += " / coverage" * ("coverage" in data.counted)
+    if any(name.startswith("corrections") for name in data.counted):
+        counted += " × corrections"
+    if "coverage" in data.counted:
+        counted += " / coverage"
     return Description(
-        "We used the benchmark-multiplier method (Hickman and others, 2002), which divides a count "
-        "of the known part of a population by the share of the population that is in that count."
-        + description.over_time(data.proportion, "share"),
+        "We estimated the population size with the benchmark-multiplier method (Hickman and "
+        "others, 2002). The benchmark was a count of the known part of the population, and was "
+        "divided by the estimated proportion of the population that it included."
+        + description.over_time(data.proportion, "proportion"),
         tuple(description.size_formulas(data.proportion, counted, "proportion")),
         (references.HICKMAN,),
         fit_is_testable=len(data.proportion.surveys) > 1,
@@ -24,21 +27,28 @@ def describe_model(data: MultiplierData) -> Description:
 def assumptions(data: MultiplierData) -> list[Assumption]:
     return [
         Assumption(
-            "The count that is multiplied (the benchmark) is complete, once corrected.",
-            "a tenth of it is missing",
-            1 / (1 - TENTH),
-            "data.coverage",
-        ),
-        Assumption(
-            "The sample behind the proportion represents the whole population"
-            + ("." if data.proportion.bias.is_zero else ", apart from the bias allowed for."),
-            "the proportion is a fifth lower in the population than in the sample",
+            "The sample from which the proportion or rate was estimated represents the whole "
+            "population"
+            + (
+                "."
+                if data.proportion.bias.is_zero
+                else ", apart from the bias that the model allows for."
+            ),
+            "the proportion or rate is one fifth lower in the population than in the sample",
             1 / (1 - FIFTH),
             ", ".join(["data.corrections", *keys_for_bias(data.proportion)]),
         ),
         Assumption(
-            "The benchmark and the proportion define a case, the place and the period alike.",
-            "a tenth of the benchmark lies outside the population that was sampled",
+            "The count on which the estimate is based (the benchmark) is complete, after any "
+            "corrections.",
+            f"{TENTH:.0%} of the people or events that belong in the benchmark were not counted",
+            1 / (1 - TENTH),
+            "data.coverage",
+        ),
+        Assumption(
+            "The benchmark and the sample refer to the same place and period, and use the same "
+            "definition of who is counted.",
+            f"{TENTH:.0%} of the benchmark comes from outside the population that was sampled",
             1 - TENTH,
             "data.corrections",
         ),

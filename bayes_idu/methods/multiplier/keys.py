@@ -7,13 +7,28 @@ from bayes_idu.study.schema import Section, StudyFile, Written
 
 
 class Data(Section):
-    benchmark: Written = Field(description="Quantity: the known part, once or by year or group")
-    proportion: Written = Field(
-        description="Quantity, or list of surveys: the share in it, or its events a person-year"
+    benchmark: Written = Field(
+        description="Quantity: the count of the part of the population that a source knows of, or "
+        "of its events, once or by year or group"
     )
-    corrections: list[Written] = Field([], description="List of quantities that multiply it")
-    coverage: Written = Field(None, description="Quantity: the share of the benchmark recorded")
-    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    proportion: Written = Field(
+        description="Quantity, or list of surveys: the share of the population that is in the "
+        "benchmark, or the rate of events per person-year"
+    )
+    corrections: list[Written] = Field(
+        [],
+        description="List of quantities: factors that multiply the benchmark, for example to "
+        "allow for duplicate records",
+    )
+    coverage: Written = Field(
+        None,
+        description="Quantity: the share of the benchmark that was recorded, by which the "
+        "benchmark is divided",
+    )
+    inhabitants: Written = Field(
+        None,
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
+    )
 
 
 class MultiplierStudy(StudyFile):

@@ -10,7 +10,10 @@ from bayes_idu.modelling.rare_levels import Merging
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
 
-_IN_BY = "Name the covariate in model.by, and give a value for each of its levels; or give one."
+_IN_BY = (
+    "Add the covariate to model.by and give a value for each of its levels, or give one value for "
+    "everyone."
+)
 
 
 def by_levels(
@@ -35,23 +38,29 @@ def by_levels(
     most = max(map(len, matches.values()), default=0)
     if not most:
         raise InputError(
-            f"{quantity.key} is given for {', '.join(written)}, which the estimate does not tell "
-            f"apart. {remedy}"
+            f"{quantity.key} is given for the groups {', '.join(written)}, but the model has no "
+            f"such groups. {remedy}"
         )
     best = [name for name, found in matches.items() if len(found) == most]
     name, *rivals = [name for name in best if len(groups[name]) == most] or best[:1]
     if rivals:
         raise InputError(
-            f"{quantity.key}: its groups could be those of {' or of '.join([name, *rivals])}. "
-            f'Write each in full, as "{groups[name][0]}".'
+            f"The groups of {quantity.key} could be levels of {' or of '.join([name, *rivals])}. "
+            f'Write each group with the name of its covariate, such as "{groups[name][0]}".'
         )
     labels = tuple(matches[name].get(label, label) for label in written)
     if len(set(labels)) < len(labels):
-        raise InputError(f"{quantity.key} names one group in two ways. Keep one of them.")
+        raise InputError(
+            f"{quantity.key} gives the same group twice, under different names. Remove one of the "
+            "two."
+        )
     relabelled = replace(quantity, grid=replace(quantity.grid, groups=labels))
     kept = inputs.keep(relabelled, Grid(years, tuple(groups[name])))
     if mergings[name].hidden and combine is Merging.of_largest:
-        inputs.notes.append(f"{quantity.key}: merged levels take the value of the largest of them.")
+        inputs.notes.append(
+            f"Where rare levels were merged, {quantity.key} takes the value given for the largest "
+            "of those levels."
+        )
     kept = combine(mergings[name], kept)
     return inputs.remember(replace(kept, grid=replace(kept.grid, group_dim=dim)))
 

@@ -201,8 +201,9 @@ def read_data(inputs: Inputs, register: Register) -> RegisterData:
     _limit_single_draws(data)
     if model.latent == "explicit" and (data.unseen.staged or data.unseen.unreported):
         raise InputError(
-            'model.latent = "explicit" cannot go with data.extracted or a diagnosed share from CD4 '
-            "counts. Remove it: the posterior is the same."
+            'model.latent = "explicit" cannot be combined with data.extracted or with '
+            'priors.diagnosed_share = "cd4". Remove model.latent, which does not change the '
+            "posterior."
         )
     if prevalence.size_drift is not None:
         _need_benchmark_when_surveyed(data)
@@ -256,8 +257,8 @@ def _read_early_mortality(inputs: Inputs, later: Quantity | LifeTable) -> Quanti
     early = inputs.optional("priors.early_mortality", RISK, grid=Grid())
     if early and isinstance(later, LifeTable):
         raise InputError(
-            "priors.early_mortality cannot go with a life table. Remove it, and give the table a "
-            "column 'year'."
+            "priors.early_mortality cannot be combined with a life table in priors.mortality. "
+            "Remove priors.early_mortality, and give the life table a column 'year' instead."
         )
     return early
 
@@ -268,10 +269,11 @@ def _read_emigration(inputs: Inputs, nationalities: Merging) -> Quantity | None:
     quantity = inputs.written("priors.emigration").read(RISK)
     if quantity.grid.years:
         raise InputError(
-            "priors.emigration is the same in all years. Give it once, or by nationality."
+            "priors.emigration is given by year, but the model uses one probability for all "
+            "years. Give one value, or one for each nationality."
         )
     groups = {"nationality": nationalities}
-    remedy = "Give it once, or for each nationality of the register."
+    remedy = "Give one value, or one for each nationality in the register."
     return by_levels(inputs, quantity, (), groups, "emigrating_group", remedy)
 
 
@@ -284,8 +286,8 @@ def _read_inhabitants(inputs: Inputs, grid: Grid, groups: dict[str, Merging]) ->
     expected = [member for label in kept.grid.groups for member in members[label]]
     if len(expected) < len(written.grid.groups):
         raise InputError(
-            "data.inhabitants has groups that the estimate has not, so their total is in doubt. "
-            f"Give exactly these: {', '.join(expected)}."
+            "data.inhabitants includes groups that are not estimated, so it is unclear which "
+            f"inhabitants make up the total. Give exactly these groups: {', '.join(expected)}."
         )
     return kept
 
@@ -294,16 +296,17 @@ def _cohorts(cases: pd.DataFrame, periods: tuple[Period, ...], model: Model) -> 
     """The years and ages to estimate, if the register can speak of them."""
     if not (cases["route"] == 1).any():
         raise InputError(
-            "No case is known to have injected, so there is no benchmark. If some did, name the "
-            "values that say so under [data.routes]; otherwise use another method."
+            "No case in the register is recorded as infected through injecting, so there is no "
+            "benchmark. If there are such cases, list the values that mean injecting as idu under "
+            "[data.routes]. Otherwise, use another method."
         )
     first, last = years_to_estimate(cases["year"], periods, model.years)
     ages = None if model.ages == "all" else model.ages
     if cases["age"].isna().all():
         if ages and "ages" in model.model_fields_set:
             raise InputError(
-                'model.ages is set, but no case has an age. Set ages = "all", or name the column '
-                "of ages under [data.columns]."
+                'model.ages is set, but no case has an age. Set model.ages = "all", or name the '
+                "column of ages under [data.columns]."
             )
         ages = None
     lowest, highest = ages or (0, np.inf)
@@ -311,7 +314,10 @@ def _cohorts(cases: pd.DataFrame, periods: tuple[Period, ...], model: Model) -> 
         {cut for cut in model.age_bands if lowest < cut <= highest} if "age" in model.by else []
     )
     if "age" in model.by and not cuts:
-        raise InputError("model.age_bands does not divide model.ages. Give ages within that range.")
+        raise InputError(
+            "No age in model.age_bands divides the range of model.ages, so there would be only "
+            "one age band. Give model.age_bands ages within that range."
+        )
     calendar = np.arange(min(first, cases["year"].min(), *(p.first for p in periods)), last + 1)
     return Cohorts(np.arange(first, last + 1), calendar, ages, tuple(cuts))
 
@@ -320,14 +326,14 @@ def _grouping(model: Model, cells: Cells) -> tuple[str, ...]:
     for name in model.by:
         if name not in cells.covariates:
             raise InputError(
-                f"model.by names '{name}', which no case has. Name its column under "
-                "[data.columns], or remove it."
+                f"model.by includes '{name}', but no case has a value for it. Name its column "
+                "under [data.columns], or remove it from model.by."
             )
     by = tuple(name for name in dict.fromkeys(model.by) if name not in ("age", "year"))
     if (groups := prod(len(cells.covariates[name].levels) for name in by)) > MOST_GROUPS:
         raise InputError(
-            f"model.by makes {groups:,} combinations, over the limit of {MOST_GROUPS:,}. "
-            "Name fewer columns, or group their levels under [data.groups]."
+            f"The columns in model.by have {groups:,} combinations of levels, and the limit is "
+            f"{MOST_GROUPS:,}. Name fewer columns, or group their levels under [data.groups]."
         )
     return by
 
@@ -339,11 +345,11 @@ def _limit_single_draws(data: RegisterData) -> None:
     singly = cases[needed].isna().any(axis=1) | (cases["route"].isna() & is_explicit)
     if cases.loc[singly & (cases["route"] != 0), "count"].sum() > MOST_DRAWN_SINGLY:
         remedy = (
-            "Remove model.latent" if is_explicit else 'Set model.ages = "all", without model.by'
+            "Remove model.latent" if is_explicit else 'Set model.ages = "all", and remove model.by'
         )
         raise InputError(
-            f"More than {MOST_DRAWN_SINGLY:,} cases would be imputed one by one, which is the "
-            f"limit. {remedy}."
+            "The number of cases that would have to be imputed one by one is over the limit of "
+            f"{MOST_DRAWN_SINGLY:,}. {remedy}."
         )
 
 
@@ -351,8 +357,9 @@ def _need_benchmark_when_surveyed(data: RegisterData) -> None:
     for year in {survey.year for survey in data.prevalence.surveys if survey.year}:
         if not len(data.candidates.paths.spells([year]).path):
             raise InputError(
-                f"The register has no living injector in {year}, so priors.size_drift has no "
-                "benchmark to hold that year's survey against. Leave the survey out."
+                "priors.size_drift compares each survey with the benchmark of its year, but in "
+                f"{year} the register has no living case who injected drugs. Remove the survey of "
+                f"{year}."
             )
 
 
@@ -388,16 +395,21 @@ def years_to_estimate(
     usual = _latest_run(registered, periods)
     first, last = asked or usual
     if last - first >= MOST_YEARS:
-        raise InputError(f"{first} to {last} is more than {MOST_YEARS} years. Narrow model.years.")
+        raise InputError(
+            f"The years {first} to {last} span more than {MOST_YEARS} years, which is the limit. "
+            "Give a shorter range in model.years."
+        )
     for period in periods:
         if any(map(period.holds, range(first, last + 1))):
             raise InputError(
-                f"model.years reaches into the period {period}, whose cases are not given by "
-                f"year, so no year in it can be estimated. Write years = {list(usual)}."
+                f"model.years overlaps the period {period}. The register gives only a total for "
+                "that period, so no year in it can be estimated. Under [model], write years = "
+                f"{list(usual)}."
             )
     if last < registered.min():
         raise InputError(
-            f"model.years ends in {last}, before the first case in {registered.min()}. Move it."
+            f"model.years ends in {last}, before the first case in {registered.min()}, so there "
+            "is nothing to estimate. Choose years that the register covers."
         )
     return first, last
 

@@ -1,4 +1,4 @@
-"""The register model in words: notes on how its study was taken, its formulas and assumptions."""
+"""The register model in words: notes on the study, the methods paragraph, and the assumptions."""
 
 import numpy as np
 
@@ -16,55 +16,64 @@ from bayes_idu.modelling.proportions.reading import keys_for_bias
 from bayes_idu.study.quantities import Quantity, inline_quantity
 from bayes_idu.study.roles import REAL
 
-_UNRECORDED = {
-    "competing": "Every death and departure after AIDS is recorded. Before, cases die unrecorded",
-    "aids": "Every death and departure after AIDS is recorded. Other cases die unrecorded",
-    "events": "From their diagnosis on, cases with no later recorded event die unrecorded",
+_UNRECORDED_DEATHS = {
+    "competing": "The register records every death and emigration after a diagnosis of AIDS, and "
+    "earlier deaths that it misses occur at the assumed rate",
+    "aids": "The register records every death and emigration of people with AIDS, and the deaths "
+    "that it misses among other people occur at the assumed rate",
+    "events": "Deaths that the register misses occur at the assumed rate, from the diagnosis of "
+    "HIV onwards",
 }
 _STILL_INJECTING = Assumption(
-    "The stated share of the living injectors in the register inject now, in the survey's sense.",
-    "that share is a fifth lower",
+    "Among the living people in the HIV register who ever injected drugs, the assumed share still "
+    "inject, by the survey's definition of current injecting.",
+    "the share who still inject is one fifth lower than assumed",
     1 - FIFTH,
     "priors.still_injecting",
 )
 _FROM_CD4 = (
-    "The undiagnosed were back-calculated from the injectors' CD4 counts at diagnosis, after van "
-    "Sighem and others (2015)."
+    "The number of people with undiagnosed HIV was back-calculated from the CD4 counts at "
+    "diagnosis of the cases infected through injecting, following van Sighem and others (2015)."
 )
-_LIKE_THE_DIAGNOSED = Assumption(
-    "The diagnosed share is the same in every group, and in current and former injectors.",
-    "it is lower in one; that one is then underestimated",
+_SAME_DIAGNOSED_SHARE = Assumption(
+    "The share of people with HIV who have been diagnosed is the same in every group, and the same "
+    "whether or not they still inject drugs.",
+    "a smaller share has been diagnosed in one group, the estimate for that group is too low",
 )
 _AS_IN_THE_PAPER = {
-    "mortality": "Belgium's, from the paper of 2013",
+    "mortality": "as for Belgium in Bollaerts and others, 2013",
     "early_mortality": "as in later years",
     "emigration": "none",
-    "diagnosed_share": "all are diagnosed",
+    "diagnosed_share": "everyone with HIV is diagnosed",
     "survey_bias": "none",
     "route_shift": "none",
 }
+_EXTRA_RISK = f"{100 * EXTRA_EXITS:g} percentage point"
+_EVENTS = {"aids_year": "AIDS", "death_year": "death", "lost_year": "loss to follow-up"}
 
 
 def as_assumed(data: RegisterData, name: str) -> str:
-    """What stands in for a prior that the study does not give."""
+    """The default that is used for a prior that the study does not give, in words."""
     if not data.is_wide:
         return _AS_IN_THE_PAPER[name]
     belief = inline_quantity(getattr(data.spec.priors, name), REAL, f"priors.{name}").beliefs[0]
     limits = belief.quantile(np.array([0.5, 0.025, 0.975]))
     if belief.family == "Normal":
         return "an odds ratio of {:.2g} ({:.2g} to {:.2g})".format(*np.exp(limits))
-    yearly = " a year" * (name != "diagnosed_share")
-    return "{:.2g}% ({:.2g} to {:.2g})".format(*100 * limits) + yearly
+    median, lower, upper = 100 * limits
+    unit = "%" if name == "diagnosed_share" else "% a year"
+    return f"{median:.2g}{unit} ({lower:.2g}% to {upper:.2g}%)"
 
 
 def on_unstated(data: RegisterData) -> tuple[str, ...]:
-    """For a model that builds on this one, and so has no wide interval of its own."""
+    """A note on the default priors, for a synthesis, which gives no interval under wide ones."""
     if not data.unstated or data.is_wide:
         return ()
     taken = (f"{name.replace('_', ' ')} ({as_assumed(data, name)})" for name in data.unstated)
     return (
-        f"The interval assumes what the register's study does not give: {', '.join(taken)}. "
-        'To allow for doubt in those, set priors.unstated = "wide" in that study.',
+        "The register's study does not give these priors, so the credible interval assumes the "
+        f"values in brackets: {', '.join(taken)}. To include their uncertainty, set "
+        'priors.unstated = "wide" in that study.',
     )
 
 
@@ -72,91 +81,133 @@ def notes(data: RegisterData) -> tuple[str, ...]:
     said = notes_on_unused_keys(data)
     rule = data.spec.model.follow_up
     if data.classes.cohorts.ages is None and data.spec.model.ages != "all":
-        said.append("No case has an age, so the estimates are for all ages.")
+        said.append("No case has an age, so the estimates are for people of all ages.")
     if not data.candidates.need_route_model:
-        said.append("Nothing that the estimates need is missing, so no route model is fitted.")
+        said.append(
+            "No route or covariate that the estimates need is missing, so nothing is imputed."
+        )
     has_wide_mortality = "mortality" in data.unstated and data.is_wide
     if data.cases["death_year"].isna().all() and not has_wide_mortality and rule != "all":
         said.append(
-            "The register records no death, so priors.mortality should cover deaths from AIDS too."
+            "The register records no deaths, so priors.mortality should include deaths from AIDS."
         )
     one_for_all = isinstance(data.mortality, Quantity) and not data.early_mortality
     is_early = data.classes.cohorts.calendar[0] < TREATMENT_FROM < data.years[-1]
     if one_for_all and is_early and rule != "all" and not records_deaths(data.cases):
         said.append(
-            f"priors.mortality also serves the years before {TREATMENT_FROM}, when AIDS killed "
-            "far more. If it is a figure for later years, give priors.early_mortality too."
+            f"priors.mortality is also used for the years before {TREATMENT_FROM}, when mortality "
+            "from AIDS was much higher. If your value is for later years, give "
+            "priors.early_mortality too."
         )
     if data.spec.data.surveyed is None:
-        said.append("data.surveyed is not given, so the survey is taken to be of ever-injectors.")
+        said.append(
+            "data.surveyed is not given, so the survey is assumed to represent all people who "
+            "ever injected drugs."
+        )
     return tuple(said)
 
 
 def describe_model(data: RegisterData) -> Description:
-    ages, imputes = data.classes.cohorts.ages, data.candidates.need_route_model
     counted = INJECTORS[data.spec.data.surveyed or "ever"]
-    is_delayed, is_staged = bool(data.unseen.unreported), bool(data.unseen.staged)
-    sentences = [
-        "We used the benchmark-multiplier method of Bollaerts, Aerts and Sasse (2013), with its "
-        "steps joined in one Bayesian model.",
-        *(_route_sentences(data) if imputes else []),
-        "The benchmark was the number of registered injectors who were alive in each year, "
-        f"{_deaths(data)}.",
-        *(
-            f"The cases of the period {period} were spread over it with an uncertain trend."
-            for period in data.earlier_periods
-        ),
-        *[DELAY_SENTENCE] * is_delayed,
-        *[_FROM_CD4] * is_staged,
-        f"{_positives(data)} share of the size was the prevalence of HIV among people {counted.who}"
-        + ("." if data.prevalence.bias.is_zero else ", which the survey measured with a bias."),
-    ]
-    summary = " ".join(sentences) + description.over_time(data.prevalence, "prevalence")
-    positives = "benchmark" + " × still injecting" * data.counts_current
-    positives += " / diagnosed share" * bool(data.diagnosed_share)
-    derived = "ever size = size /" if data.counts_current else "current size = size ×"
-    formulas = [
-        *(_route_formulas(data) if imputes else []),
-        *_survival_formulas(data),
-        *[DELAY_FORMULA] * is_delayed,
-        *(*cd4.FORMULAS, "diagnosed share = benchmark / (benchmark + undiagnosed)") * is_staged,
-        *description.size_formulas(data.prevalence, positives, "HIV prevalence"),
-        *[f"{derived} current share"] * bool(data.current_share),
-    ]
-    aged = f" aged {ages[0]} to {ages[1]}" if ages else " of any age"
-    cited = (references.BOLLAERTS, *[references.ENGLAND] * is_delayed)
-    cited, population = cited + (references.VAN_SIGHEM,) * is_staged, f"people{aged} {counted.who}"
-    unused = tuple(unused_keys(data))
-    testable = _fit_is_testable(data)
+    ages = data.classes.cohorts.ages
+    aged = f"aged {ages[0]} to {ages[1]}" if ages else "of any age"
+    cited = [references.BOLLAERTS]
+    if data.unseen.unreported:
+        cited.append(references.ENGLAND)
+    if data.unseen.staged:
+        cited.append(references.VAN_SIGHEM)
     return Description(
-        summary, tuple(formulas), cited, population, testable, unused, size_label=counted.label
+        _summary(data, counted.who),
+        tuple(_formulas(data)),
+        tuple(cited),
+        f"people {aged} {counted.who}",
+        _fit_is_testable(data),
+        tuple(unused_keys(data)),
+        size_label=counted.label,
     )
 
 
-def _deaths(data: RegisterData) -> str:
+def _summary(data: RegisterData, who: str) -> str:
+    """The opening of the methods paragraph, in the order of the model's three steps."""
+    sentences = [
+        f"We estimated the number of people {who} with the benchmark-multiplier method of "
+        "Bollaerts, Aerts and Sasse (2013), combining its steps in one Bayesian model.",
+        "The benchmark was the number of people in the HIV register who had been infected through "
+        "injecting and were alive and in the country in each year.",
+    ]
+    if data.candidates.need_route_model:
+        sentences += _route_sentences(data)
+    sentences += _survival_sentences(data)
+    if data.unseen.unreported:
+        sentences.append(DELAY_SENTENCE)
+    if data.unseen.staged:
+        sentences.append(_FROM_CD4)
+    sentences += _multiplier_sentences(data, who)
+    return " ".join(sentences) + description.over_time(data.prevalence, "prevalence")
+
+
+def _route_sentences(data: RegisterData) -> list[str]:
+    regression = f"a logistic regression on {_predictors(data)}"
+    if not data.candidates.route_unknown.any():
+        sentences = [f"The route of transmission was modelled with {regression}."]
+    else:
+        sentences = [f"Missing routes of transmission were imputed with {regression}."]
+        if data.shift.is_zero:
+            sentences.append("Routes were assumed to be missing at random.")
+        else:
+            sentences.append(
+                "To allow for routes that were missing not at random, the log odds of having "
+                "injected were shifted for cases with a missing route."
+            )
+    if data.cells.incomplete:
+        sentences.append("Missing covariates were imputed with a log-linear model.")
+    return sentences
+
+
+def _survival_sentences(data: RegisterData) -> list[str]:
     if data.spec.model.follow_up == "all":
-        return "taking every death to be recorded"
-    return "allowing for unrecorded deaths" + ", which competed with AIDS" * _risks_compete(data)
+        sentences = ["We assumed that the register recorded every death."]
+        if data.emigration:
+            sentences.append("We allowed for emigration that it had not recorded.")
+    else:
+        exits = "deaths and emigration" if data.emigration else "deaths"
+        competing = ", treating AIDS as a competing risk" if _risks_compete(data) else ""
+        sentences = [f"We allowed for {exits} that the register had not recorded{competing}."]
+    if data.earlier_periods:
+        periods = _listed([str(period) for period in data.earlier_periods])
+        sentences.append(
+            f"Diagnoses that were available only as a total for several years ({periods}) were "
+            "distributed over those years according to an exponential trend with an uncertain "
+            "slope."
+        )
+    return sentences
+
+
+def _multiplier_sentences(data: RegisterData, who: str) -> list[str]:
+    steps = []
+    if data.corrections:
+        steps.append("multiplied by correction factors")
+    if data.diagnosed_share:
+        steps.append("adjusted for undiagnosed infections")
+    if data.counts_current:
+        steps.append("multiplied by the proportion who still injected")
+    steps.append(f"divided by the prevalence of HIV among people {who}")
+    sentences = [f"To obtain the population size, the benchmark was {_listed(steps)}."]
+    if not data.prevalence.bias.is_zero:
+        sentences.append("We allowed for bias in the survey estimate of this prevalence.")
+    return sentences
+
+
+def _listed(items: list[str], conjunction: str = "and") -> str:
+    """As "year, age and sex"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"
 
 
 def _risks_compete(data: RegisterData) -> bool:
     history = data.candidates.paths.history
     return bool((history.followed_from != history.year).any())
-
-
-def _positives(data: RegisterData) -> str:
-    """The opening of the sentence on step 3."""
-    steps = ["added the undiagnosed"] * bool(data.diagnosed_share)
-    steps += ["kept those who still injected"] * data.counts_current
-    return f"We {' and '.join(steps)}. Their" if steps else "Its"
-
-
-def _route_sentences(data: RegisterData) -> list[str]:
-    route = "A missing route of transmission in the HIV register was a latent variable, with"
-    if not data.candidates.route_unknown.any():
-        route = "The route of transmission in the HIV register had"
-    latent = ["Missing covariates were latent."] * bool(data.cells.incomplete)
-    return [f"{route} a logistic regression on {_predictors(data)}.", *latent]
 
 
 def _fit_is_testable(data: RegisterData) -> bool:
@@ -169,133 +220,219 @@ def _fit_is_testable(data: RegisterData) -> bool:
 
 
 def _predictors(data: RegisterData) -> str:
-    """Only those that this register gives the route model."""
+    """The predictors of the route that this register has, in words."""
     blocks = [spread.block for spread in data.route_layout.design.spreads]
-    terms = list(data.cells.covariates)
+    terms = ["year of diagnosis" if name == "year" else name for name in data.cells.covariates]
     if any(block.startswith(("year x", "pairs")) for block in blocks):
         terms.append("their interactions")
     if "outcomes" in blocks:
-        names = {"aids_year": "AIDS", "death_year": "death", "lost_year": "loss"}
-        events = [name for event, name in names.items() if data.cases[event].notna().any()]
-        terms.append(f"any later {' or '.join(events)}")
-    return " and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
+        events = [name for event, name in _EVENTS.items() if data.cases[event].notna().any()]
+        terms.append(f"any later record of {_listed(events, 'or')}")
+    return _listed(terms)
+
+
+def _formulas(data: RegisterData) -> list[str]:
+    formulas = _route_formulas(data) if data.candidates.need_route_model else []
+    formulas += _survival_formulas(data)
+    if data.unseen.unreported:
+        formulas.append(DELAY_FORMULA)
+    if data.unseen.staged:
+        formulas += [*cd4.FORMULAS, "diagnosed share = benchmark / (benchmark + undiagnosed)"]
+    positives = "benchmark"
+    if data.counts_current:
+        positives += " × share still injecting"
+    if data.diagnosed_share:
+        positives += " / diagnosed share"
+    formulas += description.size_formulas(data.prevalence, positives, "HIV prevalence")
+    if data.current_share and data.counts_current:
+        formulas.append("ever size = size / current share")
+    elif data.current_share:
+        formulas.append("current size = size × current share")
+    return formulas
 
 
 def _route_formulas(data: RegisterData) -> list[str]:
     shift = "" if data.shift.is_zero else ", + route shift if the route is unknown"
-    return [
-        "injected[i] ~ Bernoulli(chance[i]), which is latent where the route is unknown",
-        f"logit chance[i] = effects of {_predictors(data)}{shift}",
-        "effects ~ Normal(0, a spread that is estimated for each block of them)"
-        if data.route_layout.design.estimates_spreads
-        else "year and age act linearly; the effects of levels ~ Normal(0, route spread)",
-        *["missing covariates ~ a log-linear model of all the covariates"]
-        * bool(data.cells.incomplete),
+    formulas = [
+        "injected[i] ~ Bernoulli(p[i]) for each case i, which is latent if the route is unknown",
+        f"logit p[i] = effects of {_predictors(data)}{shift}",
     ]
+    if data.route_layout.design.estimates_spreads:
+        formulas.append("effects ~ Normal(0, sd), with an sd estimated for each block of effects")
+    else:
+        formulas.append("effects of levels ~ Normal(0, route spread); year and age are linear")
+    if data.cells.incomplete:
+        formulas.append("missing covariates ~ a log-linear model of all the covariates")
+    return formulas
 
 
 def _survival_formulas(data: RegisterData) -> list[str]:
     staying = []
     if data.spec.model.follow_up != "all":
-        risk = "mortality" + "[age, year, sex]" * isinstance(data.mortality, LifeTable)
-        risk += f"[before {TREATMENT_FROM}, since]" * bool(data.early_mortality)
-        staying.append(f"(1 − {risk}{' × mortality ratio' * bool(data.mortality_ratio)})")
-    staying += ["(1 − emigration)"] * bool(data.emigration)
-    chance = staying[0] if len(staying) == 1 else f"({' × '.join(staying)})"
-    yearly = f"there a year later ~ Bernoulli{chance}, if not followed up"
-    competing = "cases run that risk until AIDS; the exits that they escaped fall on the others"
-    tilted = f"log diagnoses within a period = a line in the year, with tilt ~ Normal(0, {TILT_SD})"
-    return [
-        *[yearly] * bool(staying),
-        *[competing] * _risks_compete(data),
-        *[tilted] * bool(data.earlier_periods),
-        "benchmark = injectors who are alive and there" + " × corrections" * bool(data.corrections),
-    ]
+        staying.append(f"(1 − {_mortality_term(data)})")
+    if data.emigration:
+        staying.append("(1 − emigration)")
+    formulas = []
+    if staying:
+        probability = staying[0] if len(staying) == 1 else f"({' × '.join(staying)})"
+        formulas.append(
+            f"alive and in the country a year later ~ Bernoulli{probability}, for a case that the "
+            "register does not follow up"
+        )
+    if _risks_compete(data):
+        formulas.append(
+            "competing risks: the unrecorded exits expected in the whole cohort before AIDS are "
+            "all assigned to the cases without AIDS"
+        )
+    if data.earlier_periods:
+        formulas.append(
+            "log diagnoses are linear in the year within a period, with a total change ~ "
+            f"Normal(0, {TILT_SD})"
+        )
+    benchmark = "benchmark = cases who injected and are alive and in the country"
+    formulas.append(f"{benchmark} × corrections" if data.corrections else benchmark)
+    return formulas
+
+
+def _mortality_term(data: RegisterData) -> str:
+    term = "mortality[age, year, sex]" if isinstance(data.mortality, LifeTable) else "mortality"
+    if data.early_mortality:
+        term += f"[before or since {TREATMENT_FROM}]"
+    if data.mortality_ratio:
+        term += " × mortality ratio"
+    return term
 
 
 def assumptions(data: RegisterData, factors: Departures) -> list[Assumption]:
-    whom = (
-        "all who inject now, including those who are"
-        if data.counts_current
-        else "all who ever injected, including those who stopped long ago or were"
-    )
-    stated = [
-        Assumption(
-            f"The HIV prevalence in the survey is that of {whom} never in treatment or prison"
-            + ("." if data.prevalence.bias.is_zero else ", apart from the bias allowed for."),
-            "their prevalence is a fifth lower than the survey's",
-            1 / (1 - FIFTH),
-            ", ".join(["data.hiv_prevalence", *keys_for_bias(data.prevalence)]),
-        ),
-        *[_STILL_INJECTING] * data.counts_current,
-        *description.assumptions_on_time(data.prevalence, "HIV prevalence"),
-        Assumption(
-            f"The register holds the {'estimated' if data.unseen.staged else 'stated'} share of "
-            "the HIV-positive people who ever injected."
-            if data.diagnosed_share
-            else "The register holds every HIV-positive person who ever injected.",
-            f"a {'further ' * bool(data.diagnosed_share)}fifth of them were never diagnosed",
-            1 / (1 - FIFTH),
-            "priors.diagnosed_share",
-        ),
-        Assumption(
-            "Nobody who injected is recorded under another route"
-            + (", beyond what was corrected for." if data.corrections else "."),
-            "a tenth of the injectors are",
-            1 / (1 - TENTH),
-            "data.corrections",
-        ),
-    ]
+    """The most important come first, because the top of the report lists only the first few."""
+    stated = [_on_the_survey(data)]
+    if data.counts_current:
+        stated.append(_STILL_INJECTING)
+    stated += description.assumptions_on_time(data.prevalence, "HIV prevalence")
+    stated += [_on_diagnosis(data), _on_deaths(data, factors), _on_recorded_routes(data)]
     if data.candidates.route_unknown.any():
-        stated.append(
-            Assumption(
-                "A case whose route is unknown is as likely to have injected as a like case whose "
-                "route is known" + ("." if data.shift.is_zero else ", apart from a stated shift."),
-                "its odds of having injected are 2.7 times as high",
-                factors.hidden_routes,
-                "priors.route_shift",
-            )
+        stated.append(_on_unknown_routes(data, factors))
+    stated.append(_on_emigration(data, factors))
+    if data.unseen.unreported:
+        stated.append(delay_assumption(True))
+    if data.unseen.staged:
+        stated += [*cd4.ASSUMPTIONS, _SAME_DIAGNOSED_SHARE]
+    return stated + _on_groups(data)
+
+
+def _on_the_survey(data: RegisterData) -> Assumption:
+    if data.counts_current:
+        whom = "currently inject drugs, including people who"
+    else:
+        whom = "ever injected drugs, including people who stopped long ago or"
+    text = (
+        f"The HIV prevalence in the survey is that of all people who {whom} were never in "
+        "treatment or prison"
+    )
+    if not data.prevalence.bias.is_zero:
+        text += ", apart from the bias that the model allows for"
+    return Assumption(
+        f"{text}.",
+        "the true HIV prevalence is one fifth lower than the survey suggests",
+        1 / (1 - FIFTH),
+        ", ".join(["data.hiv_prevalence", *keys_for_bias(data.prevalence)]),
+    )
+
+
+def _on_diagnosis(data: RegisterData) -> Assumption:
+    if data.diagnosed_share:
+        source = "estimated" if data.unseen.staged else "assumed"
+        text = (
+            f"Of the people with HIV who ever injected drugs, the {source} share have been "
+            "diagnosed and are in the HIV register."
         )
-    stated += [delay_assumption(True)] * bool(data.unseen.unreported)
-    stated += [*cd4.ASSUMPTIONS, _LIKE_THE_DIAGNOSED] * bool(data.unseen.staged)
-    return [*stated, *_of_exits(data, factors), *_of_groups(data)]
+        departure = f"the share who have been diagnosed is one fifth lower than {source}"
+    else:
+        text = (
+            "Everyone with HIV who ever injected drugs has been diagnosed and is in the HIV "
+            "register."
+        )
+        departure = f"{FIFTH:.0%} of the people with HIV who ever injected drugs are undiagnosed"
+    return Assumption(text, departure, 1 / (1 - FIFTH), "priors.diagnosed_share")
 
 
-def _of_exits(data: RegisterData, factors: Departures) -> list[Assumption]:
-    rule, more = data.spec.model.follow_up, f"{EXTRA_EXITS:.0%} a year"
+def _on_deaths(data: RegisterData, factors: Departures) -> Assumption:
+    rule = data.spec.model.follow_up
     if rule == "all":
-        deaths = Assumption(
-            "The register records every death.",
-            f"{more} die unrecorded",
+        return Assumption(
+            "The HIV register records every death.",
+            f"{EXTRA_EXITS:.0%} of the people in the register die each year without a record",
             factors.extra_exits,
             "model.follow_up",
         )
-    else:
-        rule = rule if data.cases["aids_year"].notna().any() else "events"
-        alike = ", whatever their age" + ("" if data.early_mortality else " or the year")
-        alike = "" if isinstance(data.mortality, LifeTable) else alike
-        deaths = Assumption(
-            f"{_UNRECORDED[rule]} at the stated rate{alike}.",
-            f"a further {more} of them die",
-            factors.extra_exits,
-            "priors.mortality, priors.mortality_ratio",
-        )
-    emigration = Assumption(
-        "Cases who are not followed up leave the country at the stated rate, and none returns."
-        if data.emigration
-        else "Nobody leaves the country unrecorded.",
-        f"{'a further ' * bool(data.emigration)}{more} of those not followed up leave",
+    text = _UNRECORDED_DEATHS[rule if data.cases["aids_year"].notna().any() else "events"]
+    if not isinstance(data.mortality, LifeTable):
+        text += ", whatever a person's age"
+        if not data.early_mortality:
+            text += " or the year"
+    return Assumption(
+        f"{text}.",
+        f"the yearly risk of an unrecorded death is {_EXTRA_RISK} higher than assumed",
         factors.extra_exits,
-        "priors.emigration",
+        "priors.mortality, priors.mortality_ratio",
     )
-    return [deaths, emigration]
 
 
-def _of_groups(data: RegisterData) -> list[Assumption]:
+def _on_recorded_routes(data: RegisterData) -> Assumption:
+    text = "Nobody who was infected through injecting is recorded under another route of infection"
+    further = ""
+    if data.corrections:
+        text += ", beyond what the study corrects for"
+        further = "a further "
+    return Assumption(
+        f"{text}.",
+        f"{further}{TENTH:.0%} of the people infected through injecting are recorded under "
+        "another route",
+        1 / (1 - TENTH),
+        "data.corrections",
+    )
+
+
+def _on_unknown_routes(data: RegisterData, factors: Departures) -> Assumption:
+    text = (
+        "A person whose route of infection is unknown is as likely to have injected drugs as a "
+        "similar person whose route is known"
+    )
+    if not data.shift.is_zero:
+        text += ", apart from the difference that the model allows for"
+    return Assumption(
+        f"{text}.",
+        "people with an unknown route have 2.7 times the assumed odds of having injected",
+        factors.hidden_routes,
+        "priors.route_shift",
+    )
+
+
+def _on_emigration(data: RegisterData, factors: Departures) -> Assumption:
+    if data.emigration:
+        text = (
+            "People whom the register does not follow up leave the country at the assumed rate, "
+            "and do not return."
+        )
+        departure = f"the yearly risk of unrecorded emigration is {_EXTRA_RISK} higher than assumed"
+    else:
+        text = "Nobody in the HIV register leaves the country without this being recorded."
+        departure = (
+            f"{EXTRA_EXITS:.0%} of the people whom the register does not follow up leave the "
+            "country each year"
+        )
+    return Assumption(text, departure, factors.extra_exits, "priors.emigration")
+
+
+def _on_groups(data: RegisterData) -> list[Assumption]:
     surveyed = data.prevalence.level.grid.groups
     if len(data.classes.groups) <= bool(surveyed):
         return []
     text = "The HIV prevalence is the same in every group"
-    text += ", apart from those that it is given for." if surveyed else "."
-    departure = "it differs; the total holds, but a group in which HIV is commoner is overestimated"
-    return [Assumption(text, departure, keys="data.hiv_prevalence")]
+    if surveyed:
+        text += ", except where the study gives a separate prevalence for each group"
+    departure = (
+        "HIV is more common in one group than in the others, the estimate for that group is too "
+        "high, although the total is not affected"
+    )
+    return [Assumption(f"{text}.", departure, keys="data.hiv_prevalence")]

@@ -29,36 +29,61 @@ Feature = Literal[
 
 class Data(RegisterTable):
     hiv_prevalence: Written = Field(
-        description="Quantity, or list of surveys: the share of injectors who have HIV"
+        description="Quantity, or list of surveys: the prevalence of HIV among people who inject "
+        "drugs"
     )
     surveyed: Injectors | None = Field(
         None,
-        description='Whom that survey sampled: all who "ever" injected, or "current" injectors',
+        description='Whom the HIV survey sampled: people who have `"ever"` injected drugs, or '
+        'only people with `"current"` injecting. If it is not given, `"ever"` is assumed, with a '
+        "warning",
     )
     corrections: list[Written] = Field(
-        [], description="List of quantities that multiply the benchmark"
+        [],
+        description="List of quantities: factors that multiply the benchmark, for example to "
+        "allow for duplicate records",
     )
-    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    inhabitants: Written = Field(
+        None,
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
+    )
 
 
 class Model(ProportionModel):
     years: Range | None = Field(
-        None, description="First and last year to estimate; by default, those of registration"
+        None,
+        description="The first and the last year to estimate. By default, the years that the "
+        "register covers",
     )
     ages: Range | Literal["all"] = Field(
-        (18, 64), description='Ages counted, in the year estimated and both included; or "all"'
+        (18, 64),
+        description="The youngest and the oldest age that are counted in each year estimated, or "
+        '`"all"`',
     )
     follow_up: FollowUp = Field(
         "competing",
-        description='Deaths are recorded after AIDS ("competing", or the paper\'s "aids"), '
-        'sometimes ("events") or always ("all")',
+        description='Which deaths the register records: those after AIDS (`"competing"`, or '
+        '`"aids"` without the correction for competing risks), only some (`"events"`), or `"all"`',
     )
-    covariates: Values = Field([], description="Further categorical columns that predict route")
-    by: Values = Field([], description='Estimate also by these: "age", "sex" or any covariate')
-    age_bands: list[int] = Field([25, 35, 45, 55], description='Where the bands of "age" start')
+    covariates: Values = Field(
+        [],
+        description="Further categorical columns of the register that help to predict the route "
+        "of transmission",
+    )
+    by: Values = Field(
+        [],
+        description='The covariates by which to break down the estimates: `"age"`, `"sex"` or any '
+        "other column",
+    )
+    age_bands: list[int] = Field(
+        [25, 35, 45, 55],
+        description='The ages at which the age bands start, if `model.by` includes `"age"`',
+    )
     route_model: RouteModel = Field(
         "full",
-        description='"linear" is the paper\'s model; "paper" has only smooth main effects',
+        description='The regression that imputes unknown routes: `"full"` has interactions and '
+        'outcomes, `"linear"` is that of Bollaerts and others (2013), and `"paper"` has only '
+        "smooth main effects",
     )
     growth_until: int | None = Field(
         None,
@@ -66,63 +91,100 @@ class Model(ProportionModel):
         "growth from near zero, or 0 for no such phase",
     )
     latent: Literal["summed_out", "explicit"] = Field(
-        "summed_out", description='"explicit" has a Bernoulli node for each unknown route'
+        "summed_out",
+        description='Whether unknown routes are marginalised (`"summed_out"`) or are each a '
+        'Bernoulli variable (`"explicit"`). The posterior is the same',
     )
     held_out: float = Field(
-        0, ge=0, le=0.5, description="Share of known routes to hide and predict, in a second fit"
+        0,
+        ge=0,
+        le=0.5,
+        description="The share of the known routes to hide in a second fit, to test how well they "
+        "are predicted",
     )
     ice_runs: int = Field(
-        0, ge=0, le=10_000, description="Runs of the paper's own Monte Carlo, for classical.csv"
+        0,
+        ge=0,
+        le=10_000,
+        description="The number of runs of the Monte Carlo algorithm of Bollaerts and others "
+        "(2013), whose result is added to `classical.csv`",
     )
 
 
 class Priors(ProportionPriors):
     unstated: Literal["paper", "wide"] = Field(
-        "paper", description='What stands in for a prior that is not given: "paper" or "wide"'
+        "paper",
+        description="The defaults for priors that the study does not give: the values of "
+        'Bollaerts and others (2013) (`"paper"`), or `"wide"` priors',
     )
     mortality: Written = Field(
         {"dist": "PERT", "min": 0.0058, "mode": 0.0108, "max": 0.0158},
-        description="Quantity, or table by age, year, sex: yearly risk of an unrecorded death",
+        description="Quantity, or life table by age, year or sex: the yearly probability of a "
+        "death that the register does not record",
     )
     early_mortality: Written = Field(
-        None, description="Quantity: that risk before 1996, if it was another"
+        None,
+        description="Quantity: the yearly probability of an unrecorded death before 1996, if it "
+        "differed from later years",
     )
-    mortality_ratio: Written = Field(1, description="Quantity: multiplies that risk")
+    mortality_ratio: Written = Field(
+        1, description="Quantity: a factor that multiplies the probability of an unrecorded death"
+    )
     emigration: Written = Field(
-        0, description="Quantity, for all or by nationality: yearly chance of leaving unrecorded"
+        0,
+        description="Quantity: the yearly probability of an emigration that the register does not "
+        "record, for all cases or by nationality",
     )
     diagnosed_share: Written = Field(
-        1, description='Quantity: the share of HIV-positive injectors who are diagnosed; or "cd4"'
+        1,
+        description="Quantity: among people with HIV who inject drugs, the share who have been "
+        'diagnosed. Write `"cd4"` to estimate it from CD4 counts',
     )
-    current_share: Written = Field(None, description="Quantity: ever-injectors who inject now")
+    current_share: Written = Field(
+        None,
+        description="Quantity: among all people who ever injected drugs, the share who currently "
+        "inject",
+    )
     still_injecting: Written = Field(
         {"dist": "Beta", "alpha": 2, "beta": 2},
-        description='Quantity: the benchmark\'s share who inject now, with surveyed = "current"',
+        description="Quantity: among the people in the benchmark, the share who currently inject. "
+        'It is used only with `data.surveyed = "current"`',
     )
     route_shift: Written = Field(
-        0, description="Quantity: added to the log odds of injecting where the route is unknown"
+        0,
+        description="Quantity: the log odds ratio of having injected between cases with an "
+        "unknown and a known route. 0 means that routes are missing at random",
     )
     route_spread: float = Field(
         1.5,
         gt=0,
         le=5,
-        description='Prior median spread of each main effect on route; 0.6 under "paper"',
+        description="The prior median of the standard deviation of each main effect on the route. "
+        'With `model.route_model = "paper"`, the default is 0.6',
     )
 
 
 class SimulationKeys(Section):
     missing: Missing = Field(
         "at_random",
-        description='How routes go missing: "completely_at_random", "at_random", "not_at_random"',
+        description='How routes are missing in the simulated registers: `"completely_at_random"`, '
+        '`"at_random"`, `"not_at_random"` or `"none"`',
     )
     cases: int | None = Field(
-        None, ge=100, le=1_000_000, description="Cases to simulate; by default, as in the register"
+        None,
+        ge=100,
+        le=1_000_000,
+        description="The number of cases to simulate. By default, as many as the register has",
     )
     features: Annotated[list[Feature], ONE_OR_MORE] = Field(
-        [], description="What makes the simulated registers awkward, as in `simulate_register`"
+        [],
+        description='Complications to add to the simulated registers, such as `"outbreak"`. '
+        "`simulate_register` describes them all",
     )
     routes: Literal["simulator", "prior"] = Field(
-        "simulator", description='"prior" draws the true routes from the model\'s own prior'
+        "simulator",
+        description='Whether the true routes are drawn by the `"simulator"`, or from the model\'s '
+        'own `"prior"`',
     )
 
 

@@ -20,7 +20,7 @@ def unused_keys(data: RegisterData) -> dict[str, str]:
     if data.cases["route"].notna().all():
         reasons["priors.route_shift"] = "every case has a known route"
     if "age" not in model.by:
-        reasons["model.age_bands"] = 'model.by does not name "age"'
+        reasons["model.age_bands"] = 'model.by does not include "age"'
     return reasons
 
 

@@ -19,23 +19,32 @@ NEARLY_RECIPROCAL = (0.05, 1.0)
 
 class ProportionModel(Section):
     correction: Correction = Field(
-        "none", description='Plug-in correction of 1/p: "none", "printed" or "second_order"'
+        "none",
+        description="A correction of the multiplier 1/p, for comparison with Bollaerts and others "
+        '(2013): `"none"`, `"printed"` or `"second_order"`',
     )
 
 
 class ProportionPriors(Section):
     prevalence_drift: Written = Field(
-        0, description="Quantity: yearly change in the log odds of the surveyed proportion"
+        0,
+        description="Quantity: the yearly change in the log odds of the surveyed proportion, such "
+        "as the HIV prevalence",
     )
     setting_spread: Written = Field(
-        0, description="Quantity: standard deviation of those log odds between survey settings"
+        0,
+        description="Quantity: the standard deviation of the log odds of the proportion between "
+        "the settings of the surveys, such as treatment and prison",
     )
     size_drift: Written = Field(
         None,
-        description="Quantity: yearly sd of a random walk in log size, which the surveys anchor",
+        description="Quantity: the standard deviation of the yearly change in the log size. If it "
+        "is given, the size follows a random walk",
     )
     survey_bias: Written = Field(
-        0, description="Quantity: log odds ratio of the surveys' proportion to the population's"
+        0,
+        description="Quantity: the log odds ratio between the proportion in the surveys and the "
+        "proportion in the whole population",
     )
 
 

@@ -64,8 +64,9 @@ def _read_surveys(inputs: Inputs, key: str) -> tuple[Survey, ...]:
         )
     if not surveys or len({survey.prior for survey in surveys}) > 1:
         raise InputError(
-            f"{key} is a list, so each item must be a survey, as {{ count = 20, of = 639 }} or "
-            "{ estimate = 0.031, lower = 0.02, upper = 0.048 }, and all must have the same prior."
+            f"{key} is a list, so each item must be a survey, and all the surveys must have the "
+            f"same prior. Write a survey as {{ count = 20, of = 639 }} or "
+            f"{{ estimate = 0.031, lower = 0.02, upper = 0.048 }}."
         )
     return surveys
 
@@ -104,23 +105,32 @@ def _obstacle(proportion: Proportion) -> str | None:
     key = proportion.level.key
     if not proportion.bias.is_zero and proportion.level.role.upper > 1:
         return (
-            f"priors.survey_bias is a log odds ratio, and {key} is a rate. Remove it, and give "
-            "the factor by which the rate may be off under data.corrections."
+            f"priors.survey_bias is a log odds ratio, so it cannot apply to {key}, which is a "
+            "rate. Remove priors.survey_bias, and allow for the bias with a factor in "
+            "data.corrections."
         )
     if proportion.drifts and (proportion.level.grid.coords or not proportion.grid.years):
         return (
-            f"priors.prevalence_drift needs a benchmark by year, and {key} as one value or as "
-            "a list of surveys with their years. Write it so, or remove the drift."
+            f"priors.prevalence_drift needs a benchmark by year, and needs {key} to be one value "
+            "or a list of surveys with their years. Give the data in that form, or remove "
+            "priors.prevalence_drift."
         )
     if proportion.drifts and proportion.level.role.upper > 1:
-        return f"priors.prevalence_drift moves a proportion, not {key}. Remove it."
+        return (
+            f"priors.prevalence_drift applies only to a proportion, but {key} is a rate. Remove "
+            "priors.prevalence_drift."
+        )
     if proportion.drifts and len({survey.year is None for survey in proportion.surveys}) > 1:
-        return f"With a drift, every survey in {key} needs its year. Add them."
+        return (
+            f"Only some of the surveys in {key} have a year, but priors.prevalence_drift needs "
+            "the year of every survey. Add the missing years."
+        )
     settings = {survey.setting for survey in proportion.surveys}
     if not proportion.setting_spread.is_zero and (not settings or None in settings):
         return (
-            f"priors.setting_spread needs {key} as a list of surveys, each with its setting, "
-            'as [{ count = 16, of = 573, setting = "treatment" }, ...].'
+            f"priors.setting_spread needs {key} to be a list of surveys, each with its setting, "
+            'such as [{ count = 16, of = 573, setting = "treatment" }, ...]. Give the surveys in '
+            "that form, or remove priors.setting_spread."
         )
     found = None if proportion.size_drift is None else _obstacle_to_size_drift(proportion)
     return found or (
@@ -132,29 +142,34 @@ def _obstacle_to_size_drift(proportion: Proportion) -> str | None:
     key, years = proportion.level.key, [survey.year for survey in proportion.surveys]
     if proportion.drifts:
         return (
-            "priors.size_drift and priors.prevalence_drift exclude each other: one lets the "
-            "size change slowly, and the other the proportion. Remove one."
+            "priors.size_drift and priors.prevalence_drift cannot be combined. The first assumes "
+            "that the size changes slowly, and the second that the proportion does. Remove one of "
+            "the two keys."
         )
     if not proportion.grid.years:
-        return "priors.size_drift needs a benchmark by year. Give one, or remove it."
+        return (
+            "priors.size_drift needs a benchmark by year. Give the benchmark by year, or remove "
+            "priors.size_drift."
+        )
     if proportion.is_rate and not proportion.level.grid.groups:
         return None
     if not years or None in years:
         return (
-            f"priors.size_drift needs {key} as surveys of the whole population, each with its "
-            "year, as [{ count = 20, of = 639, year = 2005 }] or [{ estimate = 0.031, lower = "
-            "0.02, upper = 0.048, year = 2005 }]. Write it so, or remove the drift."
+            f"priors.size_drift needs {key} to be surveys of the whole population, each with its "
+            f"year, such as [{{ count = 20, of = 639, year = 2005 }}] or "
+            f"[{{ estimate = 0.031, lower = 0.02, upper = 0.048, year = 2005 }}]. Give the "
+            "surveys in that form, or remove priors.size_drift."
         )
     if outside := sorted({str(year) for year in years if year not in proportion.grid.years}):
         return (
-            f"priors.size_drift holds each survey against the benchmark of its year, and there "
-            f"is none for {', '.join(outside)}. Estimate that year too, or leave the "
-            "survey out."
+            "priors.size_drift compares each survey with the benchmark of its year, but there is "
+            f"no benchmark for {', '.join(outside)}. Include the year of every survey in the "
+            "estimates, or remove the surveys of other years."
         )
     if not any(survey.count for survey in proportion.surveys):
         return (
-            f"No survey in {key} has a positive, so under priors.size_drift nothing bounds the "
-            "size. Remove the drift."
+            f"Every survey in {key} has a count of 0, so with priors.size_drift the data set no "
+            "upper limit on the size. Remove priors.size_drift."
         )
     return None
 
@@ -163,14 +178,15 @@ def _obstacle_to_correction(proportion: Proportion) -> str | None:
     key = proportion.level.key
     if np.isinf(proportion.sample_size).any():
         return (
-            f'model.correction = "{proportion.correction}" needs the size of the survey. '
-            f'Write {key} as {{ count = ..., of = ... }}, or use "none".'
+            f'model.correction = "{proportion.correction}" needs the sample size of the survey. '
+            f'Write {key} as {{ count = ..., of = ... }}, or set model.correction = "none".'
         )
     if not proportion.is_pooled:
         return (
-            "model.correction is for one survey, or for pooled ones. With surveys that differ "
-            "by year or setting, or priors.size_drift, "
-            'use "none": a posterior needs no correction.'
+            "model.correction works only with one survey or with pooled surveys. It cannot be "
+            "combined with priors.size_drift, or with surveys that are modelled by year or "
+            'setting. Set model.correction = "none", because a posterior distribution needs no '
+            "such correction."
         )
     # Below p = 2/n the corrected multiplier falls as p does, and below 1/n it is negative.
     lowest = proportion.level.array(lambda belief: belief.quantile(0.001))
@@ -179,7 +195,7 @@ def _obstacle_to_correction(proportion: Proportion) -> str | None:
         lowest = proportion.at_years(lowest, drifts, np.array(proportion.grid.years))
     if proportion.correction == "second_order" and (lowest * proportion.sample_size).min() < 2:
         return (
-            f"{key} has too few positives, after any drift, for model.correction = "
-            '"second_order", which would give negative sizes. Use "none".'
+            f"{key} has too few positives (after any drift) for model.correction = "
+            '"second_order", which could then give negative sizes. Set model.correction = "none".'
         )
     return None

@@ -45,24 +45,33 @@ def _resting_on(counts: Iterable[float], check: Check) -> Check:
 
 def _last_year(data: RegisterData, last_case: int) -> Check:
     last = data.years[-1]
-    check = Check("register_last_year", "End of the register", "Its last year.")
+    check = Check("register_last_year", "End of the register", "The last year with a case.")
     problem = (
-        f"The register ends in {last_case}, so the estimates up to {last} lack the later diagnoses."
+        f"The register ends in {last_case}, so the estimates for later years, up to {last}, leave "
+        f"out everyone who was diagnosed after {last_case}."
     )
     ends_in_period = any(period.last == last_case for period in data.periods)
-    remedy = "Add them if you can." if ends_in_period else "End model.years with the register."
+    remedy = (
+        "Add the later diagnoses if you can."
+        if ends_in_period
+        else f"End model.years in {last_case}."
+    )
     return check.warn_if(last > last_case, last_case, last, problem, remedy)
 
 
 def _last_year_complete(data: RegisterData, by_year: pd.Series) -> Check:
     last_case, latest, before = by_year.index[-1], by_year.iloc[-1], by_year.iloc[-4:-1]
     ratio = latest / before.mean() if len(before) else 1
-    check = Check("last_year_complete", "Reporting delay", "Last year's cases over the usual.")
-    problem = (
-        f"{last_case} has less than half the cases of the years before it, and may not be fully "
-        "reported."
+    check = Check(
+        "last_year_complete",
+        "Reporting delay",
+        "The cases of the last year, divided by the mean of up to three years before it.",
     )
-    remedy = "If so, end model.years a year earlier."
+    problem = (
+        f"The register has less than half as many cases in {last_case} as in an average recent "
+        f"year, so reporting for {last_case} may be incomplete."
+    )
+    remedy = "If it is incomplete, end model.years a year earlier."
     found = ratio < INCOMPLETE and data.years[-1] >= last_case
     check = check.warn_if(found, ratio, INCOMPLETE, problem, remedy)
     return _resting_on([latest, before.sum()], check)
@@ -72,8 +81,11 @@ def _routes_unknown(cases: pd.DataFrame) -> Check:
     by_kind = cases.groupby(cases["route"].isna())["count"].sum()
     share = by_kind.get(True, 0) / by_kind.sum()
     check = Check("routes_unknown", "Missing routes", "The share of cases whose route is unknown.")
-    problem = "Most routes are unknown, so the estimate leans on their being missing at random."
-    remedy = "Give priors.route_shift a distribution."
+    problem = (
+        "The route of transmission is unknown for most cases, so the estimate depends strongly on "
+        "whether routes are missing at random."
+    )
+    remedy = "To relax this assumption, give priors.route_shift a distribution."
     check = check.warn_if(share > MOSTLY_UNKNOWN, share, MOSTLY_UNKNOWN, problem, remedy)
     return _resting_on(by_kind, check)
 
@@ -82,16 +94,20 @@ def _deaths_recorded(data: RegisterData) -> Check:
     rule, are_any = data.spec.model.follow_up, data.cases["death_year"].notna().any()
     followed = rule == "all" or (rule != "events" and data.cases["aids_year"].notna().any())
     usual_mortality = "mortality" not in data.spec.priors.model_fields_set
-    check = Check("deaths_recorded", "Recorded deaths", "Whether there are any.")
+    check = Check(
+        "deaths_recorded",
+        "Recorded deaths",
+        "1 if the register records any death, and otherwise 0.",
+    )
     problem = (
-        "No death is recorded, and the model leaves out those from AIDS, which makes the size too "
-        "high."
+        "The register records no deaths, and the model does not allow for deaths from AIDS, so "
+        "the estimate is too high."
     )
-    remedy = "If the register has them, name their column under [data.columns]. " + (
-        'Set model.follow_up = "events", under which cases with AIDS die unrecorded too.'
-        if followed
-        else 'Give priors.mortality for all causes, or set priors.unstated = "wide".'
-    )
+    remedy = "If the register has dates of death, name their column under [data.columns]. "
+    if followed:
+        remedy += 'If not, set model.follow_up = "events" to allow for deaths after AIDS too.'
+    else:
+        remedy += 'If not, give priors.mortality for all causes, or set priors.unstated = "wide".'
     return check.warn_if(not are_any and (followed or usual_mortality), are_any, 1, problem, remedy)
 
 
@@ -99,12 +115,17 @@ def _deaths_without_aids(data: RegisterData) -> Check:
     dead = data.cases[data.cases["death_year"].notna()]
     by_kind = dead.groupby(dead["aids_year"].isna())["count"].sum()
     share = by_kind.get(True, 0) / max(by_kind.sum(), 1)
-    check = Check("deaths_without_aids", "Deaths without AIDS", "Their share of all deaths.")
-    problem = (
-        "Many recorded deaths have no AIDS date, so the register may be linked to death records, "
-        "and priors.mortality would count those deaths twice."
+    check = Check(
+        "deaths_without_aids",
+        "Deaths without AIDS",
+        "The share of the recorded deaths that have no date of AIDS.",
     )
-    remedy = 'If it is, set model.follow_up = "all".'
+    problem = (
+        "Many recorded deaths have no date of AIDS, so the register may be linked to death "
+        "records. In that case priors.mortality counts these deaths twice, and the estimate is "
+        "too low."
+    )
+    remedy = 'If the register records every death, set model.follow_up = "all".'
     found = share > LINKED and data.spec.model.follow_up != "all"
     return _resting_on(by_kind, check.warn_if(found, share, LINKED, problem, remedy))
 
@@ -112,29 +133,38 @@ def _deaths_without_aids(data: RegisterData) -> Check:
 def first_year_check(data: RegisterData) -> Check:
     """The value is the first year, not counting stray cases before a sudden start."""
     by_year = diagnoses_by_year(data.cases, data.periods)
-    check = Check("register_first_year", "Start of the register", "Its first year.")
+    check = Check(
+        "register_first_year",
+        "Start of the register",
+        "The first year of the register, ignoring a few isolated earlier cases.",
+    )
     if any(period.is_open for period in data.periods):
         return check.warn_if(False, by_year.index[0], LATE_START)
     injectors = diagnoses_by_year(data.cases[data.cases["route"] == 1], data.periods)
     start, is_late = late_start(by_year, injectors)
     problem = (
-        f"The register begins in {start}, and its epidemic seems to be under way by then. Anyone "
-        "diagnosed earlier is missing from the benchmark, which can halve the size."
+        f"The register begins in {start}, when the HIV epidemic seems to have been under way "
+        "already. People who were diagnosed earlier are not counted, which can halve the estimate."
     )
     remedy = (
-        f'Add the earlier cases, if need be as one period "<{start}", or use the method '
-        "hiv_incidence."
+        f'Add the earlier cases, if necessary as one total for the period "<{start}", or use the '
+        "method hiv_incidence."
     )
     return check.warn_if(is_late, start, LATE_START, problem, remedy)
 
 
 def _whom_surveyed(data: RegisterData) -> Check:
     is_stated = data.spec.data.surveyed is not None
-    check = Check("surveyed", "Population of the survey", "Whether the study says whom it sampled.")
+    check = Check(
+        "surveyed",
+        "Population of the survey",
+        "1 if the study says whom the HIV survey sampled, and otherwise 0.",
+    )
     problem = (
-        "The study does not say whom the HIV survey sampled, so it is taken to be all who ever "
-        "injected. Most surveys reach only those who inject now, and then this size is of neither: "
-        "it can be a quarter too low, or twice too high."
+        "The study does not say whom the HIV survey sampled, so it is assumed to represent all "
+        "people who ever injected drugs. If it reached only people who currently inject, as most "
+        "surveys do, the estimate fits neither population: it can be 25% too low, or twice the "
+        "true number."
     )
     remedy = 'Set data.surveyed to "ever" or "current".'
     return check.warn_if(not is_stated, is_stated, 1, problem, remedy)
@@ -142,12 +172,20 @@ def _whom_surveyed(data: RegisterData) -> Check:
 
 def _still_injecting(data: RegisterData) -> Check:
     is_given = "still_injecting" in data.spec.priors.model_fields_set
-    check = Check("still_injecting", "Share who still inject", "Whether the study gives it.")
-    problem = (
-        "The study does not say how many of the diagnosed still inject, so anything from a tenth "
-        "to nine tenths is allowed for. The median is then little more than a guess."
+    check = Check(
+        "still_injecting",
+        "Share who still inject",
+        "1 if the study gives priors.still_injecting, and otherwise 0.",
     )
-    remedy = "HIV clinics can ask their patients: give the answers as priors.still_injecting."
+    problem = (
+        "The study does not say what share of the people in the benchmark still inject drugs, so "
+        "the model allows for about 10% to 90%. The median estimate is therefore little more than "
+        "a guess."
+    )
+    remedy = (
+        "Give this share as priors.still_injecting, for example from a survey of the patients of "
+        "HIV clinics."
+    )
     return check.warn_if(not is_given, is_given, 1, problem, remedy)
 
 
@@ -162,17 +200,23 @@ def gaps_check(data: RegisterData) -> Check:
         shown = _runs(levels) if covariate is cells.year else levels
         more = f" and {len(shown) - _MOST_NAMED} more" if len(shown) > _MOST_NAMED else ""
         named += [f"{covariate.name} {', '.join(shown[:_MOST_NAMED])}{more}"] if shown else []
-    check = Check("routes_known", "Gaps in the routes", "Years and levels with hardly any.")
-    problem = (
-        f"Almost no route is known in: {'; '.join(named)}. The injectors there are imputed from "
-        "other cases, which may be unlike them. "
+    check = Check(
+        "routes_known",
+        "Gaps in the routes",
+        "The number of years and covariate levels in which almost no route is known.",
     )
-    remedy = "Look for those routes in other records."
+    problem = (
+        f"Almost no route of transmission is known for these cases: {'; '.join(named)}. Their "
+        "routes are imputed from other cases, which may differ from them, "
+    )
+    remedy = "Look for the missing routes in other records."
     if data.spec.model.route_model == "full":
-        problem += "The interval is wider for that, but rests on the priors."
+        problem += "so the credible interval is wider and depends on the priors."
     else:
-        problem += "This route model does not widen the interval for that."
-        remedy = f"Remove model.route_model. {remedy}"
+        problem += (
+            "and the chosen route model does not widen the credible interval to allow for this."
+        )
+        remedy = f"Remove model.route_model to use the full model. {remedy}"
     return check.warn_if(count > 0, count, 0, problem, remedy)
 
 
@@ -188,11 +232,14 @@ def prevalence_checks(data: RegisterData, posterior: xr.Dataset) -> list[Check]:
     if prevalence.size_drift is not None:
         highest = posterior["hiv_prevalence_by_year"].median(["chain", "draw"]).max().item()
         check = Check(
-            "prevalence_possible", "Implied prevalence", "The highest of any year.", "fit"
+            "prevalence_possible",
+            "Implied prevalence",
+            "The highest HIV prevalence that the estimates imply in any year.",
+            "fit",
         )
         problem = (
-            "In some year the HIV-positive outnumber the estimated size, so it cannot have changed "
-            "so slowly."
+            "In at least one year, the number of people with HIV exceeds the estimated population "
+            "size. The size must have changed faster than the model allows."
         )
         remedy = "Raise priors.size_drift, or estimate fewer years."
         return [check.warn_if(highest > 1, highest, 1, problem, remedy)]
@@ -231,13 +278,17 @@ def _benchmark_moved(data: RegisterData, posterior: xr.Dataset) -> Check:
         drift = "Give each survey its year and set priors.size_drift, give the"
     of_few = any(map(is_small, posterior["benchmark"].median(["chain", "draw"]).values))
     by = f"more than {MOVED:.0%}" if of_few else f"{changes[0][worst]:.0%}"
-    check = Check("benchmark_moved", "Change in the benchmark", "The largest, as a share.")
-    problem = (
-        f"The benchmark of {data.years[worst]} differs by {by} from that of {reference:.0f}, "
-        f"{'the year of the survey' if dated else 'the middle year'}, and the size follows it. But "
-        "it may be the prevalence that moved, as in an outbreak, and then the sizes of those years "
-        "are far off."
+    check = Check(
+        "benchmark_moved",
+        "Change in the benchmark",
+        "The largest relative change from the year of the survey, or from the middle year.",
     )
-    remedy = f"{drift} prevalence by year, or quote only the years near the survey."
+    problem = (
+        f"The benchmark in {data.years[worst]} differs by {by} from that in {reference:.0f}, "
+        f"{'the year of the survey' if dated else 'the middle year'}, and the estimated size "
+        "changes with it. If the HIV prevalence changed instead, as in an outbreak, the estimates "
+        "for such years are seriously wrong."
+    )
+    remedy = f"{drift} prevalence by year, or report only the years near the survey."
     check = check.warn_if(moved.max() > MOVED, moved.max(), MOVED, problem, remedy)
     return replace(check, of_few_cases=of_few)

@@ -38,38 +38,42 @@ def way_to_size(data: RegisterData, model: Evaluator, posterior: xr.Dataset) -> 
     last = posterior.isel(year=-1)
     benchmark = last["benchmark"]
     stages: dict[str, Any] = {
-        "Recorded as injectors": round(recorded_injectors(data, model)),
-        "With those imputed among unknown routes": last["registered"],
-        "Less recorded deaths and losses": last["benchmark_without_mortality"],
-        "Less unrecorded deaths and departures": last.get("recorded_benchmark", benchmark),
+        "Cases recorded as infected through injecting": round(recorded_injectors(data, model)),
+        "Plus cases imputed among the unknown routes": last["registered"],
+        "Minus recorded deaths and losses to follow-up": last["benchmark_without_mortality"],
+        "Minus unrecorded deaths and emigration": last.get("recorded_benchmark", benchmark),
     }
     if data.unseen.unreported:
         completed = last["recorded_benchmark"] + last["not_yet_reported"]
-        stages["With those not yet reported"] = completed
+        stages["Plus cases not yet reported"] = completed
     if data.corrections:
-        stages["With the corrections"] = benchmark
-    positives = "With the undiagnosed, of whom none are assumed"
+        stages["Multiplied by the correction factors"] = benchmark
+    positives = "Plus undiagnosed people (assumed to be none)"
     if data.diagnosed_share:
         share = draws_of(data.diagnosed_share, posterior).isel(year=-1, missing_dims="ignore")
-        positives, benchmark = "With the undiagnosed", benchmark / share
+        positives, benchmark = "Plus undiagnosed people", benchmark / share
     stages[positives] = benchmark
     if data.still_injecting:
         share = draws_of(data.still_injecting, posterior).isel(year=-1, missing_dims="ignore")
-        stages["Those of them who still inject"] = benchmark * share
-    stages["Divided by the HIV prevalence: the size"] = last["size"]
+        stages["Minus people who no longer inject"] = benchmark * share
+    stages["Divided by the HIV prevalence: the estimate"] = last["size"]
     rows = [
         (stage, *median_and_limits(np.ravel(draws), data.spec.interval))
         for stage, draws in stages.items()
     ]
     frame = _without_small_steps(pd.DataFrame(rows, columns=["stage", *LIMITS]))
     text = (
-        "The register counts only injectors who have HIV. The first steps find how many of those "
-        "are alive, at the ages that are counted. The last divides that by their share of all "
+        "The register includes only people who have been diagnosed with HIV. The first steps "
+        "estimate how many people who injected drugs are living with HIV, at the ages that are "
+        "counted. The last step divides that number by the prevalence of HIV among people "
         f"{INJECTORS[data.spec.data.surveyed or 'ever'].who}."
     )
     if frame["estimate"].isna().any():
-        text += " A number is masked if it differs from the next one shown by only a few people."
-    title = f"From the recorded injectors to the size in {data.years[-1]}"
+        text += (
+            " For confidentiality, a number is masked if it differs from the next number shown by "
+            "only a few people."
+        )
+    title = f"From the recorded cases to the estimate for {data.years[-1]}"
     listing = Listing(title, frame, tuple(LIMITS))
     return Finding("way_to_size", listing, text, "steps", "people", place="from_the_data")
 
@@ -96,11 +100,14 @@ def new_diagnoses(data: RegisterData, posterior: xr.Dataset) -> Finding:
     frame = limits_table("year", years, flat(posterior["new_diagnoses"]), data.spec.interval)
     frame.insert(1, "recorded", flat(posterior["new_diagnoses_recorded"])[0])
     text = (
-        "Injectors of all ages, by the year of their HIV diagnosis: those recorded as such, and "
-        "with those imputed among the cases whose route is unknown"
-        + (" and those not yet reported." if data.unseen.unreported else ".")
+        "These are the people of all ages who were infected through injecting, by the year of "
+        "their HIV diagnosis. The estimate is the recorded number plus the cases imputed among "
+        "those with an unknown route"
+        + (", plus the cases not yet reported." if data.unseen.unreported else ".")
     )
-    listing = Listing("Injectors by year of diagnosis", frame, tuple(frame.columns[1:]))
+    listing = Listing(
+        "HIV diagnoses among people who inject drugs, by year", frame, tuple(frame.columns[1:])
+    )
     return Finding("new_diagnoses", listing, text, "imputed", "people", place="from_the_data")
 
 
@@ -124,13 +131,16 @@ def shift_curve(data: RegisterData, model: Evaluator, fitted: Fitted) -> Finding
         rows.append((shift, np.exp(shift), *median_and_limits(size, data.spec.interval)))
     frame = pd.DataFrame(rows, columns=["route_shift", "odds_ratio", "estimate", "lower", "upper"])
     by_shift = frame.set_index("route_shift")["estimate"]
-    text = "The data cannot tell whether injectors are more likely to have no route recorded."
+    text = (
+        "The data cannot show whether people who inject drugs are more likely than other cases to "
+        "have no recorded route of transmission. The route shift is the log odds ratio for this."
+    )
     if by_shift[0] > 0:
         text += (
-            " If their odds of that are 2.7 times those of like cases (a shift of 1), the size is "
-            f"{by_shift[1] / by_shift[0] - 1:.0%} larger than if routes are missing at random."
+            " With a shift of 1, which is an odds ratio of 2.7, the estimate is "
+            f"{by_shift[1] / by_shift[0] - 1:.0%} higher than if routes are missing at random."
         )
-    title = f"Size in {data.years[-1]} if routes are missing not at random"
+    title = f"The estimate for {data.years[-1]} if routes are missing not at random"
     return Finding("route_shift", Listing(title, frame), text, "band", "people", place="depends_on")
 
 
@@ -146,7 +156,8 @@ def held_out(
     again = data.with_cases(pd.concat(both, ignore_index=True).query("count > 0"))
     if not hidden.any() or not again.candidates.need_route_model:
         raise InputError(
-            "model.held_out hid no route in so small a register. Raise it, or remove it."
+            "model.held_out selected no known route to hide, because the register is too small. "
+            "Raise model.held_out, or remove it."
         )
     posterior = fitted.refit(again)
     count, injected = hidden[hidden > 0], cells.route[hidden > 0] == IDU
@@ -178,11 +189,12 @@ def held_out(
     inside = own["lower"] <= own["injectors"] <= own["upper"]
     better = own["log_score"] > frame["log_score"][1]
     text = (
-        f"{data.spec.model.held_out:.0%} of the known routes were hidden and the model was fitted "
-        f"again. The number of injectors among them lies {'inside' if inside else 'outside'} its "
-        f"95% predictive interval, and the model predicts {'better' if better else 'no better'} "
-        "than the overall share (a higher log score, a lower Brier score). Routes hidden at "
-        "random cannot show whether the truly unknown ones are like them."
+        f"As a test, {data.spec.model.held_out:.0%} of the known routes were hidden and the model "
+        "was fitted again. The number of people who injected among the hidden cases lies "
+        f"{'inside' if inside else 'outside'} its 95% predictive interval. The model predicts the "
+        f"hidden routes {'better' if better else 'no better'} than the overall share of injecting "
+        "does. (A higher log score and a lower Brier score are better.) This test cannot show "
+        "whether the routes that are really unknown are missing at random."
     )
     return Finding(
         "held_out",

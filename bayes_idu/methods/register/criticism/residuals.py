@@ -34,22 +34,27 @@ def route_fit_check(data: RegisterData, model: Evaluator, fitted: Fitted) -> Che
     margins = pd.concat(_margin(factors, counts) for factors in _margins(data.cells, table.pattern))
     margins = margins[margins["known"] >= FEWEST_KNOWN]
     threshold = critical_value(1 - FALSE_ALARMS / max(len(margins), 1))
-    check = Check("route_fit", "Fit of the routes", "The largest standardised residual.", "fit")
+    check = Check(
+        "route_fit",
+        "Fit of the routes",
+        "The largest standardised residual of the regression that imputes the routes.",
+        "fit",
+    )
     if margins.empty:
         return check.warn_if(False, 0, threshold)
     residuals = _standardised(*margins[["known", "seen", "expected"]].to_numpy().T)
     worst = np.abs(residuals).argmax()
     remedy = (
-        "Remove model.route_model: the full model allows for more."
+        "Remove model.route_model to use the full model, which is more flexible."
         if data.spec.model.route_model != "full"
-        else "Look for a change in the recording there, or add a column that marks those cases "
-        "to model.covariates."
+        else "Check whether routes were recorded differently for these cases, or add a column "
+        "that identifies them to model.covariates."
     )
     problem = (
-        f"The route model predicts too {'few' if residuals[worst] > 0 else 'many'} of the known "
-        f"injectors in: {margins['place'].iloc[worst]} (standardised residual "
-        f"{residuals[worst]:+.1f}). The unknown routes there are likely imputed wrongly, and the "
-        "interval does not show it."
+        f"The regression predicts too {'few' if residuals[worst] > 0 else 'many'} infections "
+        f"through injecting among these cases with a known route: {margins['place'].iloc[worst]} "
+        f"(standardised residual {residuals[worst]:+.1f}). The unknown routes of similar cases "
+        "are probably imputed wrongly, and the credible interval does not allow for this."
     )
     largest = abs(residuals[worst])
     return check.warn_if(largest > threshold, largest, threshold, problem, remedy)

@@ -33,18 +33,22 @@ def route_effects(data: RegisterData, posterior: xr.Dataset) -> list[Finding]:
         )
         for at in shown[shown != base]:
             ratio = np.exp(effect[:, at] - effect[:, base])
-            label = f"{name}: {covariate.levels[at]}, against {covariate.levels[base]}"
+            label = f"{name}: {covariate.levels[at]}, compared with {covariate.levels[base]}"
             rows.append((label, *median_and_limits(ratio, data.spec.interval)))
     if not rows:
         return []
     text = (
-        "How much higher the odds of having injected are than in a case who is otherwise alike, as "
-        "the known routes show it. The unknown routes are imputed from these main effects"
+        "Each odds ratio compares the odds of having injected drugs between two cases that differ "
+        "in only one covariate. The ratios are estimated from the cases whose route of "
+        "transmission is known. Unknown routes are imputed from these main effects"
         + (
-            ", and from interactions and outcomes, which are not shown."
+            ", and also from interactions and from later events such as death, which are not shown."
             if data.spec.model.route_model == "full"
             else "."
         )
     )
-    listing = Listing("Effects on the route", pd.DataFrame(rows, columns=["effect", *LIMITS]))
+    listing = Listing(
+        "Effects of the covariates on the odds of having injected",
+        pd.DataFrame(rows, columns=["effect", *LIMITS]),
+    )
     return [Finding("route_effects", listing, text, "forest", "odds ratio", place="from_the_data")]

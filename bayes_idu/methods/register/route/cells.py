@@ -96,10 +96,10 @@ class Cells:
         if combinations > MOST_COMBINATIONS or len(recorded_table) * prod(sizes) > _MOST_COMPARED:
             largest = max(covariates[1:], key=lambda covariate: len(covariate.levels))
             raise InputError(
-                f"The covariates combine into too many model cells ({combinations:,}; at most "
-                f"{MOST_COMBINATIONS:,}, and fewer if several are incomplete). Group the "
-                f"{len(largest.levels)} levels of '{largest.name}' under "
-                f"[data.groups.{largest.name}], or name fewer in model.covariates."
+                f"The covariates have too many combinations of levels: they make {combinations:,} "
+                f"model cells. The limit is {MOST_COMBINATIONS:,}, or lower if several covariates "
+                f"have missing values. Group the {len(largest.levels)} levels of '{largest.name}' "
+                f"under [data.groups.{largest.name}], or name fewer columns in model.covariates."
             )
         incomplete_table = np.indices(sizes).reshape(len(sizes), prod(sizes)).T
         route = cases["route"].fillna(UNKNOWN).to_numpy(int)

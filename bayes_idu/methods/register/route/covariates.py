@@ -135,20 +135,21 @@ def notes_on_few_routes(cases: pd.DataFrame) -> list[str]:
     band, outcome = _age_band(cases), _outcome(cases)
     if (few_routes.merged_into_nearest(band, cases) != band).any():
         notes.append(
-            f"In the route model, age bands with {few_routes.RULE} were merged with the nearest "
-            "band. The ages that are counted in the estimates are unchanged."
+            f"In the regression that imputes routes, age bands with {few_routes.RULE} were merged "
+            "with the nearest band. The ages that are counted in the estimates are unchanged."
         )
     if (few_routes.merged_into_commonest(outcome, cases) != outcome).any():
         notes.append(
-            f"In the route model, outcomes with {few_routes.RULE} were merged with the commonest "
-            "outcome. Every recorded death and loss still counts in the estimates."
+            f"In the regression that imputes routes, outcomes with {few_routes.RULE} were merged "
+            "with the most common outcome. Every recorded death and loss to follow-up still "
+            "counts in the estimates."
         )
     year = np.unique(cases["year"], return_inverse=True)[1]
     if few_routes.has_few_known(few_routes.routes_by(year, cases)).any():
         notes.append(
-            f"In some year, {few} cases have a known route. Years are never merged, so the "
-            "unmasked files tell how many of those people injected. Before you share the files, "
-            'write such years as one period in the register, as "1985-1989".'
+            f"In at least one year, {few} cases have a known route. Years are never merged, so "
+            "the unmasked files reveal how many of those people injected drugs. Before you share "
+            'the files, combine such years into one period in the register, such as "1985-1989".'
         )
     return notes
 

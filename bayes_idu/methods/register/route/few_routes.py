@@ -42,9 +42,9 @@ def merge_rare_levels(cases: pd.DataFrame, covariates: list[str]) -> MergedRegis
         notes += merging.notes(f"Levels of '{name}'", RULE)
         if (moved != merged).any():
             notes.append(
-                f"In a level of '{name}', fewer than {SMALLEST_SHOWN} of many cases have a known "
-                "route. Those few are counted in the level with the most known routes, so that no "
-                "result is about them."
+                f"One level of '{name}' has many cases, but fewer than {SMALLEST_SHOWN} of them "
+                "have a known route. For confidentiality, those few cases are counted in the "
+                "level with the most known routes."
             )
     return MergedRegister(cases, mergings, notes)
 

@@ -150,12 +150,19 @@ def simulate_register(
     """
     if missing not in get_args(Missing) or follow_up not in get_args(FollowUp):
         raise InputError(
-            f"missing must be in {get_args(Missing)}, follow_up in {get_args(FollowUp)}."
+            f"The argument missing must be one of {get_args(Missing)}, and follow_up must be one "
+            f"of {get_args(FollowUp)}."
         )
     if not (0 < idu_share < 1 and 0 <= missing_share < 1 and 0 <= mortality < 1):
-        raise InputError("idu_share, missing_share and mortality must be fractions below 1.")
+        raise InputError(
+            "idu_share, missing_share and mortality must be fractions from 0 to below 1, such as "
+            "0.05 for 5%, and idu_share must be above 0."
+        )
     if cases < 1 or not 0 <= years[1] - years[0] < MOST_YEARS:
-        raise InputError(f"Ask for at least one case, over 1 to {MOST_YEARS} years in order.")
+        raise InputError(
+            "The argument cases must be at least one, and years must be a first and a last year, "
+            f"in that order, that span at most {MOST_YEARS} years."
+        )
     for feature in features:
         if feature not in get_args(Feature):
             raise InputError(

@@ -41,8 +41,10 @@ def replicate_study(
     _refuse_groups(data)
     if data.unseen.staged:
         raise InputError(
-            "The simulated registers have no CD4 counts. Calibrate with a number for "
-            "priors.diagnosed_share, and that share itself under the method undiagnosed."
+            'A study with priors.diagnosed_share = "cd4" cannot be calibrated, because the '
+            "simulated registers have no CD4 counts. Give priors.diagnosed_share a number for the "
+            "calibration. You can calibrate the estimate from CD4 counts separately, with the "
+            "method undiagnosed."
         )
     if data.periods:
         data = replace(data, periods=())  # every simulated case has its year
@@ -92,8 +94,8 @@ def _refuse_groups(data: RegisterData) -> None:
     for quantity in filter(None, (data.prevalence.level, data.emigration)):
         if quantity.grid.groups:
             raise InputError(
-                f"{quantity.key} is given by group, and the simulator has groups of its own. "
-                "To calibrate, set one value for all."
+                f"{quantity.key} is given by group, but the simulated registers do not have your "
+                "groups. To calibrate the study, give one value for everyone."
             )
 
 
@@ -161,8 +163,8 @@ def _with_routes_from_prior(
     """
     if data.classes.levels or data.spec.model.covariates:
         raise InputError(
-            'simulation.routes = "prior" knows only the simulator\'s own covariates. Remove '
-            "model.by and model.covariates, and give one mortality for both sexes."
+            'simulation.routes = "prior" cannot be combined with groups or further covariates. '
+            "Remove model.by and model.covariates, and give one mortality for both sexes."
         )
     people = register.complete.drop(columns="last_year_alive")
     hidden = register.cases["route"].isna()
