@@ -13,11 +13,21 @@ def describe_model(data: MultiplierData) -> Description:
         counted += " × corrections"
     if "coverage" in data.counted:
         counted += " / coverage"
+    if data.proportion.is_rate:
+        name = "rate"
+        division = (
+            "The benchmark was a count of events in the population, and was divided by the "
+            "estimated rate of these events per person-year."
+        )
+    else:
+        name = "proportion"
+        division = (
+            "The benchmark was a count of the known part of the population, and was divided by the "
+            "estimated proportion of the population that it included."
+        )
     return Description(
         "We estimated the population size with the benchmark-multiplier method (Hickman and "
-        "others, 2002). The benchmark was a count of the known part of the population, and was "
-        "divided by the estimated proportion of the population that it included."
-        + description.over_time(data.proportion, "proportion"),
+        f"others, 2002). {division}{description.over_time(data.proportion, name)}",
         tuple(description.size_formulas(data.proportion, counted, "proportion")),
         (references.HICKMAN,),
         fit_is_testable=len(data.proportion.surveys) > 1,

@@ -67,10 +67,10 @@ _OF_STEP_3 = ("prevalence", "corrections", "diagnosed_share", "still_injecting",
 _DIAGNOSES = ("new_diagnoses", "new_diagnoses_recorded", "new_diagnoses_imputed")
 _LABELS = {
     "registered": "Ever registered",
-    "current_size": "Current injectors",
-    "current_per_1000": "Current injectors per 1,000",
-    "ever_size": "Ever-injectors",
-    "ever_per_1000": "Ever-injectors per 1,000",
+    "current_size": "People who currently inject",
+    "current_per_1000": "People who currently inject, per 1,000",
+    "ever_size": "People who ever injected",
+    "ever_per_1000": "People who ever injected, per 1,000",
     "hiv_prevalence_by_year": "HIV prevalence",
 }
 
@@ -224,12 +224,12 @@ class RegisterMethod(
         inputs = super().variance_sources(posterior)
         of_step_2 = {key: inputs[key] for key in inputs if key.endswith(_OF_STEP_2)}
         if PERIOD_TILT in posterior:
-            of_step_2["the years within a period"] = posterior[PERIOD_TILT]
+            of_step_2["years of diagnosis within a period"] = posterior[PERIOD_TILT]
         of_step_3 = {key: inputs[key] for key in inputs if any(word in key for word in _OF_STEP_3)}
         if self.data.prevalence.size_drift is not None:
             of_step_3["priors.size_drift"] = posterior["size_step"].rename(year="step")
         for name in filter(posterior.__contains__, ("not_yet_reported", "undiagnosed")):
-            of_step_3[f"those {name.replace('_', ' ')}"] = posterior[name]
+            of_step_3[f"number {name.replace('_', ' ')}"] = posterior[name]
         of_step_2 = of_step_2 if len(of_step_2) > 1 else {"survival": survival}
         return {"unknown routes": given_routes} | of_step_2 | of_step_3
 

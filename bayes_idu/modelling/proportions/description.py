@@ -24,10 +24,15 @@ _MULTIPLIERS = {
 
 def size_formulas(proportion: Proportion, counted: str, name: str) -> list[str]:
     """From `counted`, the formula of all whom a survey would find, and the proportion's `name`."""
-    by_setting = "" if proportion.setting_spread.is_zero else ", shifted in log odds by its setting"
+    by_setting = (
+        "" if proportion.setting_spread.is_zero else ", with the log odds shifted by its setting"
+    )
     biased = not proportion.bias.is_zero
     if proportion.size_drift is not None:
-        walk = "log size[t] = log size[t − 1] + Normal(0, size drift), with a prior near 1 / size"
+        walk = (
+            "log size[t] = log size[t − 1] + Normal(0, size drift), with a prior on the size that "
+            "is nearly proportional to 1 / size"
+        )
         if proportion.is_rate:
             return [walk, f"{counted} ~ Poisson(size × {name}), in each year"]
         by_setting += ", with the survey bias added to its log odds" if biased else ""
@@ -43,7 +48,7 @@ def size_formulas(proportion: Proportion, counted: str, name: str) -> list[str]:
         first, second = surveys[0].prior
         formulas += [
             f"positives ~ Binomial(surveyed, {name}){by_setting}",
-            f"{name} ~ Beta({first:g}, {second:g}), before the survey",
+            f"{name} ~ Beta({first:g}, {second:g}), the prior",
         ]
     if proportion.drifts:
         formulas.append(
@@ -53,32 +58,45 @@ def size_formulas(proportion: Proportion, counted: str, name: str) -> list[str]:
 
 
 def over_time(proportion: Proportion, name: str) -> str:
-    """What a paragraph on methods must add if the proportion was not held constant."""
+    """The sentence of the methods paragraph on how the proportion could change over the years."""
+    walk = " The logarithm of the population size followed a random walk over the years"
     if proportion.size_drift is not None and proportion.is_rate:
-        return " The log size followed a random walk, and the yearly counts were Poisson about it."
+        return f"{walk}, and the yearly numbers of events were modelled as Poisson counts."
     if proportion.size_drift is not None:
-        return f" The log size followed a random walk, so the {name} could change over the years."
-    return f" The log odds of the {name} had a linear trend over the years." * proportion.drifts
+        return f"{walk}, which allowed the {name} to change."
+    if proportion.drifts:
+        return f" The log odds of the {name} followed a linear trend over the years."
+    if len(proportion.grid.years) > 1 and not proportion.level.grid.years:
+        return f" The {name} was assumed to be the same in all years."
+    return ""
+
+
+def _name_of(proportion: Proportion) -> str:
+    if proportion.is_rate:
+        return "rate"
+    return "prevalence" if proportion.level.key.endswith("prevalence") else "proportion"
 
 
 def with_trend(reported: Reported, proportion: Proportion) -> Reported:
-    """Add what the change over the years rests on."""
+    """Add the assumption on which the change over the years depends, and the keys that set it."""
     rests_on = set_by = ""
+    name = _name_of(proportion)
     if proportion.size_drift is not None:
-        where = "This" if proportion.is_rate else "Between and beyond the surveys this"
-        rests_on = f"{where} rests on the size changing slowly."
-        set_by = f"How slowly is set by priors.size_drift: {proportion.size_drift.beliefs[0]}."
+        trend = "The trend" if proportion.is_rate else "In years without a survey, the trend"
+        rests_on = f"{trend} depends on the assumption that the population size changes slowly."
+        set_by = (
+            f"The yearly change is set by priors.size_drift: {proportion.size_drift.beliefs[0]}."
+        )
     elif proportion.drifts:
-        rests_on = "This rests on how the prevalence is assumed to drift."
-        set_by = f"That is set by priors.prevalence_drift: {proportion.drift.beliefs[0]}."
+        rests_on = f"The trend depends on how the {name} is assumed to change over the years."
+        set_by = f"That change is set by priors.prevalence_drift: {proportion.drift.beliefs[0]}."
     elif not proportion.level.grid.years:
         rests_on = (
-            f"This rests on constant {'rates' if proportion.is_rate else 'prevalence'}: one value "
-            "serves all years, so its uncertainty cancels, and the change is only that of the "
-            "benchmark and of any correction to it."
+            f"The model assumes a constant {name}, so any trend reflects only the benchmark and "
+            f"its corrections, and omits the uncertainty about the {name}."
         )
         keys = " or ".join(keys_for_change(proportion))
-        set_by = f"Set {keys} to doubt it." if keys else ""
+        set_by = f"To relax this assumption, set {keys}." if keys else ""
     years = proportion.measured_years
     if proportion.size_drift is not None:  # after the last survey, only the random walk is left
         reported = reported.with_data_until(years[-1], proportion.grid.years[-1])
@@ -88,14 +106,15 @@ def with_trend(reported: Reported, proportion: Proportion) -> Reported:
 def notes_on(proportion: Proportion) -> tuple[str, ...]:
     if proportion.size_drift is not None and not proportion.is_rate:
         return (
-            "With priors.size_drift the prior on the level of size is close to 1/N, in place "
-            f"of any prior on {proportion.level.key}.",
+            "With priors.size_drift, the prior on the size N is nearly proportional to 1/N, and "
+            f"replaces any prior on {proportion.level.key}.",
         )
     if not proportion.drifts:
         return ()
     return (
-        f"{proportion.level.key} drifts from its value in {proportion.reference_year:g}: the year "
-        "of its surveys or, where none is given, the middle of the years estimated.",
+        f"The drift in {proportion.level.key} is measured from {proportion.reference_year:g}. "
+        "This is the mean year of the surveys or, if they have no year, the middle of the years "
+        "estimated.",
     )
 
 
@@ -111,14 +130,21 @@ def surveys_check(proportion: Proportion, posterior: xr.Dataset) -> list[Check]:
     p = np.mean(scipy.stats.chi2.sf(pearson, len(surveys) - proportion.is_pooled))
     keys = [key for key in keys_for_bias(proportion) if key != proportion.bias.key]
     keys += keys_for_change(proportion) if len({survey.year for survey in surveys}) > 1 else []
-    check = Check("surveys_agree", "Agreement of surveys", "The p-value of Pearson's test.", "fit")
+    check = Check(
+        "surveys_agree",
+        "Agreement of surveys",
+        "The p-value of Pearson's chi-squared test of the differences between the surveys.",
+        "fit",
+    )
     problem = (
-        f"The surveys of {proportion.level.key} differ more than chance and the priors explain."
+        f"The surveys in {proportion.level.key} differ from each other by more than sampling "
+        "error and the priors can explain."
     )
     remedy = (
-        f"Set or widen {' or '.join(keys)}."
+        f"To allow for the differences, set or widen {' or '.join(keys)}."
         if keys
-        else "Give each survey its setting and its year, so that the model can tell them apart."
+        else "Give each survey its setting and its year, so that the model can allow for the "
+        "differences."
     )
     return [check.warn_if(p < DISAGREEMENT, p, DISAGREEMENT, problem, remedy)]
 
@@ -134,20 +160,26 @@ def assumptions_on_time(proportion: Proportion, name: str) -> list[Assumption]:
     if (since := proportion.reference_year) == last:
         return []
     if proportion.drifts:
-        text = f"The {name} changes over the years only by the drift that was assumed."
+        text = f"The {name} changes over the years only by the trend that the model allows for."
     else:
         text = f"The {name} is the same in every year."
-    further = "a further " * proportion.drifts
+    further = "a further " if proportion.drifts else ""
     span = f"from {min(since, last):.0f} to {max(since, last):.0f}"
-    departure = f"it fell by {further}{YEARLY_CHANGE:.0%} a year {span}"
+    departure = f"the {name} fell by {further}{YEARLY_CHANGE:.0%} of its value each year {span}"
     return [Assumption(text, departure, (1 - YEARLY_CHANGE) ** (since - last), keys)]
 
 
 def slow_change(last_seen: int, last: int) -> Assumption:
-    text = "The size changes slowly from year to year, and is as likely to rise as to fall."
+    text = (
+        "The size of the population changes slowly from year to year, and is as likely to rise as "
+        "to fall."
+    )
     if last_seen == last:
-        departure = "it changes faster; earlier years would then say less of the last one"
+        departure = (
+            "the size changes faster than assumed, the data from earlier years have too much "
+            "influence on the estimate for the last year"
+        )
         return Assumption(text, departure, keys="priors.size_drift")
-    departure = f"it has grown by {YEARLY_CHANGE:.0%} a year since {last_seen}"
+    departure = f"the population has grown by {YEARLY_CHANGE:.0%} a year since {last_seen}"
     factor = (1 + YEARLY_CHANGE) ** (last - last_seen)
     return Assumption(text, departure, factor, "priors.size_drift")
