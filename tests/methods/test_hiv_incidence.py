@@ -80,7 +80,7 @@ def test_a_survey_with_no_negatives_has_no_mean_and_few_cases_are_noisy():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ({"hiv_prevalence": 1}, "nobody is left"),
+        ({"hiv_prevalence": 1}, "data.hiv_prevalence is 1"),
         ({"hiv_prevalence": 26.2}, "percentage as a fraction"),
         ({"incidence": 0}, "data.incidence: 0 cannot be right"),
         ({"incidence": 3.84}, "percentage as a fraction"),

@@ -89,7 +89,7 @@ def test_the_change_is_certain_only_under_constant_prevalence(multiplier):
     drifting = bayes_idu.fit(multiplier(rising | drift))
     assert row(constant, "size_change_percent")["lower"] == pytest.approx(100 * (809 / 642 - 1))
     assert row(drifting, "size_change_percent")["lower"] < 0
-    assert "rests on constant prevalence" in constant.idata.attrs["trend_rests_on"]
+    assert "constant proportion" in constant.idata.attrs["trend_rests_on"]
     assert "constant" not in drifting.idata.attrs["trend_rests_on"]
 
 

@@ -134,7 +134,7 @@ def test_a_survey_of_current_injectors_gives_their_number(study_of):
     )
     assert "who currently inject drugs" in repr(fit) and "ever injected" not in first_screen(fit)
     assert fit.plot().axes[0].get_title(loc="left").startswith("Current injectors")
-    assert "all who inject now" in fit.tables["assumptions"]["assumption"][0]
+    assert "currently inject" in fit.tables["assumptions"]["assumption"][0]
     both = bayes_idu.fit(study_of(UNDYING, changes | {"priors.current_share": 0.25}))
     assert last(both, "ever_size")["median"] == pytest.approx(30_000)
 
@@ -197,7 +197,9 @@ def test_the_papers_priors_come_with_the_wide_interval(under):
     wide = last(under["wide"])[["median", "lower", "upper"]]
     np.testing.assert_allclose(companion.astype(float), wide.astype(float), rtol=0.04)
     for text in (repr(under["paper"]), first_screen(under["paper"])):
-        assert re.search(r"does not give: mortality \(Belgium.*diagnosed share.*survey bias", text)
+        assert re.search(
+            r"does not give: mortality \(.*Belgium.*diagnosed share.*survey bias", text
+        )
         assert re.search(r"With wide priors.* interval [\d,]+ to [\d,]+", text)
     assert "wide_interval" not in under["wide"].tables
 
@@ -301,7 +303,7 @@ def test_the_methods_paragraph_has_only_the_terms_of_this_fit(study_of):
     by_year = pd.DataFrame({"year": [2000, 2001] * 3, "route": ["idu", "other", None] * 2})
     plain = method_of(study_of(by_year)).description
     rich = method_of(bayes_idu.load_study("belgium", {"model.follow_up": "competing"})).description
-    for term in ("interactions", "AIDS or death or loss", "covariates", "competed"):
+    for term in ("interactions", "AIDS, death or loss", "covariates", "competing"):
         assert term in rich.summary
         assert term not in " ".join([plain.summary, *plain.formulas])
 

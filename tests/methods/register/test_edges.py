@@ -104,9 +104,9 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
 @pytest.mark.parametrize(
     ("change", "keys", "reason"),
     [
-        (lambda c: c[c["route"] != "idu"], {}, "No case is known to have injected"),
+        (lambda c: c[c["route"] != "idu"], {}, "no benchmark"),
         (lambda c: c.drop(columns="age"), {"model.ages": [18, 64]}, "no case has an age"),
-        (lambda c: c.drop(columns="sex"), {"model.by": "sex"}, "which no case has"),
+        (lambda c: c.drop(columns="sex"), {"model.by": "sex"}, "model.by .*'sex'"),
         (lambda c: c.assign(route=c["route"].replace("other", "tattoo")), {}, r"\[data.routes\]"),
         (lambda c: c, {"model.years": [1970, 1980]}, "before the first case"),
         (lambda c: c, {"model.years": [1994, 1990]}, "lower first"),
@@ -130,7 +130,7 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
         (
             lambda c: c.assign(**{k: [f"t{i % 50}" if i else None for i in c.index] for k in "ab"}),
             {"model.covariates": ["a", "b"]},
-            "too many model cells",
+            r"model cells.*\[data.groups.a\]",
         ),
     ],
 )

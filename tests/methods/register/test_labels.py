@@ -46,7 +46,7 @@ def test_the_classical_interval_is_from_the_prevalence_alone(fit):
 def test_a_step_of_a_few_people_keeps_its_label_and_hides_its_numbers(fit):
     """Two injectors died, so 502 were recorded. That step must not pass for the corrections'."""
     stages = fit.tables["way_to_size"]
-    assert stages["stage"][0] == "Recorded as injectors"
+    assert stages["stage"][0].startswith("Cases recorded")
     np.testing.assert_equal(stages["estimate"][:5].tolist(), [np.nan, np.nan, 500, 500, 750])
     texts = [text.get_text() for text in fit.plot("way_to_size").axes[0].texts]
     assert texts[:3] == ["masked", "masked", "500"]

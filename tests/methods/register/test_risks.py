@@ -129,7 +129,7 @@ def test_a_missing_sex_is_imputed_before_its_risk_is_run(study_of, by_year):
         ({"priors.mortality": {"15": 0.01, "35": 0.02}}, "by age is a table"),
         ({"priors.emigration": {"BE": 0.01}}, "no value for group nationality: RO"),
         ({"priors.emigration": {"male": 0.01}}, "for each nationality"),
-        ({"priors.emigration": {"2001": 0.01}}, "same in all years"),
+        ({"priors.emigration": {"2001": 0.01}}, "priors.emigration .*by year"),
     ],
 )
 def test_refusals_give_the_reason(study_of, keys, reason):

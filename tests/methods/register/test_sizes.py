@@ -190,14 +190,17 @@ def test_benchmark_moved_is_from_the_surveys_year_or_the_middle_one(study_of, la
     ("keys", "reason"),
     [
         ({"priors.size_drift": 0.03}, "each with its year"),
-        ({"priors.size_drift": 0.03, "data.hiv_prevalence.year": 1999}, "none for 1999"),
-        ({"priors.size_drift": 0.03, "priors.prevalence_drift": 0.1}, "exclude each other"),
+        ({"priors.size_drift": 0.03, "data.hiv_prevalence.year": 1999}, "no benchmark for 1999"),
+        (
+            {"priors.size_drift": 0.03, "priors.prevalence_drift": 0.1},
+            "size_drift and priors.prevalence_drift",
+        ),
         (
             {
                 "priors.size_drift": 0.03,
                 "data.hiv_prevalence": {"count": 0, "of": 50, "year": 2000},
             },
-            "nothing bounds",
+            "data.hiv_prevalence .*count of 0",
         ),
         ({"data.hiv_prevalence": {"male": 0.1, "female": 0.1}}, "model.by"),
         (
@@ -206,7 +209,7 @@ def test_benchmark_moved_is_from_the_surveys_year_or_the_middle_one(study_of, la
         ),
         (
             {"data.inhabitants": {"male": 5, "female": 5, "other": 1}, "model.by": "sex"},
-            "total is in doubt",
+            "data.inhabitants .*: sex: female, sex: male",
         ),
         (
             {
@@ -214,7 +217,7 @@ def test_benchmark_moved_is_from_the_surveys_year_or_the_middle_one(study_of, la
                 "data.hiv_prevalence.year": 1999,
                 "model.years": [1999, 2000],
             },
-            "no living injector in 1999",
+            "1999 .*no living case",
         ),
         ({"priors.diagnosed_share": 70}, "as a fraction"),
     ],

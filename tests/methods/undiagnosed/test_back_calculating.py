@@ -131,5 +131,5 @@ def test_in_an_outbreak_the_register_gains_both_steps(outbreak, line_list):
     assert np.corrcoef(share[:, 0], share[:, 1])[0, 1] > 0.7
     assert share[:, 5].mean() < share[:, 0].mean() - 0.1
     steps = fit.tables["way_to_size"].set_index("stage")["estimate"]
-    assert steps["With the undiagnosed"] > steps["With those not yet reported"] > steps.iloc[-4]
+    assert steps["Plus undiagnosed people"] > steps["Plus cases not yet reported"] > steps.iloc[-4]
     assert fit.idata["log_likelihood"]["staged"].dims[2:] == ("year_of_diagnoses",)
