@@ -133,7 +133,7 @@ def test_england_and_wales_enter_the_benchmark(reference_data):
     assert rows.loc[("benchmark", 1992), "mean"] == pytest.approx(
         rows.loc["new_diagnoses", "mean"].sum()
     )
-    assert "With those not yet reported" in fit.tables["way_to_size"]["stage"].tolist()
+    assert "Plus cases not yet reported" in fit.tables["way_to_size"]["stage"].tolist()
 
 
 @pytest.mark.parametrize("method", ["register", "undiagnosed"])
