@@ -1,5 +1,7 @@
 """The register model in words: notes on the study, the methods paragraph, and the assumptions."""
 
+from math import log
+
 import numpy as np
 
 from bayes_idu.methods.register.criticism.findings import EXTRA_EXITS, Departures
@@ -304,10 +306,8 @@ def _mortality_term(data: RegisterData) -> str:
 
 
 def assumptions(data: RegisterData, factors: Departures) -> list[Assumption]:
-    """The most important come first, because the top of the report lists only the first few."""
-    stated = [_on_the_survey(data)]
-    if data.counts_current:
-        stated.append(_STILL_INJECTING)
+    """The survey's comes first, and then those whose departures move the estimate most."""
+    stated = [_STILL_INJECTING] if data.counts_current else []
     stated += description.assumptions_on_time(data.prevalence, "HIV prevalence")
     stated += [_on_diagnosis(data), _on_deaths(data, factors), _on_recorded_routes(data)]
     if data.candidates.route_unknown.any():
@@ -317,7 +317,13 @@ def assumptions(data: RegisterData, factors: Departures) -> list[Assumption]:
         stated.append(delay_assumption(True))
     if data.unseen.staged:
         stated += [*cd4.ASSUMPTIONS, _SAME_DIAGNOSED_SHARE]
-    return stated + _on_groups(data)
+    stated += _on_groups(data)
+    return [_on_the_survey(data), *sorted(stated, key=_size_of_effect, reverse=True)]
+
+
+def _size_of_effect(assumption: Assumption) -> float:
+    """On the log scale, and rounded so that equal effects keep their order."""
+    return round(abs(log(assumption.factor)), 2) if assumption.factor > 0 else 0
 
 
 def _on_the_survey(data: RegisterData) -> Assumption:
@@ -343,8 +349,8 @@ def _on_diagnosis(data: RegisterData) -> Assumption:
     if data.diagnosed_share:
         source = "estimated" if data.unseen.staged else "assumed"
         text = (
-            f"Of the people with HIV who ever injected drugs, the {source} share have been "
-            "diagnosed and are in the HIV register."
+            "Among people with HIV who ever injected drugs, the HIV register misses only those "
+            f"who are undiagnosed, and their share is as {source}."
         )
         departure = f"the share who have been diagnosed is one fifth lower than {source}"
     else:

@@ -42,7 +42,7 @@ def route_effects(data: RegisterData, posterior: xr.Dataset) -> list[Finding]:
         "in only one covariate. The ratios are estimated from the cases whose route of "
         "transmission is known. Unknown routes are imputed from these main effects"
         + (
-            ", and also from interactions and from later events such as death, which are not shown."
+            ", and from any interactions and later events, such as death, which are not shown."
             if data.spec.model.route_model == "full"
             else "."
         )
