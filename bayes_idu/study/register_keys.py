@@ -27,18 +27,35 @@ def _last_day(written: Any) -> Any:
 
 
 class RegisterTable(Section):
-    cases: Written = Field(description="Table: the register")
-    columns: dict[str, Text] = Field({}, description="The file's header for each of our columns")
+    cases: Written = Field(
+        description="Table: the HIV register, with one row for each diagnosis, or a published "
+        "table of counts"
+    )
+    columns: dict[str, Text] = Field(
+        {},
+        description="The names that your file uses for the standard columns, such as `year` and "
+        "`route`",
+    )
     routes: dict[str, Values] = Field(
-        {}, description="Values that mean idu, other or unknown; and rows to ignore"
+        {},
+        description="The values of the route of transmission that mean `idu`, `other` or "
+        "`unknown`. Rows with a value listed under `ignore` are left out",
     )
-    outcomes: dict[str, Values] = Field({}, description="Values that mean alive, dead or unknown")
+    outcomes: dict[str, Values] = Field(
+        {}, description="The values of the outcome that mean `alive`, `dead` or `unknown`"
+    )
     age_units: dict[str, Values] = Field(
-        {}, description="Codes that mean years, months, weeks, days or hours"
+        {},
+        description="The codes for the unit of age that mean `years`, `months`, `weeks`, `days` "
+        "or `hours`",
     )
-    groups: dict[str, dict[str, Values]] = Field({}, description="A column's levels, grouped")
+    groups: dict[str, dict[str, Values]] = Field(
+        {}, description="For any column, the levels to combine into groups"
+    )
     invalid_rows: Literal["refuse", "set_aside"] = Field(
-        "refuse", description='"refuse" impossible rows, or "set_aside" and count them'
+        "refuse",
+        description='What to do with rows that hold impossible values: `"refuse"` the register, '
+        'or `"set_aside"` those rows and report their number',
     )
     small_cd4: Literal["counts", "per_litre", "fractions"] | None = Field(
         None,
@@ -47,7 +64,9 @@ class RegisterTable(Section):
         "is treated as missing). By default this is decided from the values",
     )
     extracted: Annotated[datetime.date, BeforeValidator(_last_day)] | None = Field(
-        None, description="The day on which the register was cut, to allow for delays in reporting"
+        None,
+        description="The date on which the register was extracted. If it is given, the model "
+        "allows for reporting delay",
     )
 
     def options(self, cd4: bool, **others: Any) -> RegisterOptions:
