@@ -86,7 +86,7 @@ def test_no_layer_imports_from_one_above_it():
 
 def test_applying_and_verifying_a_reading_know_nothing_of_its_guesses():
     guessers = {a for a, b in IMPORTS if a.startswith("io.counts.") and ".guessing." in b}
-    assert guessers == {"io.counts.counting"}
+    assert guessers == {"io.counts.counting", "io.counts.long_form"}
 
 
 def test_there_is_no_circle_of_imports_even_for_type_checking():

@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_idu.api.reading import read_method
 from bayes_idu.engine.run import Run
 from bayes_idu.errors import InputError
 from bayes_idu.io.process_settings import borrowed_settings
@@ -49,8 +50,8 @@ class Study:
                 validate(find_method(changed.get("method")).schema, changed)
             except InputError as error:
                 raise InputError(f"In scenario '{scenario}': {error}") from None
-        self._method = method(Inputs(name, spec, folder, partial(_load_method, folder)))
-        self._method.finish_reading()
+        new_inputs = partial(Inputs, name, folder=folder, load_method=partial(_load_method, folder))
+        self._method = read_method(method, written, new_inputs)
         _limit_draws(self._method)
 
     @property
@@ -206,8 +207,15 @@ def _locate(key: str, value: Any, folder: Path) -> Any:
     if not (key.startswith(("data.", "priors.")) and isinstance(value, str | PathLike)):
         return value
     return (
-        Path(value).resolve() if Path(value).is_file() and not (folder / value).exists() else value
+        Path(value).resolve()
+        if _names_a_table(key, value) and not (folder / value).exists()
+        else value
     )
+
+
+def _names_a_table(key: str, value: str | PathLike[str]) -> bool:
+    """The cases may be a folder, as the input of ECDC's HIV Modelling Tool is."""
+    return Path(value).is_file() or (key == "data.cases" and Path(value).is_dir())
 
 
 def chosen_seed(study: Study, seed: int | None) -> int:

@@ -8,6 +8,15 @@ import numpy as np
 from bayes_idu.errors import InputError
 
 ROWS_SHOWN, NAMES_SHOWN = 8, 40
+LISTS_TO_FILL = "Put these lines in the study, and move each value of those rows into its list:"
+
+
+class FaultyCells(InputError):
+    """Some cells of a table cannot be read."""
+
+
+class UnclassedValues(InputError):
+    """The table reads, but the study has yet to say what some of its values mean."""
 
 
 @dataclass(frozen=True)
@@ -48,4 +57,6 @@ def refusal(name: str, rows: np.ndarray, faults: Sequence[Fault], closing: str =
         message = f"{name}, {lines[0]}"
     else:
         message = f"{name} has {len(lines)} faults:\n" + "\n".join(f"- {line}" for line in lines)
-    return InputError(f"{message}\n{closing}".rstrip())
+    needs_classes = all(LISTS_TO_FILL in fault.remedy for fault in faults)
+    kind = UnclassedValues if needs_classes else FaultyCells
+    return kind(f"{message}\n{closing}".rstrip())

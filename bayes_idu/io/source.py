@@ -77,6 +77,8 @@ class Source:
     key: str = "cases"
     """The study's key for the table. With `path_in_study`, it makes advice ready to paste."""
     path_in_study: str | None = None
+    place: str = ""
+    """The place of the study. In a table of several places, its rows are offered first."""
 
     def __post_init__(self) -> None:
         self._read_codes()
@@ -166,7 +168,8 @@ class Source:
         return tuple(dict.fromkeys(map(str, values)))
 
 
-OPTIONS = [f.name for f in fields(Source) if f.name not in ("origin", "key", "path_in_study")]
+_NOT_OPTIONS = ("origin", "key", "path_in_study", "place")
+OPTIONS = [field.name for field in fields(Source) if field.name not in _NOT_OPTIONS]
 
 
 def as_toml(value: object) -> str:

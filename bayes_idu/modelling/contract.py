@@ -20,7 +20,7 @@ import xarray as xr
 from bayes_idu.check import Check
 from bayes_idu.engine.cache import load_pytensor
 from bayes_idu.engine.forms import OwnDensity
-from bayes_idu.errors import InputError
+from bayes_idu.io.quantities.units import verify_inhabitants
 from bayes_idu.io.results.record import Record
 from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.description import Assumption, Description
@@ -140,7 +140,6 @@ class Method(ABC):
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
         self.interval = inputs.spec.interval
-        self._questions: tuple[Check, ...] = ()
 
     @classmethod
     def injectors(cls, settings: Mapping[str, Any]) -> Injectors | None:
@@ -149,13 +148,10 @@ class Method(ABC):
 
     def finish_reading(self) -> None:
         """Once the constructor is done: verify the tables, and keep what is in doubt."""
-        table, people = self.inputs.tables.get("data.inhabitants"), self.inputs.quantities
-        if table and self.rough_size > people["data.inhabitants"].point.sum(axis=1).max():
-            units = [(f"If they are in {u}", {"unit": u}) for u in ("thousands", "millions")]
-            raise InputError(
-                table.reading.question("the inhabitants are fewer than the size.", *units)
-            )
-        self._questions = tuple(self.inputs.close_tables())
+        if table := self.inputs.tables.get("data.inhabitants"):
+            inhabitants = self.inputs.quantities["data.inhabitants"].point.sum(axis=1).max()
+            verify_inhabitants(table, inhabitants, self.rough_size)
+        self.inputs.close_tables()
 
     @property
     def rough_size(self) -> float:
@@ -166,7 +162,7 @@ class Method(ABC):
     def understood(self) -> Record:
         """`record`, with what the reader did to the tables, and what it asks about them."""
         notes = dict.fromkeys([*self.inputs.notes, *self.record.notes])
-        cautions = self._questions + self.record.cautions
+        cautions = (*self.inputs.warning_of_questions(), *self.record.cautions)
         return replace(self.record, notes=tuple(notes), cautions=cautions)
 
     @property

@@ -20,8 +20,8 @@ from bayes_idu.study.quantities import (
     Quantity,
     WrittenQuantity,
     split_inline,
+    split_table,
 )
-from bayes_idu.study.quantity_tables import split_table
 from bayes_idu.study.roles import Role
 from bayes_idu.study.schema import StudyFile
 from bayes_idu.study.stored import plain, without_private
@@ -41,6 +41,8 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     tables: dict[str, Table] = field(default_factory=dict)
     """By key, while the study is read. Each has notes on what was done to it, and its doubts."""
+    sources: dict[str, Source] = field(default_factory=dict)
+    """By key, each table that was asked for, even if it was then refused."""
     questions: list[str] = field(default_factory=list)
     private: set[str] = field(default_factory=set)
     """Folded values that a few cases hold. They are not stored, even if the study quotes them."""
@@ -89,9 +91,12 @@ class Inputs:
             if option not in OPTIONS:
                 raise InputError(f"Unknown key '{key}.{option}'. {nearest(option, OPTIONS)}")
         options["key"] = key.split(".", 1)[1]
+        options["place"] = self.spec.place or ""
         if isinstance(origin, pd.DataFrame):
-            return Source(origin, **options)
-        return Source(self.path(key, origin), path_in_study=str(origin), **options)
+            self.sources[key] = Source(origin, **options)
+        else:
+            self.sources[key] = Source(self.path(key, origin), path_in_study=str(origin), **options)
+        return self.sources[key]
 
     def table(self, key: str, written: Any = None) -> Table:
         """Read a table: a file, a DataFrame, or a list of inline rows."""
@@ -103,8 +108,8 @@ class Inputs:
         self.tables[key] = table
         return table
 
-    def close_tables(self) -> list[Check]:
-        """Keep their notes, hold them to their totals, and return any warning of open questions."""
+    def close_tables(self) -> None:
+        """Keep their notes and their open questions, and hold them to their totals."""
         said = [
             f"{key}: {note}" for key, table in self.tables.items() for note in table.reading.notes
         ]
@@ -113,6 +118,8 @@ class Inputs:
             asked for table in self.tables.values() for asked in table.reading.open_questions()
         ]
         self.tables.clear()
+
+    def warning_of_questions(self) -> list[Check]:
         check = Check("to_confirm", "Guesses in reading", "Those that nothing confirms.", "reading")
         problem = "\n".join(f"TO CONFIRM in {question}" for question in self.questions)
         return [check.warn_if(True, len(self.questions), 0, problem)] if self.questions else []

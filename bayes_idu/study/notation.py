@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from bayes_idu.errors import InputError, nearest
+from bayes_idu.io.quantities.reading import FORMS
 from bayes_idu.study.beliefs import Belief, Estimate, Fixed, Named, Pert, Rate, Scale, Survey
 from bayes_idu.study.roles import Role
 
@@ -21,7 +22,6 @@ DISTRIBUTIONS = {
     "Uniform": ("lower", "upper"),
     "Triangular": ("lower", "c", "upper"),
 }
-FORMS = (("count", "of"), ("events", "person_years"), ("estimate", "lower", "upper"))
 KEYWORDS = frozenset({"dist", "min", "mode", "max", "mu", "sigma"}.union(*FORMS))
 _NEGLIGIBLE = 1e-9
 

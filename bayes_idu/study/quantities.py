@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.quantities.reading import read_quantity_rows
+from bayes_idu.io.table.tables import Table
 from bayes_idu.study.beliefs import Belief, Fixed
 from bayes_idu.study.notation import KEYWORDS, read_belief
 from bayes_idu.study.roles import Role
@@ -128,6 +130,11 @@ class WrittenQuantity:
 def inline_quantity(written: Any, role: Role, key: str) -> Quantity:
     """Read one belief, or an inline table whose keys are years or groups."""
     return split_inline(written, key).read(role)
+
+
+def split_table(table: Table, key: str) -> WrittenQuantity:
+    rows = read_quantity_rows(table, key)
+    return WrittenQuantity(key, rows.places, rows.labels, rows.values)
 
 
 def split_inline(written: Any, key: str) -> WrittenQuantity:

@@ -245,7 +245,7 @@ def test_a_risk_that_was_renamed_may_be_over_five_years(answer):
 def test_life_tables_side_by_side_may_share_their_ages(answer):
     rows = "".join(f"{age},0.1,2,,0.1,1\n" for age in range(20, 60))
     table = f"Alter,Männer,,,Frauen,\nx,mx,qx,,mx,qx\n{rows}"
-    found = CASES.assign(sex=["male", "female"] * 4)
+    found = pd.concat([CASES.assign(sex="male"), CASES.assign(sex="female")])
     risks = answer("mortality", table, REFUSED, "per 1000,", data__cases=found).data.mortality
     assert dict(zip(risks.sexes, risks.risk[5, 0], strict=True)) == pytest.approx(
         {"male": 0.002, "female": 0.001}

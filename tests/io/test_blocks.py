@@ -90,8 +90,9 @@ def test_a_line_list_with_years_in_its_names_is_one_block(read, cells):
 
 
 def test_blocks_side_by_side_with_other_rows_get_no_line(read):
-    with pytest.raises(bayes_idu.InputError, match=r"Make the rows alike\. $"):
+    with pytest.raises(bayes_idu.InputError, match="2 columns named 'route'") as refusal:
         read("route,2015,2016,route,2017,2018\nIDU,10,11,MSM,70,72\nMSM,60,62,IDU,12,9\n")
+    assert "file =" not in str(refusal.value)
 
 
 def test_a_case_is_never_taken_for_the_names_of_a_block(read):

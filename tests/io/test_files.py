@@ -210,7 +210,7 @@ def test_choice_of_sheet(tmp_path):
     workbook(path, **{str(year): [["name", "count"], ["North", year]] for year in (2019, 2020)})
     for sheet in ("2020", 2020, 2):
         assert contents(read_table(Source(path, sheet=sheet))) == {"North": 2020}
-    with pytest.raises(InputError, match=r"several sheets: '2019', '2020'.*sheet = "):
+    with pytest.raises(InputError, match=r'(?s)sheet = "2019".*sheet = "2020"'):
         read_table(Source(path))
     with pytest.raises(InputError, match="no sheet 0"):
         read_table(Source(path, sheet=0))

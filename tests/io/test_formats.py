@@ -159,9 +159,8 @@ def test_a_far_cell_in_ods_is_refused_but_empty_rows_are_not(tmp_path):
     ],
 )
 def test_a_weak_guess_of_the_code_page_is_asked_about(reader, labels, encoding):
-    table = ("year,route,sex\n" + "".join(f"2010,IDU,{x}\n" for x in labels.split())).encode(
-        encoding
-    )
+    rows = "".join(f"2010,IDU,{sex},20\n" for sex in labels.split())
+    table = f"year,route,sex,count\n{rows}".encode(encoding)
     assert "too little text to tell its encoding" in reader.refusal("register", table)
     cases = reader.method("register", table, {"encoding": encoding}).data.cases
     assert set(cases["sex"]) == set(labels.lower().split())

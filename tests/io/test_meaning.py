@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 import bayes_idu
 from bayes_idu import InputError
 from bayes_idu.api.study import method_of
-from bayes_idu.io.counts import counting
+from bayes_idu.io.counts import counting, long_form
 from bayes_idu.io.register import published
-from bayes_idu.io.table import blocks, opening
+from bayes_idu.io.table import blocks, fill_down, opening
 from bayes_idu.study.files import bundled_studies
 
 YEARS, ROUTES = range(2014, 2019), ["IDU", "MSM", "Heterosexual", "Unknown"]
@@ -61,7 +61,8 @@ def asked(read, written):
 def pasted(message, condition, table):
     """The options of the line that follows a condition."""
     lines = message.splitlines()
-    (line,) = [lines[at + 1] for at, text in enumerate(lines) if condition in text]
+    offers = [(text, line) for text, line in pairwise(lines) if text.endswith(", write")]
+    (line,) = [line for text, line in offers if condition in text]
     (written,) = tomllib.loads(line).values()
     return written | {"file": table}
 
@@ -543,13 +544,13 @@ def test_init_writes_the_reading_down_and_a_stated_reading_consults_no_guess(
     assert study["method"] == "register" and "move each value" not in draft
     guesses = [
         (module, name)
-        for module in (blocks, counting, opening, published)
+        for module in (blocks, counting, fill_down, long_form, opening, published)
         for name in vars(module)
         if "guess_" in name
     ]
-    assert len(guesses) == 7
+    assert len(guesses) == 8
     for module, name in guesses:
-        monkeypatch.setattr(module, name, None)
+        monkeypatch.setattr(module, name, lambda *_, **__: pytest.fail("A guess was consulted."))
     method = register(study["data"]["cases"], columns=study["data"]["columns"])
     assert method.record.figures["cases"] == people and not questions(method)
 
@@ -707,6 +708,7 @@ def layouts(draw):
     return table.astype(str), truth["count"].sum()
 
 
+@pytest.mark.usefixtures("untried_lines")
 @given(layouts())
 @settings(max_examples=150)
 def test_in_any_layout_the_count_is_right_or_refused_or_asked_about(case):
@@ -718,6 +720,7 @@ def test_in_any_layout_the_count_is_right_or_refused_or_asked_about(case):
     assert method.record.figures["cases"] == people or questions(method)
 
 
+@pytest.mark.usefixtures("untried_lines")
 @given(
     st.integers(0, 999),
     st.sampled_from([["H1", "H2"], ["men 15-34", "women 15-34"], ["", "yes"], [*"abcde"]]),

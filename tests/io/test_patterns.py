@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayes_idu.io.drafts.study import draft_study
 from bayes_idu.io.lists.period_names import in_order_of_time
 from bayes_idu.io.source import Source
-from bayes_idu.study.drafts import draft_study
 
 COUNTS = [31, 22, 7, 18, 5, 4, 2]
 FLAGS = np.repeat([[p >> k & 1 for k in range(3)] for p in range(1, 8)], COUNTS, axis=0)

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 import bayes_idu
 from bayes_idu import InputError
 from bayes_idu.api.study import method_of
+from bayes_idu.io.drafts.study import draft_study
 from bayes_idu.io.source import Source
 from bayes_idu.report.masking import Masked
 from bayes_idu.report.page import render
 from bayes_idu.report.suppression import suppress
-from bayes_idu.study.drafts import draft_study
 from bayes_idu.study.listing import priors_listing
 
 OTHERS = (

@@ -11,6 +11,7 @@ from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.headings import is_other_measure
 from bayes_idu.io.table.reading import Answer
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import fold
 
 MOST_OFFERED = 4
 
@@ -51,14 +52,23 @@ def only(table: Table, name: str, *labels: str) -> dict[str, object]:
 
 
 def one_label_each(counted: Counted, name: str, derived: str | None = None) -> list[Answer]:
-    """The likeliest to hold everyone come first. Labels that may name people are not offered."""
+    """Offer to read one label alone. Labels that may name people are not offered.
+
+    The study's own place comes first, and then the labels that are likeliest to hold everyone.
+    """
     table = counted.table
     if identifies(name, table.column(name)):
         return []
     sums = pd.Series(counted.people).groupby(table.text(name)).sum().sort_values(ascending=False)
     labels = sorted(map(str, sums.index), key=is_other_measure)
+    labels.sort(key=lambda label: not is_the_place(table, label))
     return [
         (f"If the people to count are those of '{label}'", only(table, name, label))
         for label in labels[:MOST_OFFERED]
         if label != derived
     ]
+
+
+def is_the_place(table: Table, label: str) -> bool:
+    """Tell whether a label names the place of the study."""
+    return bool(table.source.place) and fold(label) == fold(table.source.place)

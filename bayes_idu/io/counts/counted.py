@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayes_idu.io.counts.shape import cells_of
 from bayes_idu.io.faults import Fault
 from bayes_idu.io.table.numbers import bare_count
+from bayes_idu.io.table.shape import cells_of
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import is_missing
 
@@ -40,6 +40,19 @@ class Counted:
     """Whether the method reads other numbers of each row too."""
     needed: Sequence[str] = ()
     """The keys that the method cannot do without, so that their total alone is of no use."""
+    series: str = ""
+    """A key whose labels the method knows one by one, such as diagnoses, their strata and deaths.
+    No guess takes one of them for a total."""
+    series_of_parts: Sequence[Sequence[str]] = ()
+    """Sets of those labels. Within a set, no person is counted twice."""
+
+    def partitions(self) -> list[Self]:
+        """Return each set of rows whose figures may be added to each other."""
+        if not self.series:
+            return [self]
+        cells = self.table.column(self.series)
+        rows = [cells.holds(*labels) & (self.people > 0) for labels in self.series_of_parts]
+        return [self.subset(own) for own in rows if own.any()]
 
     def subset(self, rows: np.ndarray) -> Self:
         return replace(self, table=self.table.subset(rows), people=self.people[rows])
@@ -57,7 +70,7 @@ class Counted:
         """Those that split the rows, and of which the study does not say how to read them."""
         table = self.table
         stated = {*map(table.find, [*(table.source.where or ()), *(table.source.sum_over or ())])}
-        stated |= set(self.looked_up)
+        stated |= {*self.looked_up, self.series}
         return [name for name in names if name not in stated and table.column(name).level_count > 1]
 
     def unproved(self, names: Sequence[str]) -> list[str]:

@@ -1,24 +1,37 @@
 """From a table to its people, for every method: guess, apply, verify."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
+from bayes_idu.errors import InputError
 from bayes_idu.io import limits
 from bayes_idu.io.counts import applying
 from bayes_idu.io.counts.counted import MOST_PEOPLE, Counted, read_counts, try_counts
-from bayes_idu.io.counts.guessing import across as wide
-from bayes_idu.io.counts.guessing.count import ask_about_namesakes, guess_count, guess_fill_down
+from bayes_idu.io.counts.guessing.count import ask_about_namesakes, guess_count
 from bayes_idu.io.counts.guessing.totals import guess_totals
-from bayes_idu.io.counts.shape import classifying_columns
+from bayes_idu.io.counts.long_form import COUNT
 from bayes_idu.io.counts.verifying import measures, overlaps
 from bayes_idu.io.faults import listed
+from bayes_idu.io.table.fill_down import with_labels_filled
+from bayes_idu.io.table.shape import classifying_columns
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.table.years import years_among
 
-COUNT = "count"
-"""The name of the counts, once they no longer run across the top."""
+
+class Measure(Enum):
+    """What a table's figures are. It decides which rules can verify them."""
+
+    NEW_PEOPLE = auto()
+    """People who are each counted in one year only, such as diagnoses or deaths."""
+    PEOPLE = auto()
+    """People who may be counted in every year, such as clients in treatment."""
+    INHABITANTS = auto()
+    SAMPLE = auto()
+    """The size of a survey or a cohort, which may well be 100 in every year."""
+    OTHER = auto()
+    """Figures that need not add up, such as prevalences."""
 
 
 def count_column(table: Table, used: Sequence[str], known_by_name: str | None = None) -> str | None:
@@ -44,20 +57,17 @@ def count_people(
         table.note(f"Each row of {table.name} is read as one person.")
         table.reading.people = (len(table),)
         return Counted(table, None, np.ones(len(table), dtype=np.int64), used)
-    if names := table.reading.settle("fill_down", lambda: guess_fill_down(table, used, column)):
-        table.note(f"An empty cell in {listed(names)} takes the label above it.")
-    filled = table.filled_down(names)
+    filled = with_labels_filled(table, used, column)
     stated = map(filled.require, table.source.sum_over or ())
     keys = classifying_columns(filled, [*dict.fromkeys([*used, *stated])], [column])
     added = [name for name in keys if name not in used]
     people = np.nan_to_num(try_counts(filled, column)[0])
     counted = Counted(filled, column, people, keys, added, needed=needed)
+    if table.source.unit not in (None, "as_is"):
+        raise InputError(f"{table.name} must count people one by one. Remove the option unit.")
     measures.refuse_other_measures(counted)  # before a rate is refused as no whole number
     counted = replace(counted, people=read_counts(filled, column))
-    measures.refuse_percentages(counted)  # before a share of 50 is taken for a total
-    counted = overlaps.verify(counted_once(counted))
-    measures.refuse_percentages(counted)
-    measures.ask_about_running_totals(counted)
+    counted = verified(counted, Measure.NEW_PEOPLE)
     limits.check_people(table.name, int(counted.people.sum()), MOST_PEOPLE)
     table.note(
         f"{table.name} is read as a table of counts, with the people of each row in '{column}'."
@@ -75,6 +85,25 @@ def _ask_about_options_for_counts(table: Table) -> None:
         finding = f"only a table of counts has a use for {listed(idle)}, and it is not read as one."
         without = {"count": ""} | dict.fromkeys(idle)
         table.reading.doubt(finding, ("If each row is one person", without))
+
+
+def verified(counted: Counted, measure: Measure) -> Counted:
+    """Return the rows that count different people. What cannot be right is refused or asked about.
+
+    This is the one step in which every kind of table loses its totals, and is tested for overlaps,
+    percentages and running totals.
+    """
+    may_be_shares = measure in (Measure.NEW_PEOPLE, Measure.PEOPLE)
+    if may_be_shares:
+        measures.refuse_percentages(counted)  # before a share of 50 is taken for a total
+    counted = counted_once(counted, additive=measure is not Measure.OTHER)
+    if measure not in (Measure.SAMPLE, Measure.OTHER):
+        counted = overlaps.verify(counted)
+    if may_be_shares:
+        measures.refuse_percentages(counted)
+    if measure is Measure.NEW_PEOPLE:
+        measures.ask_about_running_totals(counted)
+    return counted
 
 
 def counted_once(counted: Counted, additive: bool = True) -> Counted:
@@ -98,29 +127,6 @@ def rows_of_different_people(table: Table, inhabitants: str, keys: Sequence[str]
     counted = Counted(
         table, inhabitants, table.numbers(inhabitants, minimum=1), keys, has_more_numbers=True
     )
-    counted = overlaps.verify(counted_once(counted))
+    counted = verified(counted, Measure.INHABITANTS)
     overlaps.ask_about_groups(counted, keys)
     return counted.table
-
-
-def with_counts_down(table: Table, across: Sequence[str], labels: Mapping[str, list[str]]) -> Table:
-    """Give each count of the columns `across` a row. `labels` are as for `applying.unfolded`."""
-    table.reading.settle("empty", lambda: wide.guess_empty(table, across))
-    counts = applying.counts_across(table, across)
-    return applying.unfolded(wide.without_other_numbers(table, across), labels, counts, COUNT)
-
-
-def with_groups_down(table: Table) -> Table:
-    """Return the table with a column "group", if the study names columns of counts `across`."""
-    across = [table.require(name) for name in table.source.across or ()]
-    name = (table.source.headings or ["group"])[-1]
-    return with_counts_down(table, across, {name: across}) if across else table
-
-
-def with_years_down(table: Table, across: Sequence[str], name: str) -> Table:
-    """For any numbers, and gaps among them. They come to stand in the column `name`."""
-    years = years_among([part for column in across for part in table.heading(column)])
-    labels = [max(table.heading(column)[::-1], key=years.__contains__) for column in across]
-    table = wide.without_other_numbers(table, across)
-    values = {column: table.numbers(column, empty_ok=True) for column in across}
-    return applying.unfolded(table, {"year": labels}, values, name)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_idu.io.formats import delimited, frames, mark, packages, packing, workbook
+from bayes_idu.io.formats import delimited, frames, mark, packages, packing, series, workbook
 from bayes_idu.io.formats.columns import RawTable
 from bayes_idu.io.source import Source
 
@@ -16,8 +16,15 @@ def read_raw_table(source: Source) -> tuple[RawTable, str]:
     if isinstance(source.origin, pd.DataFrame):
         raw = frames.from_frame(source.origin, source.name)
         return raw, frames.checksum(raw)
-    saved = packing.read_bytes(Path(source.origin))
-    return _parse(packing.unpack(saved, source.name), source), hashlib.sha256(saved).hexdigest()
+    path = Path(source.origin)
+    if path.is_dir():
+        files = series.files_in_folder(path)
+        return series.read(files, source, _parse), series.checksum(files)
+    saved = packing.read_bytes(path)
+    checksum = hashlib.sha256(saved).hexdigest()
+    if files := series.files_in_zip(saved, source.name):
+        return series.read(files, source, _parse), checksum
+    return _parse(packing.unpack(saved, source.name), source), checksum
 
 
 def _parse(content: bytes, source: Source) -> RawTable:

@@ -1,8 +1,8 @@
 """A column as its distinct values, so that each is parsed once however many rows hold it."""
 
 import datetime
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, Self
@@ -15,6 +15,8 @@ import pyarrow.compute as pc
 from bayes_idu.io.words import fold, tidy
 
 BLANKS = " \t\r\n\v\f\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
+FOOTER_ROWS = 200
+"""The most rows of notes that may stand below a table."""
 EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
 
 
@@ -121,6 +123,8 @@ class RawTable:
     merged: Sequence[int] = ()
     """The columns that have a cell merged over several rows."""
     title: str = ""
+    overlong: Mapping[int, str] = field(default_factory=dict)
+    """Last rows with more cells than there are names, each with its refusal. They may be notes."""
 
 
 def as_text(value: object) -> str:

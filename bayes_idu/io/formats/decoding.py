@@ -140,4 +140,7 @@ def _refuse_binary(content: bytes, name: str) -> None:
 
 
 def _remedy(source: Source) -> str:
-    return f"Save it as UTF-8, or give its encoding in the study:\n{source.line(encoding='cp1252')}"
+    return (
+        "Save it as UTF-8, or give its encoding in the study. If it is in Western European script, "
+        f"write\n{source.line(encoding='cp1252')}"
+    )

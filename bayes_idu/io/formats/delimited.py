@@ -14,7 +14,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io import limits
 from bayes_idu.io.faults import name_rows
 from bayes_idu.io.formats.arrow_memory import arrow_reader
-from bayes_idu.io.formats.columns import BLANKS, Column, RawTable
+from bayes_idu.io.formats.columns import BLANKS, FOOTER_ROWS, Column, RawTable
 from bayes_idu.io.formats.decoding import to_utf8
 from bayes_idu.io.formats.dialect import find_separator
 from bayes_idu.io.formats.header import ROWS_SEARCHED, find_header
@@ -42,9 +42,14 @@ def read(content: bytes, source: Source) -> RawTable:
     header, names = found.last_row, found.names
     limits.check_shape(name, 0, len(names))
     body = _read_regular(content, separator, len(names), header + 1)
+    overlong: dict[int, str] = {}
     if body is None:
         body, widths, filled = _read_irregular(content, separator, name, len(names), header + 1)
-        notes += _judge_widths(widths, filled, len(names), header + 2, source, separator)
+        overlong = _judge_long_rows(widths, filled, len(names), header + 2, source, separator)
+        if ((widths < len(names)) & (filled > 1)).any():
+            notes += (
+                f"{name} has rows with fewer cells than names. Their last cells count as empty.",
+            )
         _refuse_cut_off(content, widths, len(names), header + 2, name)
     rows = np.arange(sum(map(len, body[0]))) + header + 2
     if b'"' in content:
@@ -54,7 +59,14 @@ def read(content: bytes, source: Source) -> RawTable:
         return Column.from_text(pa.chunked_array([chunk.cast(TEXT) for chunk in body[at]], TEXT))
 
     return RawTable(
-        names, column, rows, notes, separator, headings=found.headings, title=found.title
+        names,
+        column,
+        rows,
+        notes,
+        separator,
+        headings=found.headings,
+        title=found.title,
+        overlong=overlong,
     )
 
 
@@ -134,29 +146,33 @@ def _last_filled(row: list[str]) -> int:
     return place
 
 
-def _judge_widths(
+def _judge_long_rows(
     widths: np.ndarray,
     filled: np.ndarray,
     width: int,
     first_row: int,
     source: Source,
     separator: str,
-) -> tuple[str, ...]:
-    """Refuse rows whose cells may have slid into the next column."""
-    name, long = source.name, filled > width
+) -> dict[int, str]:
+    """Refuse rows whose cells may have slid into the next column.
+
+    Those near the end and below an empty row may be footnotes, and are returned with that refusal.
+    """
+    is_long = filled > width
     if ((widths == width) & (filled > 1)).any():
-        long |= (widths > width) & (filled == width)
-    if long.any():
-        example = source.line(separator=";")
-        raise InputError(
-            f"{name}, {name_rows(np.flatnonzero(long) + first_row)}: more cells than the "
-            f"{width} column names in row {first_row - 1}. Name every column, and put quotation "
-            f"marks around any cell that holds {separator!r}. If that is not the separator, "
-            f"give it in the study: {example}"
-        )
-    if ((widths < width) & (filled > 1)).any():
-        return (f"{name} has rows with fewer cells than names. Their last cells count as empty.",)
-    return ()
+        is_long |= (widths > width) & (filled == width)
+    if not is_long.any():
+        return {}
+    places = np.flatnonzero(is_long)
+    refusal = (
+        f"{source.name}, {name_rows(places + first_row)}: more cells than the {width} column "
+        f"names in row {first_row - 1}. Name every column, and put quotation marks around any "
+        f"cell that holds {separator!r}."
+    )
+    may_be_notes = (filled[: places[0]] == 0).any() and len(filled) - places[0] <= FOOTER_ROWS
+    if not may_be_notes:
+        raise InputError(refusal)
+    return dict.fromkeys((places + first_row).tolist(), refusal)
 
 
 def _refuse_cut_off(

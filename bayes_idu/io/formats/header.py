@@ -9,7 +9,7 @@ from itertools import accumulate
 from bayes_idu.errors import InputError
 from bayes_idu.io.source import Source
 from bayes_idu.io.table.periods import period_named
-from bayes_idu.io.table.years import years_among
+from bayes_idu.io.table.years import yearly_dates_among, years_among
 from bayes_idu.io.words import NO, YES, fold, is_missing
 
 ROWS_SEARCHED = 200
@@ -65,9 +65,10 @@ def _continues_below(upper: Row, lower: Row, body: Sequence[Row]) -> bool:
         if cell and 2 * sum(map(_is_datum, column)) > len(column) > 0
     ]
     # Words beside the years, as Total and Per cent, are names too.
-    years = years_among(over_values)
+    years = years_among(over_values) | yearly_dates_among(over_values)
     times = {years.get(cell) or period_named(cell) for cell in over_values if _is_dated(cell)}
-    if gaps and None not in times and len(times) > 1:
+    is_repeated = len(set(names)) < len(names)
+    if (gaps or is_repeated) and None not in times and len(times) > 1:
         return not lower[0]
     return bool(over_values) and not any(
         is_value(cell) or (cell and is_missing(cell)) or (_is_datum(cell) and len(cell) > 1)

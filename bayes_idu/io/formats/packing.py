@@ -6,6 +6,8 @@ import io
 import lzma
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -13,6 +15,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io import limits
 
 BLOCK = 2**24
+ZIP = b"PK\x03\x04"
 DAMAGE = (
     OSError,
     EOFError,
@@ -26,8 +29,6 @@ WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 
 
 def read_bytes(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name the file that holds the table.")
     try:
         size = path.stat().st_size
         limits.check_bytes(path.name, size)
@@ -47,7 +48,7 @@ def read_bytes(path: Path) -> bytes:
 
 def unpack(content: bytes, name: str) -> bytes:
     """Return the content of a compressed file or single-file zip, and anything else as it is."""
-    try:
+    with refusing_damage(name):
         if content.startswith(b"\x1f\x8b"):
             # The last four bytes of a cut-off file are no size, so the stream is counted.
             content = _drain(gzip.GzipFile(fileobj=io.BytesIO(content)), name)
@@ -56,32 +57,42 @@ def unpack(content: bytes, name: str) -> bytes:
         elif content.startswith(b"\xfd7zXZ"):
             with lzma.open(io.BytesIO(content)) as stream:
                 content = _drain(stream, name)
-        elif content.startswith(b"PK\x03\x04"):
+        elif content.startswith(ZIP):
             content = _unzip(content, name)
+    return content
+
+
+@contextmanager
+def refusing_damage(name: str) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except DAMAGE:
         raise InputError(
             f"{name} is damaged or incomplete, and cannot be unpacked. Copy or export it again."
         ) from None
-    return content
 
 
 def _unzip(content: bytes, name: str) -> bytes:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if WORKBOOK_PARTS & set(archive.namelist()):
         return content
-    members = [member for member in archive.infolist() if _is_payload(member)]
+    members = [member for member in archive.infolist() if is_payload(member)]
     if len(members) != 1:
         raise InputError(f"{name} holds {len(members)} files. Unpack it and name one of them.")
-    if members[0].flag_bits & 1:
+    return read_member(archive, members[0], name)
+
+
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> bytes:
+    if member.flag_bits & 1:
         raise InputError(f"{name} has a password. Unpack it and name the unpacked file.")
-    limits.check_bytes(name, members[0].file_size)
-    with archive.open(members[0]) as stream:
+    limits.check_bytes(name, member.file_size)
+    with archive.open(member) as stream:
         return _drain(stream, name)
 
 
-def _is_payload(member: zipfile.ZipInfo) -> bool:
+def is_payload(member: zipfile.ZipInfo) -> bool:
     path = PurePosixPath(member.filename)
     return not (member.is_dir() or "__MACOSX" in path.parts or path.name.startswith("."))
 

@@ -23,6 +23,7 @@ from bayes_idu.io.words import fold
 
 ZIPPED, LEGACY = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (*DAMAGE, ParseError, LookupError, struct.error, xlrd.XLRDError, CompDocError)
+MOST_SHEETS_OFFERED = 8
 
 
 def recognises(content: bytes) -> bool:
@@ -95,11 +96,14 @@ def _choose(book: Any, source: Source) -> Any:
     filled = [sheet for sheet in sheets if sheet.height]
     tables = [sheet for sheet in filled if sheet.height > 1 and sheet.width > 1] or filled
     if len(tables) > 1:
-        example = source.line(sheet=tables[0].name)
+        offers = [
+            f"If the table is on '{sheet.name}', write\n{source.line(sheet=sheet.name)}"
+            for sheet in tables[:MOST_SHEETS_OFFERED]
+        ]
         raise InputError(
             f"{source.name} has tables on several sheets: "
             f"{', '.join(repr(sheet.name) for sheet in tables)}. "
-            f"Choose one in the study: {example}"
+            "Choose one with the table's option sheet.\n" + "\n".join(offers)
         )
     return tables[0] if tables else book.get_sheet_by_index(0)
 

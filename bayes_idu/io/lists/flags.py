@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_idu.io.counts.shape import repeats_in
 from bayes_idu.io.faults import Fault, listed, refusal
 from bayes_idu.io.table.headings import is_called_count, is_surely_count
+from bayes_idu.io.table.shape import repeats_in
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import NO, YES, fold, folded
 

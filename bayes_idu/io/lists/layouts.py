@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.shape import cells_of, combined, repeats_in
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.lists.flags import flag_columns, read_flags
 from bayes_idu.io.results.record import SMALLEST_SHOWN
 from bayes_idu.io.table.identifiers import find_identifier, people_of_rows
+from bayes_idu.io.table.shape import cells_of, combined, repeats_in
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import header_key, is_missing
 

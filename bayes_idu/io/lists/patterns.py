@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.counting import read_counted, with_groups_down
-from bayes_idu.io.counts.shape import repeats_in
+from bayes_idu.io.counts.counting import read_counted
+from bayes_idu.io.counts.long_form import with_groups_down
 from bayes_idu.io.counts.verifying.overlaps import ask_about_groups
 from bayes_idu.io.faults import listed
 from bayes_idu.io.lists.false_lists import Marks, ask_if_lists, without_constants, without_traits
@@ -23,6 +23,7 @@ from bayes_idu.io.lists.flags import (
 from bayes_idu.io.lists.layouts import as_flag_columns
 from bayes_idu.io.table.headings import describes_a_person, is_called_count
 from bayes_idu.io.table.identifiers import ask_about_repeats, people_of_rows, restarts_each_year
+from bayes_idu.io.table.shape import repeats_in
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import is_missing
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayes_idu.io.faults import Fault
+from bayes_idu.io.faults import LISTS_TO_FILL, Fault
 from bayes_idu.io.source import as_toml
 from bayes_idu.io.table.periods import Period
 from bayes_idu.io.table.tables import Table
@@ -59,5 +59,6 @@ def lists_to_fill(
 ) -> str:
     """Return the remedy for values that need a class: the study's lists, and the values."""
     lists = (f"{name} = {as_toml([*stated.get(name, ())])}" for name in names)
-    remedy = "Put these lines in the study, and move each value of those rows into its list:"
-    return "\n".join([remedy, f"[data.{key}]", *lists, *(f"# {as_toml(v)}," for v in values)])
+    return "\n".join(
+        [LISTS_TO_FILL, f"[data.{key}]", *lists, *(f"# {as_toml(v)}," for v in values)]
+    )

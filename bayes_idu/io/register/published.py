@@ -1,25 +1,24 @@
 """Published tables of diagnoses, with their routes or years across the top."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counted import try_counts
-from bayes_idu.io.counts.counting import COUNT, with_counts_down
 from bayes_idu.io.counts.guessing.across import counting_columns, early_total, years_across
-from bayes_idu.io.counts.shape import NEARLY_FULL, cross_classifies, repeats_in
+from bayes_idu.io.counts.guessing.headings import UNKNOWN_ROLE, role_of_headings
+from bayes_idu.io.counts.long_form import COUNT, settle_headings, with_counts_down
 from bayes_idu.io.register.layout import Layout, find_layout, suggest
 from bayes_idu.io.register.no_routes import with_only_routes, without_ignored_columns
-from bayes_idu.io.register.options import ROLES, RegisterOptions
+from bayes_idu.io.register.options import ROLES, RegisterOptions, by_value
 from bayes_idu.io.register.routes import classify, vocabulary
-from bayes_idu.io.table.headings import counts_something_else, is_called_total
+from bayes_idu.io.table.headings import counts_something_else, is_called_total, is_no_count
 from bayes_idu.io.table.identifiers import is_named_identifier, numbers_the_rows
 from bayes_idu.io.table.numbers import is_numeric
-from bayes_idu.io.table.periods import period_named
+from bayes_idu.io.table.shape import NEARLY_FULL, cross_classifies, repeats_in
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.table.years import A_YEAR, years_among
-from bayes_idu.io.words import SEXES, fold, header_key, is_missing
+from bayes_idu.io.words import SEXES, fold, header_key
 
 MOST_ROWS = 20_000
 
@@ -40,15 +39,10 @@ def with_a_row_for_each_count(
     across = reading.settle("across", lambda: _guess_across(table, layout, options))
     if not (across := [*map(table.require, across)]):
         return table, options
-    rows = _rows_of_heading(table, across)
-    roles = reading.settle("headings", lambda: _guess_headings(table, rows, layout, options))
-    if len(set(roles)) != len(rows) or set(roles) & (set(layout.headers) - {"route"}):
-        raise InputError(
-            f"{table.name} has {len(rows)} row{'s' * (len(rows) > 1)} of headings, read as "
-            f"{' and '.join(roles)}. Each must be of something that stands nowhere else. Name "
-            'them from the top down in the option headings, as ["year", "route"].'
-        )
-    labels = {r: _years(row) if r == "year" else row for r, row in zip(roles, rows, strict=True)}
+    taken = [role for role in layout.headers if role != "route"]
+    guess = partial(_guess_headings, table, layout=layout, options=options)
+    labels = settle_headings(table, across, guess, taken)
+    roles = list(labels)
     if "route" not in roles and (
         header := layout.first("route") or suggest(table, layout, "route")
     ):
@@ -82,7 +76,9 @@ def _year_columns(table: Table, layout: Layout, years: list[str]) -> list[str]:
 def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> list[str]:
     """Return the columns of counts, if the table has several and no column of routes."""
     taken = {h for role, own in layout.headers.items() if role != "route" for h in own}
-    across = counting_columns(table, [name for name in table.distinct_columns if name not in taken])
+    free = [name for name in table.distinct_columns if name not in taken]
+    stated = [name for name in free if _names_a_stated_route(table, name, options)]
+    across = counting_columns(table, free, stated)
     if "year" not in layout.headers or "route" in options.columns or _has_routes(table, layout):
         return []
     others = [name for name in table.distinct_columns if name not in across]
@@ -128,39 +124,23 @@ def _has_routes(table: Table, layout: Layout) -> bool:
     )
 
 
-def _rows_of_heading(table: Table, across: Sequence[str]) -> list[list[str]]:
-    """One that is the same throughout is a title. A heading over both, as Total, is the upper."""
-    headings = [table.heading(name) for name in across]
-    split = [parts for parts in headings if len(parts) > 1]
-    varying = [at for at in (0, 1) if len({parts[at] for parts in split}) > 1]
-    if len(varying) == 2:
-        return [[(*parts, "")[at] for parts in headings] for at in varying]
-    return [[parts[0 if varying == [0] else -1] for parts in headings]]
-
-
 def _guess_headings(
     table: Table, rows: list[list[str]], layout: Layout, options: RegisterOptions
 ) -> list[str]:
-    """Say what each row of the heading stands for."""
-    known, roles = vocabulary("", options.routes), [""] * len(rows)
+    """Say what each row of the heading stands for. A row that names injectors is of routes."""
+    known = vocabulary("", options.routes)
+    roles = [""] * len(rows)
     names_injectors = [any(classify(text, known) == "idu" for text in row) for row in rows]
     for at in sorted(range(len(rows)), key=lambda at: not names_injectors[at]):
-        named = [text for text in rows[at] if text and not is_called_total(text)]
-        years = years_among(named)
-        if named and all(text in years or A_YEAR.search(text) for text in named):
-            roles[at] = "year"
-        elif not names_injectors[at] and any(
-            fold(text) in SEXES and fold(text) != "other" for text in named
-        ):
-            roles[at] = "sex"
-        elif named and all(any(map(str.isdigit, text)) or is_missing(text) for text in named):
-            roles[at] = "age"
-        else:
+        roles[at] = role_of_headings(rows[at], may_be_sexes=not names_injectors[at])
+        if roles[at] == UNKNOWN_ROLE:
             roles[at] = "group" if _has_routes(table, layout) or "route" in roles else "route"
     return roles
 
 
-def _years(row: list[str]) -> list[str]:
-    """In a row that is known to be of years, a heading with one year stands for it."""
-    plain = {*years_among(row), *filter(period_named, row)}
-    return [t if t in plain or len(y := A_YEAR.findall(t)) != 1 else y[0] for t in row]
+def _names_a_stated_route(table: Table, name: str, options: RegisterOptions) -> bool:
+    """What the study lists as a route is one, whatever its heading may also suggest."""
+    stated = by_value(options.routes)
+    parts = table.heading(name)
+    others = [part for part in parts if fold(part) not in stated]
+    return len(others) < len(parts) and not is_no_count(" ".join(others))

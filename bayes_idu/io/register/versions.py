@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_idu.io.counts.shape import MOST_ROWS_JUDGED, repeats_in
 from bayes_idu.io.register.layout import WITHDRAWN, Layout
 from bayes_idu.io.register.log import Adjustment
 from bayes_idu.io.table.identifiers import ask_about_repeats, refuse_false_repeats
+from bayes_idu.io.table.shape import MOST_ROWS_JUDGED, repeats_in
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold, is_missing
 

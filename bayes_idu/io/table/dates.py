@@ -274,10 +274,13 @@ def _only(values: set[int] | set[float]) -> float:
 
 
 def _unclear(table: Table) -> tuple[str, str]:
-    example = table.source.line(dates="day_first")
+    offers = "\n".join(
+        f"If dates have the {order.replace('_', ' ')}, write\n{table.source.line(dates=order)}"
+        for order in DATE_ORDERS
+    )
     return (
         "the year has two digits and could stand first or last",
-        f"Write it with four digits, or give the order in the study:\n{example}",
+        f"Write it with four digits, or give the order in the study.\n{offers}",
     )
 
 

@@ -133,4 +133,5 @@ def refuse_false_repeats(
 
 
 def _or_no_identifier(table: Table) -> str:
-    return f"or if each row is another person, write\n{table.source.line(id='')}"
+    line = table.source.line(id="")
+    return f"or say that they are no identifiers. If each row is another person, write\n{line}"

@@ -5,15 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_idu.io.formats.columns import Column
+from bayes_idu.errors import InputError
+from bayes_idu.io.formats.columns import FOOTER_ROWS, Column
 from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.headings import is_called_total
 from bayes_idu.io.table.identifiers import is_named_identifier
-from bayes_idu.io.table.numbers import bare_count, is_numeric, parse_either
+from bayes_idu.io.table.numbers import (
+    bare_count,
+    is_numeric,
+    is_suppressed,
+    looks_like_number,
+    parse_either,
+)
 from bayes_idu.io.table.tables import Table
 
-FOOTER_ROWS, MOST_ROWS_PRINTED = 200, 2_000
+MOST_ROWS_PRINTED = 2_000
 _LABELLED_NOTE = re.compile(
     r"(sources?|notes?|fuente|fonte|notas?|quelle|anmerkung|bron|źródło|zdroj|källa|kilde|kaynak"
     r"|источник|примечание|джерело|来源|资料来源|注)\s?[:：]|[*†‡§¶©]+\s?[^\W\d]",
@@ -27,7 +34,11 @@ def without_margins(table: Table) -> Table:
     empty = _rows_equal_to(table, [""] * len(table.named))
     names = [column.printed for column in table.named]
     again = _rows_equal_to(table, names) & ~empty & (not all(map(is_value, names[1:] or names)))
-    footer = _footer(table, ~empty & ~again)
+    notes_apart = _notes_below_an_empty_row(table, empty)
+    footer = notes_apart | _footer(table, ~empty & ~again & ~notes_apart)
+    for row, refusal in table.file.overlong.items():
+        if row not in table.rows[footer]:
+            raise InputError(refusal)
     table.note("left out as the column names again.", again)
     table.note("left out as a note.", footer)
     footnotes = [table.named[0].cells().at(row) for row in np.flatnonzero(footer)]
@@ -41,6 +52,41 @@ def _rows_equal_to(table: Table, texts: list[str]) -> np.ndarray:
         if mask.any():
             mask &= column.cells().where(text.__eq__)
     return mask
+
+
+def _notes_below_an_empty_row(table: Table, empty: np.ndarray) -> np.ndarray:
+    """Return the last rows, if they are set off from the table and have nothing in common with it.
+
+    Such notes start with a single cell of words, as "Footnotes:". They may then have several cells
+    each, but none holds a label of the table, or a number in one of its columns of figures.
+    """
+    none = np.zeros(len(table), dtype=bool)
+    if len(table) > MOST_ROWS_PRINTED:
+        return none
+    columns = [column.cells() for column in table.named]
+    for start in np.flatnonzero(empty[:-1] & ~empty[1:]) + 1:
+        is_below = np.arange(len(table)) >= start
+        above = ~empty & ~is_below
+        first, *rest = (cells.at(start) for cells in columns)
+        if any(rest) or is_value(first) or not above.any() or is_below.sum() > FOOTER_ROWS:
+            continue
+        notes = is_below & ~empty
+        of_figures = [cells for cells in columns[1:] if is_numeric(cells.take(above))]
+        has_figures = any(cells.take(notes).where(_is_figure).any() for cells in of_figures)
+        has_labels = any(_share_a_label(cells.take(above), cells.take(notes)) for cells in columns)
+        if of_figures and not has_figures and not has_labels:
+            return notes if any(cells.where(bool)[notes].any() for cells in columns[1:]) else none
+    return none
+
+
+def _is_figure(text: str) -> bool:
+    return looks_like_number(text) or is_suppressed(text)
+
+
+def _share_a_label(table: Column, notes: Column) -> bool:
+    """The numbers of footnotes, such as 1 and 2, are no labels."""
+    shared = set(table.labels) & set(notes.labels)
+    return any(len(label) > 2 or label.isalpha() for label in shared)
 
 
 def _footer(table: Table, keep: np.ndarray) -> np.ndarray:

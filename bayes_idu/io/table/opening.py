@@ -13,8 +13,18 @@ from bayes_idu.io.formats import read_raw_table
 from bayes_idu.io.formats.columns import Column, RawTable
 from bayes_idu.io.source import Source
 from bayes_idu.io.table.blocks import in_one_block
+from bayes_idu.io.table.fill_down import (
+    filled_down_with_a_note,
+    first_column_of_figures,
+    with_labels_filled,
+)
 from bayes_idu.io.table.headings import is_called_total
-from bayes_idu.io.table.margins import guess_sections, without_last_total, without_margins
+from bayes_idu.io.table.margins import (
+    MOST_ROWS_PRINTED,
+    guess_sections,
+    without_last_total,
+    without_margins,
+)
 from bayes_idu.io.table.reading import Reading
 from bayes_idu.io.table.tables import NamedColumn, Table
 from bayes_idu.io.words import fold, header_key
@@ -33,18 +43,38 @@ def read_table(source: Source) -> Table:
     array([1., 2.])
     """
     raw, checksum = read_raw_table(source)
+    return _opened(Reading(source, []), raw, checksum, keep_last_total=False)
+
+
+def with_last_total(table: Table) -> Table:
+    """Open a table again with its last row of totals, for a method that needs those totals."""
+    if not table.last_total:
+        return table
+    table.reading.notes.clear()
+    table.reading.guessed.clear()
+    return _opened(table.reading, table.file, table.checksum, keep_last_total=True)
+
+
+def _opened(reading: Reading, raw: RawTable, checksum: str, keep_last_total: bool) -> Table:
+    source = reading.source
+    reading.notes += raw.notes
     named = _named_columns(raw, [*(source.unused or ()), *(source.columns or {}).values()])
-    table = without_margins(Table(Reading(source, [*raw.notes]), raw, checksum, named, raw.rows))
-    table = _with_missing_codes(without_last_total(in_one_block(table)))
+    table = in_one_block(without_margins(Table(reading, raw, checksum, named, raw.rows)))
+    if not keep_last_total:
+        table = without_last_total(table)
+    table = _with_missing_codes(table)
     limits.check_shape(table.name, len(table))
     if not len(table):
         raise InputError(
             f"{table.name} has no rows. It needs a row of column names, then the data."
         )
-    table = _with_sections(table, table.reading.settle("sections", lambda: guess_sections(table)))
+    table = _with_sections(table, reading.settle("sections", lambda: guess_sections(table)))
     names = source.columns or {}
     table = table.renamed({table.require(str(old)): new for new, old in names.items()})
-    table = table.filled_down(source.fill_down or ())
+    table = filled_down_with_a_note(table, source.fill_down or ())
+    if source.where and len(table) <= MOST_ROWS_PRINTED:
+        # The rows that `where` leaves out may hold the labels of those that it keeps.
+        table = with_labels_filled(table, [], first_column_of_figures(table))
     for name, wanted in (source.where or {}).items():
         table = _rows_holding(table, table.require(name), wanted)
     return table.without(map(table.require, source.unused or ()))

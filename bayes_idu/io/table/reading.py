@@ -38,7 +38,7 @@ class Reading:
             f"{condition}, write\n{line if isinstance(line, str) else self.source.line(**line)}"
             for condition, line in answers
         )
-        return f"{self.source.name}: {finding} " + "\n".join(lines)
+        return "\n".join([f"{self.source.name}: {finding}", *lines])
 
     def doubt(self, finding: str, assumed: Answer, *others: Answer, refuse: bool = False) -> None:
         """Go on, and ask. If `assumed` can hardly be right, only the study's total may prove it."""

@@ -18,6 +18,7 @@ _FISCAL = re.compile(
 )
 _PART_OF_YEAR = re.compile(r"((?:19|20)\d\d)[mqw]\d\d?")
 _REMARK = re.compile(r"#\W+[^\W\d][^#]*")
+_DATE = re.compile(r"\d\d?[./-]\d\d?[./-]#|#[./-]\d\d?[./-]\d\d?")
 _PROVISIONAL = re.compile(r"# ?\(?([a-z]|prov\w*|prel\w*|vorl\w*|est\w*)\.?\)?")
 
 
@@ -57,6 +58,16 @@ def years_of_parts(labels: Sequence[str]) -> dict[str, int]:
     parts = {text: _PART_OF_YEAR.fullmatch(text) for text in labels if text}
     years = {text: int(found[1]) for text, found in parts.items() if found}
     return years if len(years) == len(parts) else {}
+
+
+def yearly_dates_among(labels: Sequence[str]) -> dict[str, int]:
+    """Return the labels that are dates, with their years, if there is one in each of several."""
+    dates = {}
+    for text in labels:
+        years = A_YEAR.findall(text)
+        if len(years) == 1 and _DATE.fullmatch(A_YEAR.sub("#", unmarked(text))):
+            dates[text] = int(years[0])
+    return dates if 1 < len(dates) == len(set(dates.values())) else {}
 
 
 def _fiscal_years(labels: Sequence[str]) -> dict[str, int]:

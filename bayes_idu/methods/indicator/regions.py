@@ -8,11 +8,11 @@ from bayes_idu.errors import InputError, nearest
 from bayes_idu.io.counts.counted import with_zeros
 from bayes_idu.io.counts.counting import rows_of_different_people
 from bayes_idu.io.faults import listed
+from bayes_idu.io.quantities.units import unit_of
 from bayes_idu.io.table.tables import Table
 from bayes_idu.methods.indicator.missing import LatentIndicators
 from bayes_idu.study.beliefs import critical_value
 from bayes_idu.study.quantities import Quantity
-from bayes_idu.study.units import unit_of
 
 Z = critical_value(0.95)
 FEWEST_KNOWN = 4

@@ -9,7 +9,8 @@ import pandas as pd
 import scipy
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.counting import read_counted, with_groups_down
+from bayes_idu.io.counts.counting import read_counted
+from bayes_idu.io.counts.long_form import with_groups_down
 from bayes_idu.io.results.record import SMALLEST_SHOWN
 from bayes_idu.io.table.identifiers import refuse_repeated_people
 from bayes_idu.io.table.tables import Table

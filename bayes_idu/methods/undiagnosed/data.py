@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.by_stratum import read_by_stratum, stratum_columns
 from bayes_idu.io.register.cd4 import PREVIOUS_POSITIVE
 from bayes_idu.io.results.record import Listing, Record
+from bayes_idu.io.strata.reading import read_by_stratum
+from bayes_idu.io.strata.series import is_by_stratum
 from bayes_idu.io.table.opening import read_table
 from bayes_idu.io.table.tables import Table
 from bayes_idu.methods.undiagnosed.keys import UndiagnosedStudy
@@ -48,7 +49,7 @@ def read_data(inputs: Inputs) -> tuple[UndiagnosedData, Record]:
     spec = inputs.spec
     assert isinstance(spec, UndiagnosedStudy)
     table = read_table(inputs.source("data.cases"))
-    read = _from_table if stratum_columns(table) else _from_line_list
+    read = _from_table if is_by_stratum(table) else _from_line_list
     counts, record = read(inputs, spec, table)
     if (last_used := spec.model.complete_to) is not None:
         if last_used < counts.table.index[0]:

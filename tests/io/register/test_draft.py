@@ -3,8 +3,8 @@ import tomllib
 import pytest
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.drafts.study import draft_study
 from bayes_idu.io.source import Source
-from bayes_idu.study.drafts import draft_study
 
 
 @pytest.fixture

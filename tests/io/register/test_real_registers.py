@@ -5,10 +5,10 @@ import tomllib
 import pytest
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.drafts.study import draft_study
 from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.register.reading import read_register
 from bayes_idu.io.source import Source
-from bayes_idu.study.drafts import draft_study
 
 
 def totals(register):

@@ -9,10 +9,10 @@ import pytest
 
 from bayes_idu import InputError, fit
 from bayes_idu.api.study import load_study, method_of
+from bayes_idu.io.drafts.study import draft_study
 from bayes_idu.io.lists.flags import flag_columns
 from bayes_idu.io.source import Source
 from bayes_idu.io.table.opening import read_table
-from bayes_idu.study.drafts import draft_study
 
 COUNTS = pd.DataFrame(
     {"a": [1, 0, 1, 0, 1], "b": [0, 1, 1, 0, 0], "c": [0, 0, 0, 1, 1], "count": [40, 30, 6, 20, 9]}

@@ -9,7 +9,7 @@ import pytest
 from bundled_data import undiagnosed_cases
 
 from bayes_idu import InputError
-from bayes_idu.io.register.by_stratum import STAGES, STRATA
+from bayes_idu.io.strata.series import STAGES, STRATA
 
 EARLIER = pd.DataFrame({"year": np.repeat(range(2010, 2015), 3).astype(str), "cd4": "600"})
 TABLE = pd.DataFrame(

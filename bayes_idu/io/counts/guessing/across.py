@@ -14,7 +14,7 @@ from bayes_idu.io.table.numbers import is_numeric, is_suppressed, looks_like_num
 from bayes_idu.io.table.periods import overlapping, period_named, periods_among
 from bayes_idu.io.table.reading import Answer
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.table.years import A_YEAR, year_named, years_among
+from bayes_idu.io.table.years import A_YEAR, year_named, yearly_dates_among, years_among
 from bayes_idu.io.words import fold, is_missing
 
 _SUMMED = re.compile(
@@ -22,12 +22,17 @@ _SUMMED = re.compile(
 )
 
 
-def counting_columns(table: Table, among: Sequence[str]) -> list[str]:
+def counting_columns(table: Table, among: Sequence[str], stated: Sequence[str] = ()) -> list[str]:
     """Return the columns of numbers that are no rates, percentages or running totals.
 
     One with some words among its numbers is kept, so that it is refused and not passed over.
+    The headings of the columns `stated` are not judged, since the study says what they count.
     """
-    columns = {n: table.column(n) for n in among if not is_no_count(" ".join(table.heading(n)))}
+    columns = {
+        name: table.column(name)
+        for name in among
+        if name in stated or not is_no_count(" ".join(table.heading(name)))
+    }
     return [
         name
         for name, cells in columns.items()
@@ -63,6 +68,13 @@ def years_across(table: Table, *, or_periods: bool = False) -> list[str]:
         finding = f"the column '{odd}' covers several years, or is not named like the others."
         raise InputError(table.reading.question(finding, *answers))
     return found
+
+
+def dates_across(table: Table) -> list[str]:
+    """Return the columns that are headed by one day of each year, as 31.12.2019 and 31.12.2020."""
+    last_parts = {name: table.heading(name)[-1] for name in table.distinct_columns}
+    dates = yearly_dates_among(list(last_parts.values()))
+    return [name for name, part in last_parts.items() if part in dates]
 
 
 def early_total(table: Table) -> dict[str, str]:

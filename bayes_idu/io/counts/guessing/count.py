@@ -1,14 +1,14 @@
-"""Whether each row is one person or a count of people, and which labels are printed only once."""
+"""Whether each row is one person or a count of people."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_idu.io.counts import shape
 from bayes_idu.io.counts.counted import try_counts
-from bayes_idu.io.counts.shape import MOST_ROWS_JUDGED, cells_of, classifying_columns, repeats_in
 from bayes_idu.io.faults import listed
+from bayes_idu.io.table import shape
+from bayes_idu.io.table.fill_down import guess_fill_down
 from bayes_idu.io.table.headings import (
     describes_a_person,
     is_called_count,
@@ -20,11 +20,14 @@ from bayes_idu.io.table.headings import (
 from bayes_idu.io.table.identifiers import is_named_identifier, numbers_the_rows
 from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.reading import Answer
+from bayes_idu.io.table.shape import MOST_ROWS_JUDGED, cells_of, classifying_columns, repeats_in
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.table.years import year_named
 from bayes_idu.io.words import header_key, is_missing
 
 FEWEST_ROWS_TRUSTED, MOST_CODES = 4, 50
+FEWEST_RISING, FEWEST_DISTINCT = 10, 50
+"""The rows from which numbers that all rise, or that all differ, are no counts."""
 _MAY_BE_COUNT = re.compile(r"weight|frequency\d+")
 
 
@@ -36,6 +39,10 @@ def guess_count(table: Table, used: Sequence[str], known_by_name: str | None) ->
     """
     numeric = [n for n in table.distinct_columns if n not in used and _could_count(table, n)]
     by_shape = _beside_cross_classification(table, used, numeric)
+    for name in [name for name in numeric if name not in by_shape]:
+        if _holds_record_numbers(table, name):
+            table.note(f"'{name}' is taken for the number of each record, and is not used.")
+            numeric.remove(name)
     count = table.find("count") or ""
     if not count or count in used or not may_hold_counts(table, count):
         count = known_by_name or _choose(table, used, numeric, by_shape)
@@ -71,18 +78,6 @@ def ask_about_namesakes(table: Table, count: str | None) -> None:
             finding, answers = table.namesakes(name)
             left_out = "If none of them counts people", {"unused": [name]}
             table.reading.doubt(finding, left_out, *answers)
-
-
-def guess_fill_down(table: Table, used: Sequence[str], count: str) -> list[str]:
-    """Return the first columns, if only the labels above their empty cells tell the rows apart."""
-    leading = table.distinct_columns[: table.distinct_columns.index(count)]
-    if len(table) > MOST_ROWS_JUDGED or not repeats_in(table, [*leading, *used]):
-        return []
-    gappy = [n for n in leading[:-1] if table.column(n).at(0) and "" in table.column(n).labels]
-    for names in (gappy[:length] for length in range(1, len(gappy) + 1)):
-        if not repeats_in(table.filled_down(names), [*leading, *used]):
-            return names
-    return []
 
 
 def _choose(table: Table, used: Sequence[str], numeric: list[str], by_shape: list[str]) -> str:
@@ -137,6 +132,21 @@ def _ask_about_other_numbers(
         if count or not are_people or (_has_name_of_count(name) and not _identifiers(table)):
             return _doubt(table, f"the numbers in '{name}' are not used.", count, name)
     return None
+
+
+def _holds_record_numbers(table: Table, name: str) -> bool:
+    """Record numbers may have gaps, but they rise from row to row, or at least never repeat.
+
+    The counts of rows that do not cross-classify are small, and so repeat.
+    """
+    cells = table.column(name)
+    is_called_so = is_called_count(name) and not is_surely_count(name)
+    if not is_called_so or table.source.total not in (None, len(table)):
+        return False
+    if cells.level_count < len(table) or not all(map(str.isdecimal, cells.labels)):
+        return False
+    is_rising = bool((np.diff(try_counts(table, name)[0]) > 0).all())
+    return len(table) >= (FEWEST_RISING if is_rising else FEWEST_DISTINCT)
 
 
 def _doubt(table: Table, finding: str, assumed: str, other: str) -> None:

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_idu.io.counts.answers import as_rest, as_totals, only, with_labels
+from bayes_idu.io.counts.answers import as_rest, as_totals, one_label_each, only, with_labels
 from bayes_idu.io.counts.applying import Totals, total_rows
 from bayes_idu.io.counts.counted import MOST_LEVELS, Counted
-from bayes_idu.io.counts.shape import cells_of, combined
 from bayes_idu.io.faults import name_rows
 from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.table.headings import is_called_all, is_called_total
 from bayes_idu.io.table.opening import SECTION
+from bayes_idu.io.table.reading import Answer
+from bayes_idu.io.table.shape import cells_of, combined
 from bayes_idu.io.table.years import year_named
 from bayes_idu.io.words import fold
 
@@ -46,6 +47,7 @@ def guess_totals(counted: Counted, additive: bool) -> Totals:
             if is_added and name in counted.keys and not _may_be_one_of_them(counted, name, label):
                 answers = as_rest(counted, name, label)
                 if name not in counted.needed:
+                    answers += _one_of_the_others(counted, name, label)
                     answers.append(("To read only its rows", only(table, name, label)))
                 table.reading.doubt(finding, left_out, *answers, kept, refuse=True)
                 continue
@@ -60,6 +62,14 @@ def guess_totals(counted: Counted, additive: bool) -> Totals:
     return totals or []
 
 
+def _one_of_the_others(counted: Counted, name: str, total: str) -> list[Answer]:
+    """A table of places, as of all countries, has aggregates that are no sum of its rows."""
+    if name not in counted.added:
+        return []
+    others = counted.subset(~counted.table.column(name).holds(total))
+    return one_label_each(others, name)
+
+
 def _without(totals: Totals, name: str, label: str) -> Totals:
     by_column = totals.items() if isinstance(totals, dict) else ()
     kept = {n: [text for text in labels if (n, text) != (name, label)] for n, labels in by_column}
@@ -70,6 +80,8 @@ def _called_total(counted: Counted) -> dict[str, list[str]]:
     """A column that says "All ages" throughout splits nothing."""
     called = {}
     for name in counted.table.distinct_columns:
+        if name == counted.series:
+            continue
         cells = counted.table.column(name)
         labels = (
             [*filter(is_called_total, cells.labels)] if len(cells.labels) <= MOST_LEVELS else []
@@ -146,7 +158,7 @@ def _splits(counted: Counted) -> Iterator[tuple[str, np.ndarray, list[np.ndarray
     """Each key that could hold a total, its levels in the order of the rows, and the others'."""
     levels = {name: cells_of(counted.table, [name]) for name in counted.keys}
     for name, level in levels.items():
-        if 2 <= level.max(initial=0) < MOST_LEVELS:
+        if name != counted.series and 2 <= level.max(initial=0) < MOST_LEVELS:
             yield name, level, [codes for other, codes in levels.items() if other != name]
 
 

@@ -10,9 +10,9 @@ import scipy
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.answers import as_added, one_label_each, only
 from bayes_idu.io.counts.counted import BEYOND_CHANCE, BY_CHANCE, Counted
-from bayes_idu.io.counts.shape import cells_of
 from bayes_idu.io.table.headings import is_called_total, is_other_measure, names_a_measure
 from bayes_idu.io.table.numbers import parse_either
+from bayes_idu.io.table.shape import cells_of
 from bayes_idu.io.table.years import years_among
 from bayes_idu.io.words import fold
 
@@ -49,23 +49,31 @@ def refuse_other_measures(counted: Counted) -> None:
 def refuse_percentages(counted: Counted) -> None:
     """Shares add up to 100 in each year, or over one of the columns."""
     table, keys = counted.table, counted.keys
-    if table.source.unit not in (None, "as_is"):
-        raise InputError(f"{table.name} must count people one by one. Remove the option unit.")
+    if table.source.unit or table.reading.settled("unit") == "percent":
+        return
     heading = table.about(counted.column).printed if counted.column else ""
-    year, said = table.year_column(keys), fold(f"{heading} {table.said_of(counted.column)}")
+    said = fold(f"{heading} {table.said_of(counted.column)}")
+    year = table.year_column(keys)
     within = [[year] if year else [], *combinations(keys, max(len(keys) - 1, 0))]
-    sums = [np.bincount(cells_of(table, names), counted.people) for names in within]
     is_said = re.search("%|cent|zent", said) is not None
-    hundreds = [own for own in sums if len(own) < len(table) and _are_100(own)]
-    if not table.source.unit and any(is_said or len(own) > 1 for own in hundreds):
+    hundreds = []
+    for parts in counted.partitions():
+        for names in within:
+            sums = np.bincount(cells_of(parts.table, names), parts.people)
+            if (parts.people % 1).any() and sums.max() < 2:  # as cells such as 19% are read
+                sums = 100 * sums
+            if len(sums) < len(parts.table) and _are_100(sums):
+                hundreds.append(sums)
+    if any(is_said or len(sums) > 1 for sums in hundreds):
         finding = "its rows add up to 100, as percentages do. Give the numbers of people."
-        is_sure = (
-            is_said or any(map(_are_100_beyond_chance, hundreds))
-        ) and not table.source.across
+        is_sure = is_said or any(map(_are_100_beyond_chance, hundreds))
+        as_numbers = "If these are the numbers", {"unit": "as_is"}
+        of_total = [("If they are percentages of the year's diagnoses", {"unit": "percent"})]
+        others = of_total if counted.series else []
         table.reading.doubt(
-            finding, ("If these are the numbers", {"unit": "as_is"}), refuse=is_sure
+            finding, as_numbers, *others, refuse=is_sure and not table.source.across
         )
-    elif not table.source.unit and RATE.search(said):
+    elif RATE.search(said):
         finding = "it speaks of rates, shares or running totals, which cannot be used."
         table.reading.doubt(finding, _AS_NEW)
 
@@ -75,12 +83,16 @@ def ask_about_running_totals(counted: Counted) -> None:
     table, year = counted.table, counted.table.year_column(counted.keys)
     if year is None or table.source.unit:
         return
-    by_year = counted.by_label(year)
-    years = years_among([*by_year])
-    steps = np.diff(by_year[sorted(years, key=years.__getitem__)].to_numpy())
-    if (steps >= 0).all() and (steps > 0).sum() >= FEWEST_RISES:
-        finding = "no figure ever falls, as running totals do not. Those cannot be used."
-        table.reading.doubt(finding, _AS_NEW)
+    for parts in counted.partitions():
+        by_year = parts.by_label(year)
+        years = years_among([*by_year])
+        steps = np.diff(by_year[sorted(years, key=years.__getitem__)].to_numpy())
+        if (steps >= 0).all() and (steps > 0).sum() >= FEWEST_RISES:
+            finding = (
+                "its figures never fall from one year to the next, so they may be running totals. "
+                "If they are, replace them by the new cases of each year."
+            )
+            table.reading.doubt(finding, _AS_NEW)
 
 
 def _are_100(sums: np.ndarray) -> bool:

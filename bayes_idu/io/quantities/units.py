@@ -13,10 +13,15 @@ from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold
 
 SMALL_TOWN, SMALL_COUNTRY, LARGEST_IN_THOUSANDS = 10_000, 100_000, 2_000_000
+WORLD = 1e10
+"""More people than the world has."""
+HIGH_PREVALENCE = 0.02
+"""Few places have a larger share of inhabitants who inject drugs."""
 FEW_PEOPLE = 100
 _PLAIN = {"value", "estimate", "inhabitants", "population", "hiv", "prevalence", "proportion"}
 _PLAIN |= {"share", "fraction", "mortality", "risk", "diagnosed", "current", "overdose"}
 _PLAIN |= {"benchmark", "clients", "people", "count", "n", "new", "cases", "events", "deaths"}
+_OF_WHOM = ("group", "region", "stratum", "country", "sex", "age")
 _NAMED = {
     "per_100000": r"100[ ,.']?000",
     "per_1000": r"‰|(per|pro|por|pour|/) ?(1[ ,.']?000|thousand|mil)",
@@ -31,14 +36,20 @@ _NO_UNIT = re.compile(
 _MAY_NAME_ONE = re.compile(r"[(\[,/×]|\d")
 
 
-def unit_of(table: Table, column: str, kind: str = "") -> float:
-    """Return the factor on a column's numbers. `kind` is "people", "inhabitants" or "share"."""
+def unit_of(table: Table, column: str, kind: str = "", compared_later: bool = False) -> float:
+    """Return the factor on a column's numbers. `kind` is "people", "inhabitants" or "share".
+
+    Inhabitants that are `compared_later`, by `verify_inhabitants`, are not asked about here merely
+    for being few.
+    """
     if any("%" in label for label in table.column(column).labels):
         return 1  # the numbers carry their own unit
-    return UNITS[table.reading.settle("unit", lambda: _guess_unit(table, column, kind))]
+    return UNITS[
+        table.reading.settle("unit", lambda: _guess_unit(table, column, kind, compared_later))
+    ]
 
 
-def _guess_unit(table: Table, column: str, kind: str) -> str:
+def _guess_unit(table: Table, column: str, kind: str, compared_later: bool) -> str:
     cells, values = table.column(column), np.nan_to_num(table.try_numbers(column)[0])
     counts, largest = kind in ("people", "inhabitants"), values.max()
     units = [unit for unit in _NAMED if (UNITS[unit] > 1) == counts]
@@ -54,9 +65,8 @@ def _guess_unit(table: Table, column: str, kind: str) -> str:
     least = 0.1 if named == "percent" and np.isnan(cells.stored).all() else 1
     fits = largest < LARGEST_IN_THOUSANDS if counts else largest > least
     unit = named if named and fits and not (counts and RATE.search(fold(heading))) else "as_is"
-    answers = [
-        _answer(own) for own in dict.fromkeys([unit, "as_is", *(units if counts else units[::-1])])
-    ]
+    offered = dict.fromkeys([unit, "as_is", *(units if counts else units[::-1])])
+    answers = [_answer(own) for own in offered if own == unit or largest * UNITS[own] < WORLD]
     if kind == "share" and largest > 1:
         answers = [
             _answer(own) for own in dict.fromkeys([unit, *units[::-1]]) if largest * UNITS[own] <= 1
@@ -76,15 +86,51 @@ def _guess_unit(table: Table, column: str, kind: str) -> str:
         return unit
     # Words that are not understood may name a unit, in which these numbers would make sense too.
     words = set(re.findall(r"[^\W_]+", fold(heading)))
-    is_worded = not words & {"qx", "nqx", "5qx"} and (bool(beside) or not words <= _PLAIN)
+    chosen = [name for name in table.source.where or () if not _may_name_a_unit(table, name)]
+    unexplained = table.without(map(str, map(table.find, chosen))).said_of(column)
+    is_worded = not words & {"qx", "nqx", "5qx"} and bool(unexplained or nearby or words - _PLAIN)
     if kind == "inhabitants":
-        least_sure = SMALL_TOWN if kind in words else SMALL_COUNTRY
-        is_low = largest < (LARGEST_IN_THOUSANDS if is_worded else least_sure)
+        is_low = is_worded and _in_a_year(table, values) < LARGEST_IN_THOUSANDS
+        is_low |= not compared_later and _are_few(largest, heading)
     else:
         is_low = is_worded and largest <= (FEW_PEOPLE if counts else 1)
     if named or is_low or (is_worded and (nearby or _MAY_NAME_ONE.search(heading))):
         table.reading.doubt(f"the numbers in '{column}' are read {_in_words(unit)}.", *answers)
     return unit
+
+
+def verify_inhabitants(table: Table, inhabitants: float, rough_size: float) -> None:
+    """Compare the largest number of inhabitants with the size, which is 0 if it is not known yet.
+
+    A few thousand inhabitants under a plain heading are those of a small town, if the size fits
+    such a town. Otherwise they may be in thousands.
+    """
+    larger = [
+        _answer(unit) for unit in ("thousands", "millions") if inhabitants * UNITS[unit] < WORLD
+    ]
+    if rough_size > inhabitants:
+        finding = "the inhabitants are fewer than the size."
+        raise InputError(table.reading.question(finding, *larger))
+    is_guessed = table.reading.guessed.get("unit") == "as_is"
+    is_low = _are_few(inhabitants, " ".join(column.printed for column in table.named))
+    if is_guessed and is_low and not 0 < rough_size < HIGH_PREVALENCE * inhabitants:
+        finding = "the inhabitants are few, so they may be in thousands."
+        table.reading.doubt(finding, _answer("as_is"), *larger)
+
+
+def _may_name_a_unit(table: Table, name: str) -> bool:
+    """The column in which a study chooses its place, or its sex or ages, names none."""
+    return table.find(name) not in [*filter(None, map(table.find, _OF_WHOM))]
+
+
+def _in_a_year(table: Table, values: np.ndarray) -> float:
+    """The sum of a year's figures, on average."""
+    year = table.year_column(table.distinct_columns[:-1])
+    return float(values.sum() / (table.column(year).level_count if year else 1))
+
+
+def _are_few(inhabitants: float, heading: str) -> bool:
+    return inhabitants < (SMALL_TOWN if "inhabitants" in fold(heading) else SMALL_COUNTRY)
 
 
 def _answer(unit: str) -> Answer:

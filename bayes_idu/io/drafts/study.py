@@ -9,23 +9,25 @@ import numpy as np
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counting import read_counted
-from bayes_idu.io.counts.shape import repeats_in
+from bayes_idu.io.drafts.register import EXTRACTED, draft_register, likely_year
+from bayes_idu.io.drafts.table_line import table_line
 from bayes_idu.io.lists.flags import flag_columns
 from bayes_idu.io.lists.layouts import as_flag_columns
 from bayes_idu.io.lists.patterns import read_patterns
 from bayes_idu.io.lists.period_names import name_periods
-from bayes_idu.io.register.by_stratum import stratum_columns
-from bayes_idu.io.register.layout import REQUIRED, find_layout, holds, suggest
+from bayes_idu.io.register.layout import find_layout, holds, suggest
 from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.register.routes import classes_of, vocabulary
 from bayes_idu.io.source import Source, as_toml
+from bayes_idu.io.strata.reading import read_by_stratum
+from bayes_idu.io.strata.series import is_by_stratum
 from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.identifiers import is_named_identifier
 from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.opening import read_table
+from bayes_idu.io.table.shape import repeats_in
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import NO
-from bayes_idu.study.register_draft import EXTRACTED, draft_register, table_line
 
 MOST_STRATA = 20
 _LABELS = """\
@@ -50,12 +52,12 @@ def draft_study(source: Source, path_in_study: str) -> str:
 def _method_and_keys(table: Table) -> tuple[str, str]:
     if all(table.find(name) for name in ("name", "estimate", "lower", "upper")):
         return "consensus", replace(table.source, key="estimates").line() + "\n"
-    if times := table.find("times_seen"):
+    if table.find("times_seen"):
         return "truncated_count", _table_key(
-            table, "frequencies", lambda: read_counted(table, [times])
+            table, "frequencies", lambda own: read_counted(own, [own.require("times_seen")])
         )
-    if stratum_columns(table):
-        return "undiagnosed", table.source.line() + "\n"
+    if is_by_stratum(table):
+        return "undiagnosed", _table_key(table, "cases", read_by_stratum)
     if holds(table, "cd4") and not _has_routes(table):
         return "undiagnosed", table.source.line() + "\n" + EXTRACTED * holds(table, "reported")
     flagged = table if _has_routes(table) else as_flag_columns(table, "list", [])[0]
@@ -73,28 +75,33 @@ def _has_routes(table: Table) -> bool:
 def _is_register(table: Table, flags: list[str]) -> bool:
     """Routes with 0 or 1 case a year look like lists, and so do AIDS and death.
 
-    But each year then has one row; or there are routes of HIV, or cases who are on no list.
+    But each year then has one row; or there are routes of HIV, or dated cases who are on no list.
     """
     layout = find_layout(table, RegisterOptions())
-    year, route = (layout.first(role) or suggest(table, layout, role) for role in REQUIRED)
-    is_yearly = year is not None and len(table) > 1 and not repeats_in(table, [year])
-    if is_yearly or year is None or route is None:
-        return is_yearly
+    year = layout.first("year") or suggest(table, layout, "year")
+    route = layout.first("route") or suggest(table, layout, "route")
+    if year is not None and len(table) > 1 and not repeats_in(table, [year]):
+        return True
+    if route is None:
+        return False
+    classes = set(classes_of(table.column(route).labels, vocabulary(route, {})))
+    if {"idu", "other"} <= classes:
+        return True
     on_none = np.all([table.column(name).holds("", *NO) for name in flags], axis=0)
-    classes = classes_of(table.column(route).labels, vocabulary(route, {}))
-    return bool(on_none.any()) or not {"idu", "other"}.isdisjoint(classes)
+    is_dated = bool(year or likely_year(table))
+    return is_dated and (bool(on_none.any()) or not classes.isdisjoint({"idu", "other"}))
 
 
 def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[str, str]:
     """`flagged` is the table with a column for each of `flags`."""
     named = ", ".join(map(as_toml, flags))
     if len(flags) > 2 and (name_periods(flags) or table.name.lower().endswith(".inp")):
-        key = _table_key(table, "histories", lambda: read_patterns(table, "period", 3))
+        key = _table_key(table, "histories", lambda own: read_patterns(own, "period", 3))
         return "open_population", key + (
             f"# The periods are {named}. If nobody came or left in between, write\n"
             '# method = "capture_recapture", and lists in place of histories.\n'
         )
-    key = _table_key(table, "lists", lambda: read_patterns(table, "list", 2))
+    key = _table_key(table, "lists", lambda own: read_patterns(own, "list", 2))
     strata = [
         name
         for name in flagged.distinct_columns
@@ -112,19 +119,19 @@ def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[s
     return "capture_recapture", "\n".join(lines) + "\n"
 
 
-def _table_key(table: Table, key: str, read: Callable[[], object]) -> str:
+def _table_key(table: Table, key: str, read: Callable[[Table], object]) -> str:
     """Return the table's line, with the guesses and questions that reading it gives."""
     table.reading.source = replace(table.source, key=key)
     try:
-        read()
+        read(table)
     except InputError as refusal:
-        return table_line(table, str(refusal))
-    return table_line(table)
+        return table_line(table, read, refusal)
+    return table_line(table, read, None)
 
 
 def start_study(table: Path, out: Path | None, sheet: str | None, encoding: str | None) -> Path:
     """Write the draft, beside the table unless `out` says otherwise, and return where."""
-    if not table.is_file():
+    if not table.exists():
         raise InputError(f"There is no file '{table}'. Name the table to start a study from.")
     out = out or table.with_name(Path(table.name.removesuffix(".gz")).stem + ".toml")
     try:

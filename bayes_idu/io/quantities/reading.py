@@ -1,46 +1,73 @@
 """A quantity from a table, with `year` or `group`, and a value or the columns of a written form."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.answers import as_added, one_label_each, only
-from bayes_idu.io.counts.counted import Counted, with_zeros
-from bayes_idu.io.counts.counting import counted_once, with_years_down
-from bayes_idu.io.counts.guessing.across import years_across
-from bayes_idu.io.counts.shape import cells_of, classifying_columns, repeats_in
-from bayes_idu.io.counts.verifying.measures import ask_about_running_totals, refuse_percentages
-from bayes_idu.io.counts.verifying.overlaps import ask_about_groups, verify
+from bayes_idu.io.counts.counted import Counted
+from bayes_idu.io.counts.counting import Measure, verified
+from bayes_idu.io.counts.guessing.across import dates_across, years_across
+from bayes_idu.io.counts.long_form import (
+    settle_headings,
+    with_figures_down,
+    with_plain_figures,
+)
+from bayes_idu.io.counts.verifying.overlaps import ask_about_groups
 from bayes_idu.io.faults import listed
-from bayes_idu.io.table.numbers import bare_count, is_gap, is_numeric, looks_like_number
+from bayes_idu.io.quantities.units import unit_of
+from bayes_idu.io.table.fill_down import with_labels_filled
+from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.reading import Answer
+from bayes_idu.io.table.shape import cells_of, classifying_columns, repeats_in
 from bayes_idu.io.table.tables import Table
-from bayes_idu.study.notation import FORMS
-from bayes_idu.study.quantities import WrittenQuantity
-from bayes_idu.study.units import unit_of
 
-_OF_PEOPLE = ("benchmark", "new_cases", "events", "deaths")
+FORMS = (("count", "of"), ("events", "person_years"), ("estimate", "lower", "upper"))
+"""The keys, or the columns, of each way to write an uncertain quantity."""
+_MEASURES = {
+    "benchmark": Measure.PEOPLE,
+    "new_cases": Measure.NEW_PEOPLE,
+    "events": Measure.NEW_PEOPLE,
+    "deaths": Measure.NEW_PEOPLE,
+    "inhabitants": Measure.INHABITANTS,
+}
 _OF_A_SHARE = re.compile(r".*(prevalence|proportion|share)")
 _HAVE_A_UNIT = ("value", "estimate", "lower", "upper")
 
 
-def split_table(table: Table, key: str) -> WrittenQuantity:
+@dataclass(frozen=True)
+class QuantityRows:
+    """One entry for each year and group."""
+
+    places: list[tuple[int | None, str | None]]
+    labels: list[str]
+    """Where each value stands in the file, for messages."""
+    values: list[Any]
+    """A number, or the numbers of one of the FORMS by their keys."""
+
+
+def read_quantity_rows(table: Table, key: str) -> QuantityRows:
+    """Read the table that a study names under a dotted key, such as `data.benchmark`."""
     name = key.split(".")[1]
-    kind = "people" if name in _OF_PEOPLE else "share" if _OF_A_SHARE.fullmatch(name) else name
-    table = _with_a_row_for_each_figure(table)
+    measure = _MEASURES.get(name, Measure.OTHER)
+    table = _in_long_form(table, measure)
     group = table.find("group", "region", "stratum")
     year = table.find("year") or _guess_year(table, name, group)
     summed = [table.require(name) for name in table.source.sum_over or ()]
-    group = None if group in summed and kind == "inhabitants" else group
+    group = None if group in summed and measure is Measure.INHABITANTS else group
     places = [*filter(None, (year, group))]
     headers = _value_columns(table, key, [n for n in table.columns if n not in (*places, *summed)])
     main = next(part for part in ("of", "person_years", "estimate", "value") if part in headers)
+    if measure is Measure.OTHER and main in ("of", "person_years"):
+        measure = Measure.SAMPLE
+    table = with_labels_filled(table, places, min(headers.values(), key=table.columns.index))
     if year:
-        table = _without_gaps(table, headers[main], year, kind).with_plain_years(year)
-    table = _rows_that_count(table, key, kind, headers, main, places, year)
+        table = _without_gaps(table, headers[main], year, measure).with_plain_years(year)
+    table = _rows_that_count(table, key, measure, headers, main, places, year)
     years = table.years(year).tolist() if year else [None] * len(table)
     groups = list(table.text(group)) if group else [None] * len(table)
     if group and "" in groups:
@@ -48,12 +75,19 @@ def split_table(table: Table, key: str) -> WrittenQuantity:
     numbers = pd.DataFrame({part: table.numbers(column) for part, column in headers.items()})
     table.note_unused([*places, *summed, *headers.values()])
     if scaled := [part for part in _HAVE_A_UNIT if part in headers]:
-        numbers[scaled] *= unit_of(table, headers[main], kind)
+        kind = _kind_of_unit(name, measure)
+        numbers[scaled] *= unit_of(table, headers[main], kind, compared_later=True)
     table.reading.people = (numbers[main].sum(),)
     place, found = pd.factorize(pd.Series(zip(years, groups, strict=True)))
     rows = numbers.groupby(place).sum().to_dict("records")
     labels = [f"{key} ({table.name}, row {r})" for r in pd.Series(table.rows).groupby(place).min()]
-    return WrittenQuantity(key, list(found), labels, [row.get("value", row) for row in rows])
+    return QuantityRows(list(found), labels, [row.get("value", row) for row in rows])
+
+
+def _kind_of_unit(name: str, measure: Measure) -> str:
+    if measure in (Measure.PEOPLE, Measure.NEW_PEOPLE):
+        return "people"
+    return "share" if _OF_A_SHARE.fullmatch(name) else name
 
 
 def _guess_year(table: Table, name: str, group: str | None) -> str | None:
@@ -63,33 +97,32 @@ def _guess_year(table: Table, name: str, group: str | None) -> str | None:
     return table.year_column(others) if repeats_in(table, [group] if group else []) else None
 
 
-def _with_a_row_for_each_figure(table: Table) -> Table:
-    """A statistics office marks figures, as "5 213 985 b", and writes ":" where it has none."""
-    for name in table.distinct_columns:
-        labels = table.column(name).labels
-        if is_numeric(table.column(name)) or any(map(is_gap, labels)):
-            table = with_zeros(table, name)
-            table = table.relabelled(name, lambda text: "" if is_gap(text) else bare_count(text))
-    years = table.reading.settle(
-        "across", lambda: [] if table.find("year") else years_across(table)
-    )
-    if len(years := [*map(table.require, years)]) < 2:
+def _in_long_form(table: Table, measure: Measure) -> Table:
+    table = with_plain_figures(table)
+    stated = table.reading.settle("across", lambda: _guess_across(table, measure))
+    across = [table.require(name) for name in stated]
+    if len(across) < 2:
         return table
-    # A second row of headings, or a legend, has no figure in any year.
-    has_figure = np.any([table.column(name).where(looks_like_number) for name in years], axis=0)
-    if has_figure.any():
-        table.note("left out, as empty.", ~has_figure)
-        table = table.subset(has_figure)
-    return with_years_down(table, years, "value")
+    labels = settle_headings(table, across)
+    if table.source.repeated and not table.source.headings and "year" in labels:
+        labels = {"year": labels["year"]}  # that option says what to do with a year's other columns
+    return with_figures_down(table, across, labels, "value")
 
 
-def _without_gaps(table: Table, column: str, year: str, kind: str) -> Table:
+def _guess_across(table: Table, measure: Measure) -> list[str]:
+    """New people under a date are more often a running total than those of that year."""
+    if table.find("year"):
+        return []
+    return years_across(table) or ([] if measure is Measure.NEW_PEOPLE else dates_across(table))
+
+
+def _without_gaps(table: Table, column: str, year: str, measure: Measure) -> Table:
     """A year goes whole, or the sum of its other rows would pass for everyone."""
     lacking = table.column(year).take(table.column(column).holds("")).labels
     if not lacking or "" in lacking or (rows := table.column(year).holds(*lacking)).all():
         return table
     table.note(f"{table.name} lacks a figure for {listed(lacking)}.")
-    if kind == "people":  # which set the years of the estimate, and may well be 0
+    if measure in (Measure.PEOPLE, Measure.NEW_PEOPLE):  # they set the years of the estimate
         table.reading.doubt(
             f"{listed(lacking)} has no figure, and is left out.",
             ("If it is not known", only(table, year, *table.column(year).take(~rows).labels)),
@@ -101,7 +134,7 @@ def _without_gaps(table: Table, column: str, year: str, kind: str) -> Table:
 def _rows_that_count(
     table: Table,
     key: str,
-    kind: str,
+    measure: Measure,
     headers: dict[str, str],
     main: str,
     places: list[str],
@@ -115,21 +148,16 @@ def _rows_that_count(
     groups = [name for name in places if name != year]
     whole = Counted(table, headers[main], values, keys, keys[len(stated) :])
     whole = replace(whole, has_more_numbers=len(headers) > 1)
-    counted = replace(whole, looked_up=groups if kind == "inhabitants" else ())
-    of_people = kind in ("people", "inhabitants")
-    if set(keys) - {year} or table.source.repeated or table.source.totals:
-        counted = counted_once(counted, additive=of_people or main in ("of", "person_years"))
-    if kind == "people" and not table.source.unit:
-        refuse_percentages(counted)
-        if not key.endswith("benchmark"):  # which may well grow in every year
-            ask_about_running_totals(counted)
-    if of_people and set(keys) - {year}:
-        ask_about_groups(verify(counted), groups)
+    counted = replace(whole, looked_up=groups if measure is Measure.INHABITANTS else ())
+    counted = verified(counted, measure)
+    of_people = measure not in (Measure.SAMPLE, Measure.OTHER)
+    if of_people:
+        ask_about_groups(counted, groups)
     can_add = main != "estimate" and (of_people or main != "value")
     for name in counted.unanswered(counted.added):
         answers = one_label_each(whole, name)
         if not (groups or table.source.totals or table.source.rest):
-            answers.append(("If they are the groups of the estimate", {"columns": {"group": name}}))
+            answers.append(("If they are the groups of the estimate", _as_groups(table, name)))
         finding = f"the rows of {key} differ in '{name}'."
         if not (can_add and name in counted.proved):
             answers += [as_added(name)] if can_add else []
@@ -137,6 +165,13 @@ def _rows_that_count(
         table.reading.doubt(f"{finding} They are added.", as_added(name), *answers)
     _refuse_second_value(counted, key, keys if can_add else places, can_add)
     return counted.table
+
+
+def _as_groups(table: Table, name: str) -> dict[str, Any]:
+    """The options that make a column, or a row of headings, the groups."""
+    if name not in table.unfolded:
+        return {"columns": {"group": name}}
+    return {"headings": ["group" if role == name else role for role in table.unfolded]}
 
 
 def _refuse_second_value(counted: Counted, key: str, keys: list[str], can_add: bool) -> None:

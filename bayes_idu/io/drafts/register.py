@@ -1,12 +1,15 @@
 """A first study file for a register. What cannot be decided is marked, and never guessed."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counted import try_counts
+from bayes_idu.io.drafts.table_line import MARK, as_lines, table_line
 from bayes_idu.io.faults import listed, name_rows
+from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.register import routes
 from bayes_idu.io.register.layout import HINTS, Layout, find_layout, holds, suggest
 from bayes_idu.io.register.options import RegisterOptions
@@ -14,11 +17,12 @@ from bayes_idu.io.register.published import with_a_row_for_each_count
 from bayes_idu.io.register.reading import count_cases, settle_count
 from bayes_idu.io.register.versions import outdated_rows
 from bayes_idu.io.source import as_toml
-from bayes_idu.io.table.headings import is_called_total
+from bayes_idu.io.table.headings import describes_a_person, is_called_total
+from bayes_idu.io.table.numbers import looks_like_number
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.table.years import A_YEAR
+from bayes_idu.io.words import header_key
 
-MARK = "# TO DECIDE:"
 PREVALENCE = f"""\
 {MARK} HIV prevalence among people who inject drugs, from a survey: how many tested
 # positive, of how many. Fill in both numbers and remove the # before the line.
@@ -88,42 +92,73 @@ def draft_register(table: Table) -> str:
     """Return what follows the opening of a register's study."""
     if table.lacks_header():
         raise InputError(f"{table.name}: {table.inventory()} Add one and try again.")
-    options, refusal, layout = RegisterOptions(), "", None
-    year = suggest(table, find_layout(table, options), "year")
-    if year and table.column(year).where(A_YEAR.search).mean() > 0.5:
-        options = RegisterOptions({"year": year})  # to see how the rest would then be read
+    year = likely_year(table)
+    found = _FoundSoFar(table, RegisterOptions({"year": year} if year else {}))
+    options, refusal = found.options, None
     try:
-        table, options = with_a_row_for_each_count(table, options)
-        if not (layout := find_layout(table, options)).problems:
-            settle_count(table, layout)
-            outdated_rows(table, layout)
-            table = count_cases(table, layout, options).table
+        found.read()
     except InputError as error:
-        refusal = str(error)
-    if layout and layout.problems:
+        refusal = error
+    if found.layout and found.layout.problems:
         table.reading.guessed.clear()  # they rest on columns that are still to be named
-    parts = [table_line(table, refusal), PREVALENCE]
-    if layout:
-        parts += [_columns(table, layout, options), _routes(table, layout)]
-        parts += [GROUPS] if "nationality" in layout.headers else []
-    parts[2:2] = [EXTRACTED] * holds(table, "reported")
-    return "\n".join([*parts, MODEL + FROM_CD4 * holds(table, "cd4")])
+    parts = [table_line(table, lambda own: _FoundSoFar(own, options).read(), refusal), PREVALENCE]
+    if holds(table, "reported"):
+        parts.append(EXTRACTED)
+    if found.layout:
+        parts.append(_columns(found.table, found.layout, found.options))
+        parts.append(_routes(found.table, found.layout))
+        if "nationality" in found.layout.headers:
+            parts.append(GROUPS)
+    parts.append(MODEL + FROM_CD4 if holds(table, "cd4") else MODEL)
+    return "\n".join(parts)
 
 
-def table_line(table: Table, refusal: str = "") -> str:
-    """The reading as it was guessed. What is in doubt is left out of it, and marked."""
-    doubts, guessed = table.reading.doubts, table.reading.guessed
-    questions = [*filter(None, [refusal]), *doubts]
-    in_doubt = {option for line in doubts.values() if not isinstance(line, str) for option in line}
-    in_doubt |= {"across", "headings"} if doubts else set()  # stating these would answer some
-    sure = {name: v for name, v in guessed.items() if name not in in_doubt and v is not None}
-    marked = "".join(f"{MARK} {question}\n" for question in questions).splitlines()
-    lines = [line if line.startswith(MARK) else f"# {line}" for line in marked]
-    return as_lines([table.source.line(**({} if refusal else sure)), *lines])
+@dataclass
+class _FoundSoFar:
+    """A register's reading as far as it came, since a draft is written even after a refusal."""
+
+    table: Table
+    options: RegisterOptions
+    layout: Layout | None = None
+
+    def read(self) -> None:
+        self.table, self.options = with_a_row_for_each_count(self.table, self.options)
+        self.layout = find_layout(self.table, self.options)
+        if not self.layout.problems:
+            settle_count(self.table, self.layout)
+            outdated_rows(self.table, self.layout)
+            self.table = count_cases(self.table, self.layout, self.options).table
 
 
-def as_lines(lines: list[str]) -> str:
-    return "\n".join(re.sub(r"[\x00-\x1f\x7f]", " ", line) for line in lines) + "\n"
+def likely_year(table: Table) -> str | None:
+    """Return the likeliest column for the date of diagnosis, if none was recognised by its name.
+
+    A cohort has many dates, as of birth, enrolment and AIDS. The one that speaks of a diagnosis
+    comes first.
+    """
+    layout = find_layout(table, RegisterOptions())
+    if "year" in layout.headers:
+        return None
+    dated = [
+        name
+        for name in table.distinct_columns
+        if name not in layout.used() and not describes_a_person(name)
+        if table.column(name).where(_holds_a_date).mean() > 0.5
+    ]
+    of_diagnosis = [name for name in dated if _speaks_of_hiv_diagnosis(name)]
+    hinted = suggest(table, layout, "year")
+    if hinted and table.column(hinted).where(A_YEAR.search).mean() > 0.5:
+        return next(iter(of_diagnosis), hinted)
+    return next(iter([*of_diagnosis, *dated]), None)
+
+
+def _holds_a_date(text: str) -> bool:
+    return is_value(text) and bool(A_YEAR.search(text)) and not looks_like_number(text)
+
+
+def _speaks_of_hiv_diagnosis(name: str) -> bool:
+    key = header_key(name)
+    return bool(re.search("diag|hiv|dx", key)) and not re.search(HINTS["aids_year"], key)
 
 
 def _columns(table: Table, layout: Layout, options: RegisterOptions) -> str:

@@ -1,0 +1,59 @@
+"""Reading a study's data, and trying every line that a refusal or a question offers."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from threading import Lock
+from typing import Any
+
+from cachetools import LRUCache
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.advice.trying import Trials
+from bayes_idu.modelling.contract import Method
+from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.overrides import apply_changes
+from bayes_idu.study.schema import StudyFile, validate
+
+_TRIED_QUESTIONS: LRUCache[str, list[str]] = LRUCache(maxsize=16)
+"""The scenarios of a comparison mostly differ in their priors, and so share their questions."""
+_TRIED_QUESTIONS_LOCK = Lock()
+
+
+def read_method(
+    method: type[Method], written: Mapping[str, Any], new_inputs: Callable[[StudyFile], Inputs]
+) -> Method:
+    """Return the method with its data, or raise InputError. `written` are the study's keys."""
+    inputs = new_inputs(validate(method.schema, written))
+    trials = Trials(partial(_open_questions, method, written, new_inputs), inputs.sources)
+    try:
+        found = method(inputs)
+        found.finish_reading()
+    except InputError as error:
+        raise InputError(trials.refusal(error)) from None
+    if inputs.questions:
+        inputs.questions[:] = _tried_questions(inputs, trials)
+    return found
+
+
+def _open_questions(
+    method: type[Method],
+    written: Mapping[str, Any],
+    new_inputs: Callable[[StudyFile], Inputs],
+    changes: Mapping[str, Any],
+) -> Sequence[str]:
+    inputs = new_inputs(validate(method.schema, apply_changes(written, changes, method.schema)))
+    method(inputs).finish_reading()
+    return inputs.questions
+
+
+def _tried_questions(inputs: Inputs, trials: Trials) -> list[str]:
+    settings = [inputs.settings.get(name) for name in ("method", "data", "model")]
+    key = json.dumps([inputs.questions, inputs.checksums, settings])
+    with _TRIED_QUESTIONS_LOCK:
+        tried = _TRIED_QUESTIONS.get(key)
+    if tried is None:
+        tried = [trials.question(question) for question in inputs.questions]
+        with _TRIED_QUESTIONS_LOCK:
+            _TRIED_QUESTIONS[key] = tried
+    return tried

@@ -1,0 +1,1 @@
+"""The first study file that `bayes-idu init` writes for a table."""

@@ -1,0 +1,1 @@
+"""Tables of quantities by year or group, and life tables."""

@@ -1,0 +1,157 @@
+"""A life table: the yearly risk of death by any of age, year and sex."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts.applying import total_rows
+from bayes_idu.io.counts.guessing.across import dates_across, years_across
+from bayes_idu.io.counts.long_form import (
+    settle_headings,
+    with_figures_down,
+    with_plain_figures,
+)
+from bayes_idu.io.quantities.units import unit_of
+from bayes_idu.io.table.bands import band_named
+from bayes_idu.io.table.fill_down import with_labels_filled
+from bayes_idu.io.table.numbers import is_numeric
+from bayes_idu.io.table.shape import cells_of
+from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import SEXES_IN_HEADINGS, fold, header_key
+
+_OVER_A_BAND = ("qx", "nqx", "5qx")
+_RISKS = ("mortality", *_OVER_A_BAND)
+_AGES = ("age", "x", "alter", "edad", "età", "idade", "leeftijd")
+_BAND = re.compile(r"^(\d+) ?(?:[-–+]|[^\W\d]).*")
+_EVERYONE_DIES = 0.99
+"""A risk above this is that of the last, open band of age."""
+
+
+def read_life_table(table: Table) -> pd.DataFrame:
+    """Return the yearly `risk`, beside those of `age`, `year` and `sex` that the table has.
+
+    An age or a year is the first of its band.
+    """
+    sexes = [table.heading(name)[0] for name in table.columns if _has_risks(table, name)]
+    if len(sexes) < 2 or any(len(table.heading(name)) < 2 for name in table.columns[1:]):
+        return _risks(_in_long_form(table))
+    # National life tables may stand side by side, each under the name of its sex.
+    blocks = []
+    for sex in dict.fromkeys(sexes):
+        others = [name for name in table.columns if table.heading(name)[0] in set(sexes) - {sex}]
+        own = {name: table.heading(name)[-1] for name in table.columns if name not in others}
+        blocks.append(_risks(table.without(others).renamed(own)).assign(sex=sex))
+    return pd.concat(blocks, ignore_index=True)
+
+
+def _has_risks(table: Table, name: str) -> bool:
+    return header_key(table.heading(name)[-1]) in _RISKS
+
+
+def _in_long_form(table: Table) -> Table:
+    table = with_plain_figures(table)
+    across = table.reading.settle("across", lambda: _guess_across(table))
+    if not across:
+        return table
+    across = [table.require(name) for name in across]
+    return with_figures_down(table, across, settle_headings(table, across), "mortality")
+
+
+def _guess_across(table: Table) -> list[str]:
+    """Return the columns of risks, if they are headed by years or by sexes."""
+    if table.find(*_RISKS):
+        return []
+    if not table.find("year") and (years := years_across(table) or dates_across(table)):
+        return years
+    sexes = [name for name in table.distinct_columns if fold(name) in SEXES_IN_HEADINGS]
+    return sexes if len(sexes) > 1 else []
+
+
+def _risks(table: Table) -> pd.DataFrame:
+    column = table.find(*_RISKS)
+    if column is None:
+        raise InputError(
+            f"{table.name} has no column 'mortality'. {table.inventory()} In the table's option "
+            "columns, name a yearly risk as mortality, or a risk over a whole band of age as qx."
+        )
+    found = {"age": table.find(*_AGES), "year": table.find("year"), "sex": table.find("sex")}
+    headers = {name: header for name, header in found.items() if header}
+    table = _rows_to_read(table, column, list(headers.values()))
+    risk = table.numbers(column, minimum=0) * unit_of(table, column, "share")
+    if (risk > 1).any():
+        table.refuse(column, risk > 1, "above 1", "Correct the risk, or the option unit")
+    rows = pd.DataFrame({"risk": risk})
+    for name, header in headers.items():
+        if name == "sex":
+            rows[name] = table.text(header).to_numpy()
+        else:
+            rows[name] = table.relabelled(header, _start).numbers(header, whole=True, minimum=0)
+    table.note_unused([column, *headers.values()])
+    if "age" in rows:
+        span = table.reading.settle("risk_over", lambda: _guess_span(table, column, rows))
+        if span == "band":
+            rows["risk"] = _yearly(table, rows)
+    return rows
+
+
+def _rows_to_read(table: Table, column: str, keys: list[str]) -> Table:
+    """Risks do not add up, so only the study's own options can say that a row is a total."""
+    table = with_labels_filled(table, keys, column)
+    if table.source.totals:
+        is_total = total_rows(table, table.source.totals)
+        table.note("left out, as the option totals says.", is_total)
+        table = table.subset(~is_total)
+    if table.source.repeated in ("first", "last"):
+        again = pd.Series(cells_of(table, keys)).duplicated(table.source.repeated).to_numpy()
+        table.note("left out, as the option repeated says.", again)
+        table = table.subset(~again)
+    return table
+
+
+def _start(label: str) -> str:
+    """The first age or year of a band, as of 15-19, "under 1" or 110+."""
+    band = band_named(label)
+    return str(band[0]) if band else _BAND.sub(r"\1", label)
+
+
+def _guess_span(table: Table, column: str, rows: pd.DataFrame) -> str:
+    """qx is over a whole band of age, and mortality over a year, unless more speaks against it."""
+    is_qx = header_key(column) in _OVER_A_BAND
+    if np.diff(np.unique(rows["age"])).max(initial=1) == 1:
+        return "band" if is_qx else "year"
+    if is_qx and (rate := table.find("mx", "nmx")):  # a yearly rate, to compare with
+        are_alike = np.isclose(table.numbers(column), table.try_numbers(rate)[0], rtol=0.2, atol=0)
+        return "year" if are_alike.mean() > 0.5 else "band"
+    is_renamed = header_key(table.about(column).printed) != header_key(column)
+    numeric = [name for name in table.distinct_columns if is_numeric(table.column(name))]
+    has_open_band = rows["risk"].max() > _EVERYONE_DIES
+    if not is_qx and (is_renamed or has_open_band or len(numeric) > len(rows.columns)):
+        table.reading.doubt(
+            "its bands of age are several years long, and each risk is read as a yearly one.",
+            ("If it is the risk of dying within a year", {"risk_over": "year"}),
+            ("If it is the risk of dying within the whole band, as qx is", {"risk_over": "band"}),
+        )
+    return "band" if is_qx else "year"
+
+
+def _yearly(table: Table, rows: pd.DataFrame) -> np.ndarray:
+    """Turn the risk q over a band of n years into the yearly risk 1 - (1 - q)^(1 / n).
+
+    Everyone dies in the last, open band, so its q says nothing of the yearly risk. That comes from
+    the death rate mx if the table has it, and else from the band before, in the same sex and year.
+    """
+    starts = np.unique(rows["age"])
+    widths = np.diff(starts) if len(starts) > 1 else [1]
+    years = np.append(widths, widths[-1])[np.searchsorted(starts, rows["age"])]
+    risk = 1 - (1 - rows["risk"]) ** (1 / years)
+    if (years > 1).any():
+        table.note("Each risk is taken to be over its band of age, and is made a yearly one.")
+    is_open = (rows["age"] == starts[-1]) & (rows["risk"] > _EVERYONE_DIES)
+    if rate := table.find("mx", "nmx"):
+        in_open_band = -np.expm1(-table.numbers(rate, empty_ok=True))
+    else:
+        by_age = rows.reindex(columns=["age", "year", "sex"], fill_value=0).assign(risk=risk)
+        in_open_band = by_age.sort_values("age").groupby(["year", "sex"])["risk"].shift()
+    return risk.mask(is_open, in_open_band).fillna(1).to_numpy()

@@ -1,0 +1,1 @@
+"""Tables of diagnoses by year and stratum of CD4 count."""

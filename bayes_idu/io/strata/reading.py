@@ -1,0 +1,272 @@
+"""From a table by year and stratum of CD4 count to the diagnoses of each year and stage."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayes_idu.errors import InputError
+from bayes_idu.io.counts.answers import only
+from bayes_idu.io.counts.counted import Counted
+from bayes_idu.io.counts.counting import Measure, verified
+from bayes_idu.io.counts.long_form import read_figures
+from bayes_idu.io.counts.verifying.measures import refuse_other_measures
+from bayes_idu.io.faults import listed
+from bayes_idu.io.register.timeline import FIRST_YEAR
+from bayes_idu.io.strata.series import STAGES, STRATA, LongForm, in_long_form, labels_by_series
+from bayes_idu.io.table.bands import spans_among
+from bayes_idu.io.table.fill_down import with_labels_filled
+from bayes_idu.io.table.headings import is_no_count
+from bayes_idu.io.table.reading import Answer
+from bayes_idu.io.table.shape import classifying_columns
+from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import header_key
+
+type Labels = Mapping[str, Sequence[str]]
+"""The labels of each series."""
+
+PARTS = (*STAGES, "no_cd4")
+"""Each diagnosis is in exactly one of these."""
+ROUNDING = 2
+"""Figures that were rounded one by one may miss their total by this much."""
+
+
+def read_by_stratum(table: Table) -> pd.DataFrame:
+    """Return (year, series), without gaps in the years.
+
+    A figure may be a fraction, as one that was adjusted for delay is. It is then rounded.
+    """
+    long = in_long_form(table)
+    long = replace(long, table=with_labels_filled(long.table, [long.year], long.figures))
+    labels = _settled_labels(long)
+    counted = _counted(long, labels)
+    _settle_unit(long, counted, labels)
+    refuse_other_measures(counted)
+    counted = verified(counted, Measure.NEW_PEOPLE)
+    long = replace(long, table=counted.table)
+    by_label = _by_year_and_label(long, counted.people)
+    counts = _by_series(by_label, labels)
+    counts = _in_people(long.table, counts)
+    others = by_label.drop(columns=[*chain(*labels.values())], errors="ignore")
+    counts = _with_further_cases(long, counts, others)
+    counts["diagnoses"] = _all_diagnoses(long, counts, labels)
+    if (counts % 1 != 0).any(axis=None):
+        table.note("Fractions, as of counts that were adjusted for delay, are rounded.")
+    long.table.note_unused([long.figures, *counted.keys])
+    table.reading.people = (counts["diagnoses"].sum(), counts["diagnoses"].round().sum())
+    return counts.round()
+
+
+def _settled_labels(long: LongForm) -> Labels:
+    table = long.table
+    present = table.column(long.series).labels
+    labels = labels_by_series(present)
+    for series in STRATA:
+        if series not in labels:
+            _refuse_absent(long, series)
+    spans = spans_among([label for series in STRATA for label in labels[series]])
+    bands = sorted((limits, label) for label, limits in spans.items())
+    for (lower, one), (upper, other) in pairwise(bands):
+        if lower[1] > upper[0]:
+            answers = [
+                (f"If '{part}' is a part of '{whole}'", _without(long, [part]))
+                for part, whole in ((one, other), (other, one))
+            ]
+            finding = f"the bands '{one}' and '{other}' overlap."
+            raise InputError(table.reading.question(finding, *answers))
+    (aids,) = labels.get("aids_cases", [""])
+    if header_key(aids) == "aids" and "aids_at_diagnosis" not in labels:
+        labels["aids_at_diagnosis"] = labels.pop("aids_cases")
+        answers = [("If it is that", _named(long, aids, "aids_at_diagnosis"))]
+        answers.append(("If it counts all who reach AIDS", _named(long, aids, "aids_cases")))
+        finding = f"'{aids}' is read as the cases with AIDS at diagnosis, who are in no stratum."
+        if not _is_stated(long, aids):
+            table.reading.doubt(finding, *answers)
+    return labels
+
+
+def _refuse_absent(long: LongForm, series: str) -> None:
+    present = listed(long.table.column(long.series).labels)
+    remedy = f"Add it, or name a column as {series} in the table's option columns."
+    if long.series not in long.table.unfolded:
+        remedy = f"Add rows that are labelled {series}."
+    raise InputError(f"{long.table.name} has no column '{series}'. It has {present}. {remedy}")
+
+
+def _counted(long: LongForm, labels: Labels) -> Counted:
+    """An empty cell is 0, but a year needs its number of diagnoses."""
+    table, cells = long.table, long.table.column(long.series)
+    figures = read_figures(table, long.figures, of_people=True)
+    is_empty = np.isnan(figures)
+    for label in labels.get("diagnoses", ()):
+        if (lacking := is_empty & cells.holds(label)).any() and table.source.empty is None:
+            table.refuse(label, lacking, "no value", "Fill in a number or remove the row")
+    used = [label for label in chain(*labels.values()) if (is_empty & cells.holds(label)).any()]
+    if used:
+        table.note(f"Empty cells in {listed(used)} are read as 0.")
+    stated = [table.require(name) for name in table.source.sum_over or ()]
+    keys = [*dict.fromkeys([long.year, long.series, *stated])]
+    keys = classifying_columns(table, keys, [long.figures])
+    of_parts = [STRATA, STAGES, (*STRATA, "no_cd4"), PARTS, ["deaths"], ["aids_cases"]]
+    return Counted(
+        table,
+        long.figures,
+        np.nan_to_num(figures),
+        keys,
+        added=[name for name in keys if name not in (long.year, long.series)],
+        needed=[long.year],
+        series=long.series,
+        series_of_parts=[
+            [own for name in names for own in labels.get(name, ())] for names in of_parts
+        ],
+    )
+
+
+def _settle_unit(long: LongForm, counted: Counted, labels: Labels) -> None:
+    """Shares of all diagnoses can be turned into people, if the table has the diagnoses too.
+
+    The shares are known to be of all diagnoses if that of the cases without a count is among them.
+    """
+    table = long.table
+    if table.source.unit not in (None, "as_is", "percent"):
+        raise InputError(f"{table.name} must count people one by one. Remove the option unit.")
+    if table.source.unit or not {"diagnoses", "no_cd4"} <= set(labels):
+        return
+    counts = _by_series(counted.by_label(long.series), labels)
+    sums = _as_percent(counts.filter(PARTS)).sum(axis=1)
+    are_shares = (sums[sums > 0] - 100).abs().max() <= ROUNDING and (sums > 0).sum() > 1
+    if are_shares and (counts["diagnoses"] - 100).abs().max() > ROUNDING and not counted.added:
+        table.reading.settle("unit", lambda: "percent")
+
+
+def _as_percent(shares: pd.DataFrame) -> pd.DataFrame:
+    """A cell such as 19% has been read as 0.19."""
+    are_fractions = shares.sum(axis=1).max() <= 1 + ROUNDING / 100
+    return shares * 100 if are_fractions else shares
+
+
+def _in_people(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
+    if table.reading.settled("unit") != "percent":
+        return counts
+    shares = _as_percent(counts.filter(PARTS)) / 100
+    if "diagnoses" not in counts or shares.sum(axis=1).max() > 1 + ROUNDING / 100:
+        raise InputError(
+            f"{table.name}: percentages can be read only if they add up to at most 100 in each "
+            "year, and the table has that year's number of diagnoses too. Give numbers of people."
+        )
+    table.note("The strata are read as percentages of each year's diagnoses.")
+    shares = shares.div(shares.sum(axis=1).clip(lower=1), axis=0)
+    return counts.assign(**shares.mul(counts["diagnoses"], axis=0))
+
+
+def _by_year_and_label(long: LongForm, people: np.ndarray) -> pd.DataFrame:
+    table = long.table
+    years = table.years(long.year, minimum=FIRST_YEAR, maximum=2100)
+    if absent := sorted(set(range(years.min(), years.max())) - set(years)):
+        raise InputError(
+            f"{table.name} needs one row for each year from its first to its last, and has none "
+            f"for {absent[0]}. Add that year, with 0 if it had no cases."
+        )
+    by_label = pd.Series(people).groupby([years, table.text(long.series)]).sum()
+    return by_label.unstack(fill_value=0).rename_axis(index="year", columns=None)
+
+
+def _by_series(by_label: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """A series is absent if the study's options have left all its rows out."""
+    present = {name: by_label.filter(own) for name, own in labels.items()}
+    return pd.DataFrame({name: own.sum(axis=1) for name, own in present.items() if own.shape[1]})
+
+
+def _with_further_cases(long: LongForm, counts: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """Labels of no known series may be cases without a CD4 count, under any name."""
+    table = long.table
+    names = [label for label in others if others[label].any() and not is_no_count(label)]
+    further = [label for label in names if _is_stated(long, label)]
+    undecided = [label for label in names if label not in further]
+    lacking = counts.get("diagnoses", np.nan) - counts.filter(PARTS).sum(axis=1)
+    # A total that is larger than the known series already holds any further cases.
+    if undecided and not (lacking > ROUNDING).any():
+        answers: list[Answer] = [("If those are not further cases", _without(long, undecided))]
+        for label in undecided[:3]:
+            rest = [other for other in undecided if other != label]
+            options = {**(_without(long, rest) if rest else {}), **_as_cases(long, rest)}
+            answers.append((f"If '{label}' counts the cases without a CD4 count", options))
+        table.reading.doubt(f"the numbers in {listed(undecided)} are left out.", *answers)
+    if unused := [label for label in others if label not in further]:
+        table.note(f"These series are not used: {listed(unused)}.")
+    if not further:
+        return counts
+    table.note(f"The cases under {listed(further)} are read as having no CD4 count.")
+    return counts.assign(no_cd4=counts.get("no_cd4", 0) + others[further].sum(axis=1))
+
+
+def _all_diagnoses(long: LongForm, counts: pd.DataFrame, labels: Labels) -> pd.Series:
+    table = long.table
+    staged = counts.filter(STAGES).sum(axis=1)
+    of_parts = staged + counts.get("no_cd4", 0)
+    if "diagnoses" not in counts:
+        if "no_cd4" not in counts:
+            raise InputError(
+                f"{table.name} has no column 'diagnoses', so the cases without a CD4 count are not "
+                "known. Add each year's diagnoses, or name one column as diagnoses or as no_cd4 "
+                "in the table's option columns."
+            )
+        return of_parts
+    total, (label,) = counts["diagnoses"], labels["diagnoses"]
+    if (above := staged > total + 1).any():
+        rows = np.isin(table.years(long.year), above.index[above])
+        rows &= table.column(long.series).holds(label)
+        remedy = "Count each case once: one with AIDS at diagnosis is in no stratum"
+        table.refuse(label, rows, "fewer than the cases of the strata", remedy)
+    if not (of_parts > total + ROUNDING).any():
+        return total
+    if ((total - staged).abs() <= ROUNDING).all():
+        table.note(f"'{label}' is the sum of the strata, so the cases without a count are added.")
+        return of_parts
+    if (of_parts - counts.get("aids_at_diagnosis", 0) <= total + ROUNDING).all():
+        return total  # the cases with AIDS at diagnosis are among those without a count
+    table.reading.doubt(
+        f"'{label}' has fewer cases than the strata and the cases without a count together.",
+        (f"If '{label}' counts all diagnoses", _without(long, labels.get("no_cd4", ()))),
+        ("If it does not", _without(long, [label])),
+    )
+    return total
+
+
+def _columns_of(long: LongForm, labels: Sequence[str]) -> list[str]:
+    """The columns of the file in which some series stand, if they run across the top."""
+    stood = long.table.unfolded.get(long.series, {})
+    return [column for column, label in stood.items() if label in labels]
+
+
+def _without(long: LongForm, labels: Sequence[str]) -> dict[str, object]:
+    """The options that leave some series out."""
+    if columns := _columns_of(long, labels):
+        return {"unused": columns}
+    others = [label for label in long.table.column(long.series).labels if label not in labels]
+    return only(long.table, long.series, *others)
+
+
+def _named(long: LongForm, label: str, series: str) -> dict[str, object]:
+    """The options that say of which series a label is. A row cannot be renamed, only left out."""
+    if len(columns := _columns_of(long, [label])) == 1:
+        return {"columns": {series: columns[0]}}
+    return _as_cases(long, []) if series in PARTS else _without(long, [label])
+
+
+def _as_cases(long: LongForm, left_out: Sequence[str]) -> dict[str, object]:
+    """The options that say that every label but those `left_out` counts cases of its own."""
+    present = [own for own in long.table.column(long.series).labels if own not in left_out]
+    if columns := _columns_of(long, present):
+        return {"across": columns}
+    return {"sum_over": [long.series]}
+
+
+def _is_stated(long: LongForm, label: str) -> bool:
+    """Tell whether the study says that a label counts cases who are under no other."""
+    table, source = long.table, long.table.source
+    if columns := _columns_of(long, [label]):
+        return {*map(header_key, columns)} <= {*map(header_key, source.across or ())}
+    return long.series in map(table.find, source.sum_over or ())
