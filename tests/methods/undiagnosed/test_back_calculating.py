@@ -10,7 +10,7 @@ import scipy
 import bayes_idu
 from bayes_idu.api.study import method_of
 from bayes_idu.engine.graph import ModelEvaluator
-from bayes_idu.io.register.by_stratum import STRATA
+from bayes_idu.io.strata.series import STRATA
 from bayes_idu.modelling.cd4.model import progress
 
 

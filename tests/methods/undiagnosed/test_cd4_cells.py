@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bayes_idu import InputError
-from bayes_idu.io.register.by_stratum import STRATA
+from bayes_idu.io.strata.series import STRATA
 
 N = 400
 RNG = np.random.default_rng(7)
