@@ -13,7 +13,7 @@ from bayes_idu.methods.register.keys import RegisterStudy
 from bayes_idu.methods.register.survival.classes import Cohorts
 from bayes_idu.modelling.cd4 import criticism
 from bayes_idu.modelling.cd4.counts import StagedCounts, count_by_stage, newly_diagnosed, of_route
-from bayes_idu.modelling.delay import Unreported, read_delays, steady_delays_check
+from bayes_idu.modelling.delay import Unreported, delay_checks, read_delays, whole_year_check
 from bayes_idu.study.beliefs import Fixed
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity
@@ -44,7 +44,10 @@ class Unseen:
         delays = read_delays(cases, extracted, "reported" in register.further, notes)
         injectors = of_route(cases, INJECTED) if delays or from_cd4(spec) else cases
         late = delays.unreported(injectors) if delays else None
-        checks = [steady_delays_check(delays, cases)] if delays else []
+        last_year = int(cohorts.years[-1])
+        checks = delay_checks(delays, cases, last_year)
+        if extracted:
+            checks.append(whole_year_check(delays.extracted if delays else extracted, last_year))
         staged, of_age, counted = None, [], []
         if late:
             unrecorded = 0 if spec.model.follow_up == "all" else risk

@@ -15,7 +15,7 @@ from bayes_idu.io.table.tables import Table
 from bayes_idu.methods.undiagnosed.keys import UndiagnosedStudy
 from bayes_idu.modelling.cd4 import criticism
 from bayes_idu.modelling.cd4.counts import TREATMENT_FROM, StagedCounts, count_by_stage, of_route
-from bayes_idu.modelling.delay import read_delays, steady_delays_check
+from bayes_idu.modelling.delay import delay_checks, read_delays
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.quantities import Grid, Quantity, inline_quantity
 from bayes_idu.study.register_keys import read_cases
@@ -123,7 +123,8 @@ def _from_line_list(
     by_year = counts.table.assign(recorded=recorded, deaths=deaths, previous_positives=previous)
     counts = replace(counts, table=by_year, unused_columns=register.unused)
     cautions = criticism.abroad_checks(own, spec.place)
-    cautions += [steady_delays_check(delays, cases)] if delays else []
+    last_used = min(counts.table.index[-1], spec.model.complete_to or np.inf)
+    cautions += delay_checks(delays, cases, int(last_used))
     if route is not None and cases["route"].isna().any():
         inputs.notes.append("Cases of unknown route are shared out as that year's known ones are.")
     if route is None:  # the routes played no part
