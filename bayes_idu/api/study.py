@@ -157,7 +157,10 @@ def load_study(
     path = find_study(Path(study))
     written = read_study_file(path)
     if path.resolve() in (outer := _BEING_READ.get()):
-        raise InputError(f"{path.name} builds on itself. Remove it from the studies that it names.")
+        raise InputError(
+            f"{path.name} builds on itself: it is one of its own sources, directly or through "
+            "another study. Remove it from those sources."
+        )
     token = _BEING_READ.set((*outer, path.resolve()))
     try:
         return _changed(path.stem, written, path.resolve().parent, changes or {})
@@ -190,9 +193,9 @@ def _limit_draws(method: Method) -> None:
         numbers := sampler.chains * (sampler.draws or method.usual_draws) * method.cells
     ) > MOST_NUMBERS:
         raise InputError(
-            f"One quantity would have {numbers:,} draws over all its years, groups or cells; at "
-            f"most {MOST_NUMBERS:,} fit in memory. Lower sampler.draws or sampler.chains, or ask "
-            "for fewer of those."
+            f"The draws would not fit in memory: one quantity would need {numbers:,} numbers over "
+            f"all its years, groups or cells, and the limit is {MOST_NUMBERS:,}. Lower "
+            "sampler.draws or sampler.chains, or use fewer years or groups."
         )
 
 
@@ -221,5 +224,5 @@ def _names_a_table(key: str, value: str | PathLike[str]) -> bool:
 def chosen_seed(study: Study, seed: int | None) -> int:
     seed = study.settings["sampler"]["seed"] if seed is None else seed
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
-        raise InputError(f"The seed cannot be {seed}. Give a whole number from 0 to 2^63 - 1.")
+        raise InputError(f"The seed must be a whole number from 0 to 2^63 - 1, but is {seed}.")
     return int(seed)

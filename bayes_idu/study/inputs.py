@@ -73,7 +73,10 @@ class Inputs:
         if not path.exists():
             numeric = str(written).strip("0123456789.,%_ ") == ""
             remedy = (
-                "Write a number without quotes" if numeric else "Paths are relative to the study"
+                "If this is meant as a number, write it without quotes"
+                if numeric
+                else "Check the spelling, and note that a path is relative to the folder of the "
+                "study file"
             )
             raise InputError(f"{key}: there is no file '{written}'. {remedy}.")
         return path
@@ -85,7 +88,8 @@ class Inputs:
         origin = options.pop("file", None)
         if not isinstance(origin, str | PathLike | pd.DataFrame):
             raise InputError(
-                f'{key} must name a table, as "cases.csv" or {{ file = "cases.csv" }}.'
+                f'{key} must name a table. Write the name of its file, as "cases.csv" or {{ file '
+                '= "cases.csv" }.'
             )
         for option in options:
             if option not in OPTIONS:
@@ -120,7 +124,12 @@ class Inputs:
         self.tables.clear()
 
     def warning_of_questions(self) -> list[Check]:
-        check = Check("to_confirm", "Guesses in reading", "Those that nothing confirms.", "reading")
+        check = Check(
+            "to_confirm",
+            "Guesses made in reading the data",
+            "The number of guesses about the tables that the study does not confirm.",
+            "reading",
+        )
         problem = "\n".join(f"TO CONFIRM in {question}" for question in self.questions)
         return [check.warn_if(True, len(self.questions), 0, problem)] if self.questions else []
 
@@ -158,9 +167,11 @@ class Inputs:
         kept = quantity if grid is None else quantity.on(grid)
         for dim, labels in quantity.grid.coords.items():
             if unused := [str(label) for label in labels if label not in kept.grid.coords[dim]]:
+                named = dim if len(unused) == 1 else f"{dim}s"
+                pronoun = f"that {named}" if len(unused) == 1 else f"those {named}"
                 self.notes.append(
-                    f"{quantity.key}: the values for {dim} {', '.join(unused)} are not used, as "
-                    f"the estimate has no such {dim}."
+                    f"{quantity.key}: the values for {named} {', '.join(unused)} are not used, "
+                    f"because no estimate is made for {pronoun}."
                 )
         return self.remember(kept)
 

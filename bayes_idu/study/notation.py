@@ -51,24 +51,33 @@ def _parse(written: Any, role: Role) -> Belief:
         return rate
     if "estimate" in written:
         return _estimate(written, role)
-    raise InputError(f"this is not a quantity. Write a number, or as in {role.suggestion}.")
+    raise InputError(
+        "this cannot be read as a quantity. Write a number, or use a form such as "
+        f"{role.suggestion}."
+    )
 
 
 def _survey(written: Mapping[str, Any]) -> Survey:
     numbers = _numbers(written, ("count", "of"), ("design_effect", "year"), ("prior", "setting"))
     count, of, effect = numbers["count"], numbers["of"], numbers.get("design_effect", 1.0)
-    _need(0 <= count <= of and of > 0, "0 <= count <= of, and of > 0")
-    _need(count % 1 == 0 and of % 1 == 0, "count and of as whole numbers of people")
+    _need(
+        0 <= count <= of and of > 0,
+        "0 <= count <= of, and of > 0, where 'of' is the size of the sample",
+    )
+    _need(count % 1 == 0 and of % 1 == 0, "'count' and 'of' to be whole numbers of people")
     _need(effect > 0, "design_effect > 0")
     prior = written.get("prior", (1, 1))
-    _need(isinstance(prior, list | tuple) and len(prior) == 2, "prior = [a, b]")
+    _need(
+        isinstance(prior, list | tuple) and len(prior) == 2,
+        "the two parameters of a Beta prior, as prior = [a, b]",
+    )
     a, b = (_number("prior", value) for value in prior)
-    _need(a > 0 and b > 0, "both numbers of the prior above 0")
+    _need(a > 0 and b > 0, "both numbers in prior = [a, b] to be above 0")
     return Survey(count, of, (a, b), effect, *_year_and_setting(written))
 
 
 def _year_and_setting(written: Mapping[str, Any]) -> tuple[int | None, str | None]:
-    _need(written.get("year", 0) % 1 == 0, "a whole year")
+    _need(written.get("year", 0) % 1 == 0, "the year to be a whole number")
     year = int(written["year"]) if "year" in written else None
     return year, str(written["setting"]) if "setting" in written else None
 
@@ -83,7 +92,7 @@ def _estimate(written: Mapping[str, Any], role: Role) -> Belief:
     if lower == estimate == upper:
         return Fixed(estimate)
     _need(lower < estimate < upper, "lower < estimate < upper")
-    _need(0 < level < 1, "a level between 0 and 1")
+    _need(0 < level < 1, "a level between 0 and 1, such as 0.95 for a 95% interval")
     year, setting = _year_and_setting(written)
     scale: Scale = "identity" if role.lower == -inf else "log" if role.upper == inf else "logit"
     published = Estimate(estimate, lower, upper, scale, level)
@@ -96,8 +105,8 @@ def _estimate(written: Mapping[str, Any], role: Role) -> Belief:
         )
     if not role.lower < lower < upper < role.upper:
         raise InputError(
-            f"the value must be {role.name}, and its limits strictly inside that range. "
-            f"Write it as in {role.suggestion}."
+            f"the value must be {role.name}, and the limits 'lower' and 'upper' must be strictly "
+            f"inside that range. Use a form such as {role.suggestion}."
         )
     return published
 
@@ -107,8 +116,8 @@ def _distribution(written: Mapping[str, Any]) -> Belief:
     known = {family.lower(): family for family in DISTRIBUTIONS} | {"betapert": "PERT"}
     if name.lower() not in known:
         raise InputError(
-            f"'{name}' is not a distribution that a study can name. "
-            f"Choose from: {', '.join(DISTRIBUTIONS)}."
+            f"'{name}' is not a distribution that can be used in a study file. Choose from: "
+            f"{', '.join(DISTRIBUTIONS)}."
         )
     family = known[name.lower()]
     if family == "PERT":
@@ -133,7 +142,7 @@ def _from_moments(family: str, mu: float, sigma: float) -> dict[str, float]:
     _need(mu > 0 and sigma > 0, "mu > 0 and sigma > 0")
     if family == "Gamma":
         return {"alpha": (mu / sigma) ** 2, "beta": mu / sigma**2}
-    _need(sigma**2 < mu * (1 - mu), "mu < 1 and sigma below the square root of mu (1 - mu)")
+    _need(sigma**2 < mu * (1 - mu), "mu < 1, and sigma below the square root of mu * (1 - mu)")
     size = mu * (1 - mu) / sigma**2 - 1
     return {"alpha": mu * size, "beta": (1 - mu) * size}
 
@@ -146,10 +155,10 @@ def _check_support(belief: Belief, role: Role) -> None:
         return
     if isinstance(belief, Fixed):
         hint = " Write a percentage as a fraction: 3% is 0.03." if role.upper < upper <= 100 else ""
-        raise InputError(f"{belief.value:g} cannot be right: the value must be {role.name}.{hint}")
+        raise InputError(f"{belief.value:g} is not allowed: the value must be {role.name}.{hint}")
     raise InputError(
-        f"the value must be {role.name}, but {belief} reaches from {lower:g} to {upper:g}. "
-        f"Write it as in {role.suggestion}."
+        f"the value must be {role.name}, but {belief} allows values from {lower:g} to {upper:g}. "
+        f"Use a form such as {role.suggestion}."
     )
 
 
@@ -166,7 +175,10 @@ def _numbers(
             )
     for name in required:
         if name not in written:
-            raise InputError(f"'{name}' is missing. This form needs {', '.join(required)}.")
+            raise InputError(
+                f"'{name}' is missing. This way of writing a quantity needs all of: "
+                f"{', '.join(required)}."
+            )
     return {name: _number(name, written[name]) for name in required + optional if name in written}
 
 
@@ -178,4 +190,6 @@ def _number(name: str, value: Any) -> float:
 
 def _need(holds: bool, rule: str) -> None:
     if not holds:
-        raise InputError(f"these values cannot be right. This form needs {rule}.")
+        raise InputError(
+            f"these values are not valid. This way of writing a quantity needs {rule}."
+        )

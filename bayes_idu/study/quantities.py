@@ -92,12 +92,14 @@ class Quantity:
         for dim, labels in self.grid.coords.items():
             if dim not in grid.coords:
                 raise InputError(
-                    f"{self.key} is given by {dim}, but the estimate is not. Give one."
+                    f"{self.key} is given by {dim}, but either the estimate is not made by {dim}, "
+                    f"or this key cannot differ between {dim}s. Give one value for all {dim}s."
                 )
             if absent := [label for label in grid.coords[dim] if label not in labels]:
                 raise InputError(
-                    f"{self.key} has no value for {dim} {', '.join(map(str, absent))}, so the "
-                    f"{dim}s do not match. Add the value, or leave that {dim} out everywhere."
+                    f"{self.key} has no value for {dim} {', '.join(map(str, absent))}, so its "
+                    f"{dim}s do not match those of the other inputs. Give a value for every "
+                    f"{dim}, or leave the same {dim}s out of every input."
                 )
         kept = Grid(self.grid.years and grid.years, self.grid.groups and grid.groups)
         by_place = dict(zip(self.grid.places, self.beliefs, strict=True))
@@ -152,7 +154,10 @@ def _inline_values(written: Any, key: str, at: Place) -> list[tuple[Place, str, 
     found = []
     for label, inner in written.items():
         if at[0 if is_year(label) else 1] is not None:
-            raise InputError(f"{key}.{label} is nested too deep. Give years, groups or both.")
+            raise InputError(
+                f"{key}.{label} has too many levels of braces. A quantity can be given by year, "
+                "by group, or by both, but not by anything further."
+            )
         place = (int(label), at[1]) if is_year(label) else (at[0], str(label))
         found += _inline_values(inner, f"{key}.{label}", place)
     return found
@@ -164,7 +169,8 @@ def _assemble(beliefs: dict[Place, Belief], role: Role, key: str) -> Quantity:
     grid = Grid(tuple(years), tuple(groups))
     if set(grid.places) != set(beliefs):
         raise InputError(
-            f"{key} does not have one value for every year and group that it names. "
-            "Give them all by year, all by group, or for each pair of year and group."
+            f"{key} does not have one value for every year and group that it names. Give all its "
+            "values by year, or all by group, or give a value for each combination of year and "
+            "group."
         )
     return Quantity(key, role, tuple(beliefs[place] for place in grid.places), grid)

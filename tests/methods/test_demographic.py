@@ -54,7 +54,10 @@ def test_the_bundled_study_passes_every_check():
             {"inhabitants": {"estimate": 10, "lower": 9, "upper": 11}},
             "data.inhabitants .*exact numbers",
         ),
-        ({"incidence": {"2009": 0.01}, "inhabitants": {"2010": 1000}}, "years do not match"),
+        (
+            {"incidence": {"2009": 0.01}, "inhabitants": {"2010": 1000}},
+            "data.inhabitants has no value for year 2009",
+        ),
     ],
 )
 def test_bad_input_is_refused(data, cause):

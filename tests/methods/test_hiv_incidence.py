@@ -82,11 +82,14 @@ def test_a_survey_with_no_negatives_has_no_mean_and_few_cases_are_noisy():
     [
         ({"hiv_prevalence": 1}, "data.hiv_prevalence is 1"),
         ({"hiv_prevalence": 26.2}, "percentage as a fraction"),
-        ({"incidence": 0}, "data.incidence: 0 cannot be right"),
+        ({"incidence": 0}, "data.incidence: 0 .*above 0"),
         ({"incidence": 3.84}, "percentage as a fraction"),
         ({"new_cases": -1}, "data.new_cases"),
         ({"scale": 0}, "data.scale"),
-        ({"new_cases": {"2009": 5, "2010": 6}, "scale": {"2010": 3}}, "years do not match"),
+        (
+            {"new_cases": {"2009": 5, "2010": 6}, "scale": {"2010": 3}},
+            "data.scale has no value for year 2009",
+        ),
     ],
 )
 def test_bad_input_is_refused(data, cause):

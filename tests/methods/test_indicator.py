@@ -207,7 +207,10 @@ def test_the_pymc_model_has_the_density_that_the_docs_state():
         ({"anchors": ANCHORS.head(1)}, "at least two regions"),
         ({"anchors": 500}, "at least two regions"),
         ({"anchors": {"region_01": 900, "atlantis": 800}}, "'atlantis' has no row"),
-        ({"anchors": {"region_01": 900, "region_02": 1e8}}, "reaches its number of inhabitants"),
+        (
+            {"anchors": {"region_01": 900, "region_02": 1e8}},
+            "data.anchors: .*'region_02'.* inhabitants",
+        ),
         ({"anchors": ANCHORS.head(2), "model": {"components": 2}}, "at least 3 anchors"),
         ({"model": {"components": 6}}, "only 5 independent"),
         ({"regions": REGIONS.assign(hiv=REGIONS["hiv"].shift(20))}, "too few regions have"),

@@ -167,15 +167,15 @@ def test_calibrate_repeats_every_survey():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ({"proportion": 0}, "data.proportion: 0 cannot be right"),
+        ({"proportion": 0}, "data.proportion: 0 .*above 0"),
         ({"proportion": 23}, "percentage as a fraction"),
         ({"proportion": {"dist": "Gamma", "mu": 0.8, "sigma": 0.3}}, "at most 1"),
-        ({"benchmark": -5}, "data.benchmark: -5 cannot be right"),
+        ({"benchmark": -5}, "data.benchmark: -5 .*0 or more"),
         ({"benchmark": 0}, "data.benchmark is 0"),
         ({"coverage": 1.2}, "data.coverage"),
         ({"corrections": [1.2, 0]}, "data.corrections.2"),
         ({"corrections": 1.2}, "data.corrections: .*must be a list"),
-        ({"proportion": {"a": 0.1, "b": 0.2}}, "given by group, but the estimate is not"),
+        ({"proportion": {"a": 0.1, "b": 0.2}}, "data.proportion is given by group"),
         (
             {
                 "benchmark": pd.DataFrame({"year": [2009, 2010], "benchmark": [5, 6]}),

@@ -76,7 +76,7 @@ def test_forms_may_differ_between_years_and_groups():
 @pytest.mark.parametrize(
     ("written", "role", "reason"),
     [
-        ({"dist": "Normal", "mu": 0.03, "sigma": 0.001}, PROPORTION, "Write it as in.*Beta"),
+        ({"dist": "Normal", "mu": 0.03, "sigma": 0.001}, PROPORTION, "Normal.* -inf to inf.*Beta"),
         ({"dist": "Gamma", "mu": 0.5, "sigma": 0.3}, RISK, "yearly risk"),
         ({"dist": "__import__('os')"}, REAL, "Choose from"),
         ({"dist": "PERT", "min": 2, "mode": 1, "max": 3}, COUNT, "min <= mode <= max"),

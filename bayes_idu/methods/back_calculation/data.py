@@ -20,7 +20,7 @@ FEWEST_YEARS, MOST_YEARS = 5, 150
 
 
 EXITS = ("overdose_mortality", "other_mortality", "cessation")
-EXIT = replace(RATE, name="a rate a person-year from 0 to 1", zero_allowed=True)
+EXIT = replace(RATE, name="a rate per person-year, from 0 to 1", zero_allowed=True)
 
 
 @dataclass(frozen=True)
@@ -76,23 +76,28 @@ def _read_deaths(inputs: Inputs) -> tuple[tuple[int, ...], np.ndarray]:
     is_whole = quantity.is_fixed and np.allclose(deaths, deaths.round(), rtol=0)
     if (column and not is_tabled) or quantity.grid.groups or not is_whole:
         raise InputError(
-            f"{KEY} needs one whole number for each year, as {{ 2001 = 74, 2002 = 81, ... }}; "
-            "or a table, from which data.column may choose."
+            f"{KEY} needs one whole number of deaths for each year, without groups or "
+            "uncertainty. Write the numbers as { 2001 = 74, 2002 = 81, ... }, or give a table. "
+            "Use data.column only with a table."
         )
     if not FEWEST_YEARS <= len(years) <= MOST_YEARS:
         raise InputError(
             f"{KEY} needs {FEWEST_YEARS} to {MOST_YEARS} years, and has {len(years)}. For a "
-            'shorter series, use method = "multiplier" with the overdose mortality as proportion.'
+            'shorter series, use method = "multiplier", with the deaths as data.benchmark and the '
+            "overdose mortality as data.proportion."
         )
     order = np.argsort(years)
     years, deaths = years[order].astype(int), deaths[order].round().astype(int)
     if (gaps := np.diff(years) > 1).any():
         raise InputError(
-            f"{KEY} has no value for {years[gaps.argmax()] + 1}, and the years must follow each "
-            "other. Add it, or start the series after the gap."
+            f"{KEY} has no value for {years[gaps.argmax()] + 1}, but the years must be "
+            "consecutive. Add the missing year, or start the series after the gap."
         )
     if not deaths.any():
-        raise InputError(f"{KEY} is 0 in every year, so there is nothing to calculate back from.")
+        raise InputError(
+            f"{KEY} is 0 in every year, and a population cannot be estimated without any deaths. "
+            "Check the data, or use the deaths of a larger area."
+        )
     return tuple(years.tolist()), deaths
 
 
@@ -106,7 +111,7 @@ def _with_one_column(table: Table, column: str | None) -> Table:
     if column is None:
         raise InputError(
             f"{KEY}: it is not clear which column of {table.name} holds the deaths. "
-            f"{table.inventory()} Name one in data.column."
+            f"{table.inventory()} Give the name of that column as data.column."
         )
     column = table.require(column)
     counts, faults = table.try_numbers(column, whole=True)

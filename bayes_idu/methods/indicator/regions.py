@@ -69,9 +69,10 @@ def principal_components(values: np.ndarray, number: int) -> Components:
     standard = (completed.mean - completed.mean.mean(axis=0)) / spread
     left, singular, right = np.linalg.svd(standard, full_matrices=False)
     if (rank := int(np.sum(singular > 1e-8 * singular[0]))) < number:
+        noun = "component" if rank == 1 else "components"
         raise InputError(
-            f"model.components is {number}, but the indicators vary in only {rank} independent "
-            "ways. Use fewer components."
+            f"model.components is {number}, but the indicators have only {rank} independent "
+            f"{noun}. Set model.components to {rank} or less."
         )
     # A component's sign is arbitrary; this one makes a positive slope mean "more of both".
     sign = np.where(right[:number].sum(axis=1) < 0, -1, 1)
@@ -92,24 +93,27 @@ def read_regions(table: Table) -> Regions:
     indicators = tuple(column for column in table.columns if column not in (region, people))
     if not indicators or table.find("year"):
         raise InputError(
-            f"{table.name} must have, beside '{region}' and '{people}', a column of counts for "
-            f"each indicator and no other, such as a year. {table.inventory()}"
+            f"{table.name} must have the columns '{region}' and '{people}', and a column of "
+            "counts for each indicator. It must have no other columns, such as a year. "
+            f"{table.inventory()}"
         )
     for column in indicators:
         table = with_zeros(table, column)
     counts = np.column_stack([table.numbers(c, minimum=0, empty_ok=True) for c in indicators])
     if (bare := np.isnan(counts).all(axis=1)).any():
-        remedy = "Fill one in, or merge the region with another"
+        remedy = "Give at least one indicator for the region, or merge it with another region"
         table.refuse(indicators[0], bare, "a region without any indicator", remedy)
     for column, empty in zip(indicators, np.isnan(counts).T, strict=True):
         if empty.any() and (empty.mean() > 0.5 or (~empty).sum() < FEWEST_KNOWN):
-            cause = "too few regions have this indicator to predict it in the others"
-            table.refuse(column, empty, cause, "Fill it in, or remove the indicator")
+            cause = "too few regions have this indicator for its missing values to be estimated"
+            table.refuse(
+                column, empty, cause, "Fill in the missing values, or remove the indicator"
+            )
         if empty.any():
             lacking = listed(names[empty])
             table.note(
-                f"'{column}' is missing for {lacking}, and is estimated there from the other "
-                "indicators."
+                f"'{column}' is missing for {lacking}. Each missing value is estimated from the "
+                "other indicators of its region."
             )
     inhabitants = table.numbers(people, minimum=1) * unit_of(table, people, "inhabitants")
     table.reading.people = (inhabitants.sum(),)
@@ -117,8 +121,8 @@ def read_regions(table: Table) -> Regions:
     for column, rates in zip(indicators, regions.rates.T, strict=True):
         if np.nanmax(rates) - np.nanmin(rates) <= 1e-12 * np.nanmax(rates):
             raise InputError(
-                f"{table.name}: '{column}' has the same rate in every region, so it cannot tell "
-                "them apart. Remove it."
+                f"{table.name}: '{column}' has the same rate in every region, so it gives no "
+                "information on how the regions differ. Remove that column."
             )
     return regions
 
@@ -127,8 +131,9 @@ def read_anchors(quantity: Quantity, regions: Regions) -> Anchors:
     names = quantity.grid.groups
     if quantity.grid.years or len(names) < 2:
         raise InputError(
-            "data.anchors needs the size of at least two regions, by region and not by year: a "
-            "line cannot be fitted through fewer. Add anchors, best a low one and a high one."
+            "data.anchors needs the size of at least two regions, given by region and not by "
+            "year. A regression cannot be fitted to fewer. Add anchors, if possible from regions "
+            "of both low and high prevalence."
         )
     for name in names:
         if name not in regions.names:
@@ -143,8 +148,9 @@ def read_anchors(quantity: Quantity, regions: Regions) -> Anchors:
     others = regions.inhabitants[at, None] - limits
     if (crowded := others[:, 2] <= 0).any():
         raise InputError(
-            f"data.anchors: the size of '{names[crowded.argmax()]}' reaches its number of "
-            "inhabitants. Give both as numbers of people."
+            f"data.anchors: the size of '{names[crowded.argmax()]}', or its upper limit, reaches "
+            "the number of inhabitants of that region. Check that the size and the inhabitants "
+            "are both given as numbers of people."
         )
     lower, median, upper = np.log(limits / others).T
     return Anchors(at, quantity.point.ravel(), median, (upper - lower) / (2 * Z))

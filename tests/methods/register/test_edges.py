@@ -109,7 +109,7 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
         (lambda c: c.drop(columns="sex"), {"model.by": "sex"}, "model.by .*'sex'"),
         (lambda c: c.assign(route=c["route"].replace("other", "tattoo")), {}, r"\[data.routes\]"),
         (lambda c: c, {"model.years": [1970, 1980]}, "before the first case"),
-        (lambda c: c, {"model.years": [1994, 1990]}, "lower first"),
+        (lambda c: c, {"model.years": [1994, 1990]}, "model.years: .*lower first"),
         (lambda c: c, {"model.years": [1990, 2990]}, "more than 100 years"),
         (lambda c: c, {"sampler.draws": 10**7}, "sampler.draws"),
         (
