@@ -162,7 +162,7 @@ def test_deaths_may_be_inline_and_in_any_order():
     [
         ({"data.deaths": DEATHS.drop(7)}, "no value for 2000"),
         ({"data.deaths": DEATHS.head(3)}, "and has 3"),
-        ({"data.deaths": pd.concat([DEATHS, DEATHS.head(1)])}, "second value for the same year"),
+        ({"data.deaths": pd.concat([DEATHS, DEATHS.head(1)])}, "(?s)1993.*repeated = "),
         ({"data.deaths": DEATHS.assign(deaths=-1)}, "must be 0 or more"),
         ({"data.deaths": DEATHS.assign(deaths=0)}, "0 in every year"),
         ({"data.deaths": DEATHS[["year"]].assign(a=1, b=2)}, "which column.*data.column"),
