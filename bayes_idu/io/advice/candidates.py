@@ -30,7 +30,7 @@ _LABELS = {"year": "the year", "age": "the age", "sex": "the sex", "group": "the
 _FIGURES = {
     "value": "the figures to read",
     "mortality": "the risk of dying within a year",
-    "qx": "the risk of dying within the band of age",
+    "qx": "the risk of dying within the whole age band",
     "diagnoses": "all the diagnoses of a year",
     "no_cd4": "the cases without a CD4 count",
 }
@@ -103,8 +103,11 @@ def _of_rows(table: Table) -> Iterator[Candidate]:
                 continue
             own = sorted(filter(None, cells.labels), key=lambda text: not is_the_place(table, text))
             for label in own[:MOST_OFFERED]:
-                yield f"If only the rows of '{label}' are to be read", {"where": {name: label}}
-            yield f"If each value of '{name}' counts other people", {"sum_over": [name]}
+                yield (
+                    f"If you want only the rows where '{name}' is '{label}'",
+                    {"where": {name: label}},
+                )
+            yield f"If nobody is counted under two values of '{name}'", {"sum_over": [name]}
     yield "If no row is a total of other rows", {"totals": []}
     yield "If no row is a heading over other rows", {"sections": []}
     for unit, factor in UNITS.items():
@@ -125,7 +128,7 @@ def _of_columns(table: Table) -> Iterator[Candidate]:
     if figures and figures[0] == table.columns[0] and not table.find("age"):
         yield f"If '{figures[0]}' holds the age", {"columns": {"age": figures[0]}}
     for name in figures:
-        yield f"If '{name}' has the people of each row", {"count": name}
+        yield f"If '{name}' holds the number of people in each row", {"count": name}
     for role, meaning in _FIGURES.items():
         for name in figures if not table.find(role) else ():
             yield f"If '{name}' holds {meaning}", {"columns": {role: name}}

@@ -65,9 +65,10 @@ class Passage:
 
     text: str
     offers: tuple[Offer, ...]
+    after: str = ""
 
     def __str__(self) -> str:
-        return "\n".join([self.text, *map(str, self.offers)]).strip()
+        return "\n".join([self.text, *map(str, self.offers), self.after]).strip()
 
 
 def passages_in(message: str, sources: Mapping[str, Source]) -> list[Passage]:

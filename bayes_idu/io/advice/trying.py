@@ -45,7 +45,7 @@ class Trials:
             replace(own, offers=self._working(own.offers, source, message)) for own in passages
         ]
         if any(own.offers for own in tried):
-            return joined(tried)
+            return joined([self._with_second_steps_apart(own) for own in tried])
         if found := self._search(source, isinstance(error, FaultyCells), message):
             return joined([*tried[:-1], replace(tried[-1], offers=found)])
         offers = [offer for own in passages for offer in own.offers]
@@ -63,6 +63,22 @@ class Trials:
             settling = [offer for offer in offers if not self._asks_again(offer, passage)]
             passages.append(replace(passage, offers=tuple(settling)))
         return joined(passages)
+
+    def _with_second_steps_apart(self, passage: Passage) -> Passage:
+        """If some lines are enough, one that also needs routes to be classed is no line to paste.
+
+        If none is enough, the routes need their classes under any reading of the table.
+        """
+        partial = [own for own in passage.offers if isinstance(self._outcome(own), UnclassedValues)]
+        enough = tuple(own for own in passage.offers if own not in partial)
+        if not enough:
+            return passage
+        second_steps = [
+            f"{own.condition}, two steps are needed. Write `{own.lines[-1].text}`, and then class "
+            "the values that `bayes-idu check` lists."
+            for own in partial
+        ]
+        return replace(passage, offers=enough, after="\n".join(second_steps))
 
     def _asks_again(self, offer: Offer, passage: Passage) -> bool:
         """Tell whether the same question, with this same answer, would still be asked."""
@@ -172,8 +188,9 @@ class Trials:
             later = [Passage(own.text, ()) for own in passages_in(str(outcome), self.sources)]
             if later[0].text != first:
                 return [
-                    f"{offer.condition}, that is settled by `{offer.lines[-1].text}`. But the "
-                    f"table then has another fault, which must be mended too:\n{joined(later)}"
+                    f"{offer.condition}, the line `{offer.lines[-1].text}` solves this problem. "
+                    f"But the table has a second problem, which you must correct too:\n"
+                    f"{joined(later)}"
                 ]
         return []
 

@@ -31,7 +31,8 @@ from bayes_idu.io.words import NO
 
 MOST_STRATA = 20
 _LABELS = """\
-# For the opening of the report: where, who, and when if the estimate is not by year.
+# The report opens by saying where and whom the estimate counts. Give the period too,
+# unless the estimate is by year.
 # place = "your country"
 # population = "people aged 15 to 64 who injected in the last year"
 # period = 2024
@@ -43,7 +44,7 @@ def draft_study(source: Source, path_in_study: str) -> str:
     table = read_table(replace(source, path_in_study=path_in_study))
     method, rest = _method_and_keys(table)
     return (
-        "# A draft. Complete it, then run `bayes-idu check` on this file.\nformat = 1\n"
+        "# This is a draft. Complete it, then run `bayes-idu check` on this file.\nformat = 1\n"
         f"title = {as_toml(f'People who inject drugs, from {table.name}')}\n"
         f"method = {as_toml(method)}\n{_LABELS}\n[data]\n{rest}"
     )
@@ -59,7 +60,8 @@ def _method_and_keys(table: Table) -> tuple[str, str]:
     if is_by_stratum(table):
         return "undiagnosed", _table_key(table, "cases", read_by_stratum)
     if holds(table, "cd4") and not _has_routes(table):
-        return "undiagnosed", table.source.line() + "\n" + EXTRACTED * holds(table, "reported")
+        extracted = EXTRACTED if holds(table, "reported") else ""
+        return "undiagnosed", f"{table.source.line()}\n{extracted}"
     flagged = table if _has_routes(table) else as_flag_columns(table, "list", [])[0]
     flags = flag_columns(flagged, [flagged.find("count")])
     if len(flags) > 1 and not _is_register(flagged, flags):
@@ -98,7 +100,7 @@ def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[s
     if len(flags) > 2 and (name_periods(flags) or table.name.lower().endswith(".inp")):
         key = _table_key(table, "histories", lambda own: read_patterns(own, "period", 3))
         return "open_population", key + (
-            f"# The periods are {named}. If nobody came or left in between, write\n"
+            f"# The periods are {named}. If nobody joined or left the population, write\n"
             '# method = "capture_recapture", and lists in place of histories.\n'
         )
     key = _table_key(table, "lists", lambda own: read_patterns(own, "list", 2))
@@ -115,7 +117,7 @@ def _lists_or_periods(table: Table, flagged: Table, flags: list[str]) -> tuple[s
         "\n[model]",
     ]
     if strata:
-        lines += ["# These columns can split the estimate:", f"# strata = {as_toml(strata)}"]
+        lines += ["# To estimate separately for each value:", f"# strata = {as_toml(strata)}"]
     return "capture_recapture", "\n".join(lines) + "\n"
 
 

@@ -25,6 +25,7 @@ _OVER_A_BAND = ("qx", "nqx", "5qx")
 _RISKS = ("mortality", *_OVER_A_BAND)
 _AGES = ("age", "x", "alter", "edad", "età", "idade", "leeftijd")
 _BAND = re.compile(r"^(\d+) ?(?:[-–+]|[^\W\d]).*")
+_OLD_AGE = 80
 _EVERYONE_DIES = 0.99
 """A risk above this is that of the last, open band of age."""
 
@@ -74,26 +75,32 @@ def _risks(table: Table) -> pd.DataFrame:
     if column is None:
         raise InputError(
             f"{table.name} has no column 'mortality'. {table.inventory()} In the table's option "
-            "columns, name a yearly risk as mortality, or a risk over a whole band of age as qx."
+            "columns, name a yearly risk as mortality, or a risk over a whole age band as qx."
         )
     found = {"age": table.find(*_AGES), "year": table.find("year"), "sex": table.find("sex")}
     headers = {name: header for name, header in found.items() if header}
     table = _rows_to_read(table, column, list(headers.values()))
-    risk = table.numbers(column, minimum=0) * unit_of(table, column, "share")
-    if (risk > 1).any():
-        table.refuse(column, risk > 1, "above 1", "Correct the risk, or the option unit")
-    rows = pd.DataFrame({"risk": risk})
+    rows = pd.DataFrame({"risk": table.numbers(column, minimum=0)})
     for name, header in headers.items():
         if name == "sex":
             rows[name] = table.text(header).to_numpy()
         else:
             rows[name] = table.relabelled(header, _start).numbers(header, whole=True, minimum=0)
+    if table.source.unit or not _are_plain_probabilities(rows):
+        rows["risk"] *= unit_of(table, column, "share")
+    if (too_high := rows["risk"].to_numpy() > 1).any():
+        table.refuse(column, too_high, "the risk is above 1", "Correct it, or set the option unit")
     table.note_unused([column, *headers.values()])
     if "age" in rows:
         span = table.reading.settle("risk_over", lambda: _guess_span(table, column, rows))
         if span == "band":
             rows["risk"] = _yearly(table, rows)
     return rows
+
+
+def _are_plain_probabilities(rows: pd.DataFrame) -> bool:
+    """Everywhere, more than 1% of the old die in a year. In any other unit, that is above 1."""
+    return "age" in rows and rows["age"].max() >= _OLD_AGE and rows["risk"].max() <= 1
 
 
 def _rows_to_read(table: Table, column: str, keys: list[str]) -> Table:
@@ -129,9 +136,10 @@ def _guess_span(table: Table, column: str, rows: pd.DataFrame) -> str:
     has_open_band = rows["risk"].max() > _EVERYONE_DIES
     if not is_qx and (is_renamed or has_open_band or len(numeric) > len(rows.columns)):
         table.reading.doubt(
-            "its bands of age are several years long, and each risk is read as a yearly one.",
-            ("If it is the risk of dying within a year", {"risk_over": "year"}),
-            ("If it is the risk of dying within the whole band, as qx is", {"risk_over": "band"}),
+            "the age bands are several years wide, so it is not certain which period a risk "
+            "covers. Each is read as the risk of dying within one year.",
+            ("If each is the risk of dying within a year", {"risk_over": "year"}),
+            ("If each is the risk of dying within the whole band, as qx is", {"risk_over": "band"}),
         )
     return "band" if is_qx else "year"
 
@@ -147,7 +155,7 @@ def _yearly(table: Table, rows: pd.DataFrame) -> np.ndarray:
     years = np.append(widths, widths[-1])[np.searchsorted(starts, rows["age"])]
     risk = 1 - (1 - rows["risk"]) ** (1 / years)
     if (years > 1).any():
-        table.note("Each risk is taken to be over its band of age, and is made a yearly one.")
+        table.note("Each risk is read as covering its whole age band, and converted to one year.")
     is_open = (rows["age"] == starts[-1]) & (rows["risk"] > _EVERYONE_DIES)
     if rate := table.find("mx", "nmx"):
         in_open_band = -np.expm1(-table.numbers(rate, empty_ok=True))

@@ -71,7 +71,7 @@ def read_quantity_rows(table: Table, key: str) -> QuantityRows:
     years = table.years(year).tolist() if year else [None] * len(table)
     groups = list(table.text(group)) if group else [None] * len(table)
     if group and "" in groups:
-        table.refuse(group, np.array(groups) == "", "the group is empty", "Name it.")
+        table.refuse(group, np.array(groups) == "", "the group is empty", "Fill in its name")
     numbers = pd.DataFrame({part: table.numbers(column) for part, column in headers.items()})
     table.note_unused([*places, *summed, *headers.values()])
     if scaled := [part for part in _HAVE_A_UNIT if part in headers]:
@@ -121,11 +121,14 @@ def _without_gaps(table: Table, column: str, year: str, measure: Measure) -> Tab
     lacking = table.column(year).take(table.column(column).holds("")).labels
     if not lacking or "" in lacking or (rows := table.column(year).holds(*lacking)).all():
         return table
-    table.note(f"{table.name} lacks a figure for {listed(lacking)}.")
+    table.note(f"{table.name} has no figure for {listed(lacking)}.")
     if measure in (Measure.PEOPLE, Measure.NEW_PEOPLE):  # they set the years of the estimate
         table.reading.doubt(
-            f"{listed(lacking)} has no figure, and is left out.",
-            ("If it is not known", only(table, year, *table.column(year).take(~rows).labels)),
+            f"there is no figure for {listed(lacking)}, so no estimate is made for that time.",
+            (
+                "If the figure is not known",
+                only(table, year, *table.column(year).take(~rows).labels),
+            ),
             ("If an empty cell means 0", {"empty": 0}),
         )
     return table.subset(~rows)
@@ -157,12 +160,15 @@ def _rows_that_count(
     for name in counted.unanswered(counted.added):
         answers = one_label_each(whole, name)
         if not (groups or table.source.totals or table.source.rest):
-            answers.append(("If they are the groups of the estimate", _as_groups(table, name)))
-        finding = f"the rows of {key} differ in '{name}'."
+            condition = f"If you want an estimate for each value of '{name}'"
+            answers.append((condition, _as_groups(table, name)))
+        finding = f"{key} needs one figure, but the table has one for each value of '{name}'."
         if not (can_add and name in counted.proved):
             answers += [as_added(name)] if can_add else []
             raise InputError(table.reading.question(finding, *answers))
-        table.reading.doubt(f"{finding} They are added.", as_added(name), *answers)
+        table.reading.doubt(
+            f"{finding} These figures were added together.", as_added(name), *answers
+        )
     _refuse_second_value(counted, key, keys if can_add else places, can_add)
     return counted.table
 
@@ -182,10 +188,13 @@ def _refuse_second_value(counted: Counted, key: str, keys: list[str], can_add: b
             (f"If the {word} row is the right one", {"repeated": kept})
             for word, kept in (("later", "last"), ("earlier", "first"))
         ]
-        answers += [("If each row counts other people", {"repeated": "add"})] if can_add else []
+        answers += (
+            [("If these rows count different people", {"repeated": "add"})] if can_add else []
+        )
         finding = (
             f"row {table.rows[again.argmax()]} gives {key} a second value for the same year and "
-            "group. If a column tells them apart, name it year or group in the option columns."
+            "group. If a column tells these rows apart, name that column as year or group in the "
+            "table's option columns."
         )
         raise InputError(table.reading.question(finding, *answers))
 
@@ -207,7 +216,8 @@ def _value_columns(table: Table, key: str, others: list[str]) -> dict[str, str]:
     if value is None or headers["lower"] or headers["upper"]:
         forms = "; ".join(", ".join(form) for form in FORMS)
         raise InputError(
-            f"{key}: {table.name} has no column of values, or only part of an interval. Name one "
-            f"as value in the option columns, or give one of these sets of columns: {forms}."
+            f"{key}: {table.name} has no column of values, or it has only one limit of an "
+            "interval. Name a column as value in the table's option columns, or give one of these "
+            f"sets of columns: {forms}."
         )
     return {"value": value}

@@ -72,17 +72,19 @@ def _guess_unit(table: Table, column: str, kind: str, compared_later: bool) -> s
             _answer(own) for own in dict.fromkeys([unit, *units[::-1]]) if largest * UNITS[own] <= 1
         ]
         if largest * UNITS[unit] > 1:
-            raise InputError(table.reading.question(f"'{column}' has values above 1.", *answers))
+            finding = f"'{column}' must hold proportions, but it has values above 1."
+            raise InputError(table.reading.question(finding, *answers))
     if unit == "as_is" and counts and (fractions := cells.take(values % 1 != 0).labels):
         if two_way := all(map(is_two_way, fractions)) and not table.source.decimal:
             mark = {"decimal": "," if "." in fractions[0] else "."}
             at = 1 if (values % 1 == 0).any() else len(answers)
-            answers.insert(at, ("If the mark sets off thousands", mark))
+            answers.insert(at, ("If the point or comma separates thousands", mark))
         # A model's estimate has fractions, and so has the mean of two counts.
         is_small = largest < SMALL_COUNTRY and (kind == "inhabitants" or values.min() < FEW_PEOPLE)
         is_wrong = is_small and (two_way or kind == "inhabitants") and (values % 0.5).any()
         is_wrong |= two_way and values.min() < 10
-        table.reading.doubt(f"'{column}' holds fractions of people.", *answers, refuse=is_wrong)
+        finding = f"'{column}' counts people, but some of its numbers are not whole."
+        table.reading.doubt(finding, *answers, refuse=is_wrong)
         return unit
     # Words that are not understood may name a unit, in which these numbers would make sense too.
     words = set(re.findall(r"[^\W_]+", fold(heading)))
@@ -95,7 +97,8 @@ def _guess_unit(table: Table, column: str, kind: str, compared_later: bool) -> s
     else:
         is_low = is_worded and largest <= (FEW_PEOPLE if counts else 1)
     if named or is_low or (is_worded and (nearby or _MAY_NAME_ONE.search(heading))):
-        table.reading.doubt(f"the numbers in '{column}' are read {_in_words(unit)}.", *answers)
+        finding = f"the unit of '{column}' is not certain. Its numbers are read {_in_words(unit)}."
+        table.reading.doubt(finding, *answers)
     return unit
 
 
@@ -109,12 +112,12 @@ def verify_inhabitants(table: Table, inhabitants: float, rough_size: float) -> N
         _answer(unit) for unit in ("thousands", "millions") if inhabitants * UNITS[unit] < WORLD
     ]
     if rough_size > inhabitants:
-        finding = "the inhabitants are fewer than the size."
+        finding = "the number of inhabitants is smaller than the estimated number of people."
         raise InputError(table.reading.question(finding, *larger))
     is_guessed = table.reading.guessed.get("unit") == "as_is"
     is_low = _are_few(inhabitants, " ".join(column.printed for column in table.named))
     if is_guessed and is_low and not 0 < rough_size < HIGH_PREVALENCE * inhabitants:
-        finding = "the inhabitants are few, so they may be in thousands."
+        finding = "the number of inhabitants is small, so it may be given in thousands."
         table.reading.doubt(finding, _answer("as_is"), *larger)
 
 
@@ -134,7 +137,7 @@ def _are_few(inhabitants: float, heading: str) -> bool:
 
 
 def _answer(unit: str) -> Answer:
-    return f"If they are {_in_words(unit)}", {"unit": unit}
+    return f"If the numbers are {_in_words(unit)}", {"unit": unit}
 
 
 def _in_words(unit: str) -> str:

@@ -53,7 +53,7 @@ def read_by_stratum(table: Table) -> pd.DataFrame:
     counts = _with_further_cases(long, counts, others)
     counts["diagnoses"] = _all_diagnoses(long, counts, labels)
     if (counts % 1 != 0).any(axis=None):
-        table.note("Fractions, as of counts that were adjusted for delay, are rounded.")
+        table.note("Counts that are not whole numbers are rounded.")
     long.table.note_unused([long.figures, *counted.keys])
     table.reading.people = (counts["diagnoses"].sum(), counts["diagnoses"].round().sum())
     return counts.round()
@@ -74,14 +74,20 @@ def _settled_labels(long: LongForm) -> Labels:
                 (f"If '{part}' is a part of '{whole}'", _without(long, [part]))
                 for part, whole in ((one, other), (other, one))
             ]
-            finding = f"the bands '{one}' and '{other}' overlap."
+            finding = f"the CD4 bands '{one}' and '{other}' overlap."
             raise InputError(table.reading.question(finding, *answers))
     (aids,) = labels.get("aids_cases", [""])
     if header_key(aids) == "aids" and "aids_at_diagnosis" not in labels:
         labels["aids_at_diagnosis"] = labels.pop("aids_cases")
-        answers = [("If it is that", _named(long, aids, "aids_at_diagnosis"))]
-        answers.append(("If it counts all who reach AIDS", _named(long, aids, "aids_cases")))
-        finding = f"'{aids}' is read as the cases with AIDS at diagnosis, who are in no stratum."
+        at_diagnosis = _named(long, aids, "aids_at_diagnosis")
+        answers = [
+            (f"If '{aids}' counts only those with AIDS at their HIV diagnosis", at_diagnosis),
+            (f"If '{aids}' counts all who reach AIDS", _named(long, aids, "aids_cases")),
+        ]
+        finding = (
+            f"'{aids}' is read as the people who already had AIDS when their HIV was diagnosed. "
+            "They are taken to be in none of the CD4 strata."
+        )
         if not _is_stated(long, aids):
             table.reading.doubt(finding, *answers)
     return labels
@@ -131,7 +137,10 @@ def _settle_unit(long: LongForm, counted: Counted, labels: Labels) -> None:
     """
     table = long.table
     if table.source.unit not in (None, "as_is", "percent"):
-        raise InputError(f"{table.name} must count people one by one. Remove the option unit.")
+        raise InputError(
+            f"{table.name}: a table by CD4 stratum must hold numbers of people or percentages. "
+            "Remove the option unit."
+        )
     if table.source.unit or not {"diagnoses", "no_cd4"} <= set(labels):
         return
     counts = _by_series(counted.by_label(long.series), labels)
@@ -188,12 +197,16 @@ def _with_further_cases(long: LongForm, counts: pd.DataFrame, others: pd.DataFra
     lacking = counts.get("diagnoses", np.nan) - counts.filter(PARTS).sum(axis=1)
     # A total that is larger than the known series already holds any further cases.
     if undecided and not (lacking > ROUNDING).any():
-        answers: list[Answer] = [("If those are not further cases", _without(long, undecided))]
+        condition = f"If the numbers in {listed(undecided)} are not further cases"
+        answers: list[Answer] = [(condition, _without(long, undecided))]
         for label in undecided[:3]:
             rest = [other for other in undecided if other != label]
             options = {**(_without(long, rest) if rest else {}), **_as_cases(long, rest)}
             answers.append((f"If '{label}' counts the cases without a CD4 count", options))
-        table.reading.doubt(f"the numbers in {listed(undecided)} are left out.", *answers)
+        finding = (
+            f"the numbers in {listed(undecided)} were left out, but they may be further cases."
+        )
+        table.reading.doubt(finding, *answers)
     if unused := [label for label in others if label not in further]:
         table.note(f"These series are not used: {listed(unused)}.")
     if not further:
@@ -218,19 +231,21 @@ def _all_diagnoses(long: LongForm, counts: pd.DataFrame, labels: Labels) -> pd.S
     if (above := staged > total + 1).any():
         rows = np.isin(table.years(long.year), above.index[above])
         rows &= table.column(long.series).holds(label)
-        remedy = "Count each case once: one with AIDS at diagnosis is in no stratum"
-        table.refuse(label, rows, "fewer than the cases of the strata", remedy)
+        remedy = "Count each case once. A case with AIDS at diagnosis belongs in no CD4 stratum"
+        table.refuse(label, rows, "this total is smaller than the sum of the strata", remedy)
     if not (of_parts > total + ROUNDING).any():
         return total
     if ((total - staged).abs() <= ROUNDING).all():
-        table.note(f"'{label}' is the sum of the strata, so the cases without a count are added.")
+        table.note(
+            f"'{label}' is the sum of the strata, so cases with no CD4 count are added to it."
+        )
         return of_parts
     if (of_parts - counts.get("aids_at_diagnosis", 0) <= total + ROUNDING).all():
         return total  # the cases with AIDS at diagnosis are among those without a count
     table.reading.doubt(
         f"'{label}' has fewer cases than the strata and the cases without a count together.",
         (f"If '{label}' counts all diagnoses", _without(long, labels.get("no_cd4", ()))),
-        ("If it does not", _without(long, [label])),
+        (f"If '{label}' does not count all diagnoses", _without(long, [label])),
     )
     return total
 

@@ -8,6 +8,7 @@ from bayes_idu.io.counts.guessing.across import years_across
 from bayes_idu.io.counts.guessing.headings import role_of_headings, year_labels
 from bayes_idu.io.counts.long_form import COUNT, settle_headings, with_figures_down
 from bayes_idu.io.register.cd4 import stratum_of
+from bayes_idu.io.register.layout import holds
 from bayes_idu.io.table.headings import is_called_total, is_no_count
 from bayes_idu.io.table.numbers import bare_count, is_numeric
 from bayes_idu.io.table.opening import with_last_total
@@ -92,7 +93,8 @@ def _has_strata(labels: Sequence[str]) -> bool:
 def _column_of_series(table: Table) -> str | None:
     """Return the column that names the series of each row, unless the table is a register.
 
-    A register may have a band of CD4 count in each row too, but no series of another kind.
+    A register may have a band of CD4 count in each row too. But it has no series of another kind,
+    such as deaths, and it has routes or a column that is named as a register's CD4 count.
     """
     has_years_across = not table.find("year") and (
         bool(table.source.across) or len([*filter(_is_a_year, table.columns)]) > 1
@@ -104,10 +106,20 @@ def _column_of_series(table: Table) -> str | None:
         others = set(labels_by_series(labels)) - {*STRATA, "no_cd4", "diagnoses"}
         if has_years_across:
             return name
-        year = table.year_column(table.distinct_columns)
-        if others and year and len(_columns_of_figures(table, [year, name])) == 1:
+        year = table.find("year") or table.year_column(table.distinct_columns)
+        if not year or len(_columns_of_figures(table, [year, name])) != 1:
+            continue
+        if others or _has_only_counts_of_series(table, year, name):
             return name
     return None
+
+
+def _has_only_counts_of_series(table: Table, year: str, series: str) -> bool:
+    """Tell whether each year and series has one row, and the table has no other labels."""
+    chosen = {table.find(name) for name in table.source.where or ()}
+    if holds(table, "cd4") or len(set(table.distinct_columns) - chosen) != 3:
+        return False
+    return not repeats_in(table.filled_down([year]), [year, series])
 
 
 def _is_a_year(name: str) -> bool:
