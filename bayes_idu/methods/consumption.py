@@ -56,7 +56,8 @@ class Data(Section):
         "treatment, averaged over all days",
     )
     inhabitants: Written = Field(
-        None, description="Quantity: the number of inhabitants, used to calculate `per_1000`"
+        None,
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
     )
 
 

@@ -43,7 +43,9 @@ class Merging:
         """
         size = people.sum(axis=1)
         is_merged = is_rare(people) | (people.index == merged_name)
-        members = {level: (level,) for level in people.index[~is_merged]}
+        members: dict[str, tuple[str, ...]] = {
+            level: (level,) for level in people.index[~is_merged]
+        }
         rare = tuple(size[is_merged].sort_values(ascending=False, kind="stable").index)
         if not rare:
             return cls(members)

@@ -18,7 +18,8 @@ class Data(Section):
         description="List of quantities: correction factors that multiply the deaths of every year",
     )
     inhabitants: Written = Field(
-        None, description="Quantity: the number of inhabitants, used to calculate `per_1000`"
+        None,
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
     )
 
 

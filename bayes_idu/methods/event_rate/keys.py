@@ -22,7 +22,8 @@ class Data(Section):
         "venues",
     )
     inhabitants: Written = Field(
-        None, description="Quantity: the number of inhabitants, used to calculate `per_1000`"
+        None,
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
     )
 
 
