@@ -1,10 +1,11 @@
 """The joint model of Bollaerts, Aerts and Sasse (2013), case by case, in plain PyMC.
 
-It needs every case's year, age, sex and nationality, and is too slow for a national register.
-bayes_idu fits the same model, with its discrete variables summed out, under
-`route_model = "linear"` and `follow_up = "aids"`. Its tests hold it to this one.
+This version is written to be read. It needs the year, age, sex and nationality of every case, and
+is too slow for a national register. With `route_model = "linear"` and `follow_up = "aids"`,
+bayes_idu fits the same model much faster, by marginalising the discrete variables. The package's
+tests check that the two versions have the same posterior.
 
-Run this file to sample a small synthetic register.
+Run this file to fit the model to a small synthetic register.
 """
 
 from pathlib import Path
@@ -19,7 +20,7 @@ COVARIATES = ["year", "age", "sex", "nationality"]
 
 
 def joint_model(cases: pd.DataFrame, year: int) -> pm.Model:
-    """The number of people aged 18 to 64 who have ever injected drugs, in one year.
+    """Build the model of how many people aged 18 to 64 in `year` have ever injected drugs.
 
     `cases` has a row for each HIV diagnosis, with the columns of the bundled register. `route` is
     "idu", "other" or empty. The years of AIDS, death and loss are empty if none is recorded.
@@ -27,25 +28,34 @@ def joint_model(cases: pd.DataFrame, year: int) -> pm.Model:
     if cases[COVARIATES].isna().any(axis=None):
         raise ValueError(f"This model needs {COVARIATES} of every case. bayes_idu can impute them.")
     if not cases["route"].dropna().isin(["idu", "other"]).all():
-        raise ValueError('A route must be "idu", "other" or empty. Recode the others.')
+        raise ValueError('A route must be "idu", "other" or empty. Recode any other values.')
     unknown = cases["route"].isna().to_numpy()
     recorded_idu = cases["route"].isin(["idu"]).to_numpy(int)
     sex, sexes = pd.factorize(cases["sex"], sort=True)
     nationality, nationalities = pd.factorize(cases["nationality"], sort=True)
-    decades = ((cases[["year", "age"]] - cases[["year", "age"]].mean()) / 10).to_numpy(float)
+    year_and_age = cases[["year", "age"]]
+    decades = ((year_and_age - year_and_age.mean()) / 10).to_numpy(float)
 
-    # Who could be in this year's benchmark, and whose survival the register does not follow.
+    # A case is eligible for the benchmark if it may have injected, has been diagnosed by this year,
+    # is aged 18 to 64, and was not recorded as dead or lost to follow-up in an earlier year.
     years_since = (year - cases["year"]).to_numpy(int)
     of_age = (cases["age"] + years_since).between(18, 64).to_numpy(bool)
-    left = cases[["death_year", "lost_year"]].min(axis=1).astype(float).to_numpy()
-    eligible = (years_since >= 0) & of_age & ~(left < year) & (unknown | (recorded_idu == 1))
-    not_followed = eligible & np.isnan(left) & cases["aids_year"].isna().to_numpy()
+    exit_year = cases[["death_year", "lost_year"]].min(axis=1).astype(float).to_numpy()
+    may_have_injected = unknown | (recorded_idu == 1)
+    eligible = may_have_injected & (years_since >= 0) & of_age & ~(exit_year < year)
+    # Without a recorded AIDS diagnosis, death or loss, we do not know whether the case is alive.
+    not_followed = eligible & np.isnan(exit_year) & cases["aids_year"].isna().to_numpy()
 
-    coords = {"term": ["year", "age"], "sex": sexes, "nationality": nationalities}
-    coords |= {"unknown": np.flatnonzero(unknown), "not_followed": np.flatnonzero(not_followed)}
+    coords = {
+        "term": ["year", "age"],
+        "sex": sexes,
+        "nationality": nationalities,
+        "unknown": np.flatnonzero(unknown),
+        "not_followed": np.flatnonzero(not_followed),
+    }
     with pm.Model(coords=coords) as model:
-        # Step 1. Who injected. The known routes teach a logistic regression, from which the
-        # unknown ones are drawn.
+        # Step 1. Who injected drugs? A logistic regression is fitted to the known routes. Each
+        # unknown route is a latent variable that follows the same regression.
         intercept = pm.Normal("intercept", -2, 2)
         slope = pm.Normal("slope", 0, 1, dims="term")
         by_sex = pm.ZeroSumNormal("by_sex", 1.5, dims="sex")
@@ -55,16 +65,19 @@ def joint_model(cases: pd.DataFrame, year: int) -> pm.Model:
         route = pm.Bernoulli("route", logit_p=log_odds[unknown], dims="unknown")
         injected = pt.as_tensor(recorded_idu)[unknown].set(route)
 
-        # Step 2. Who is alive. Deaths are recorded only after AIDS. The others die at a yearly
-        # risk that is BetaPERT(0.58%, 1.08%, 1.58%): a Beta(3, 3), stretched over that range.
+        # Step 2. Who is still alive? Deaths are recorded only for cases with AIDS. The yearly risk
+        # of death of the other cases has the prior BetaPERT(0.58%, 1.08%, 1.58%), which is a
+        # Beta(3, 3) distribution scaled to that range. The benchmark counts the living cases
+        # who injected drugs.
         mortality = pm.Deterministic("mortality", 0.0058 + 0.01 * pm.Beta("mortality_unit", 3, 3))
         survival = (1 - mortality) ** years_since[not_followed]
         alive = pm.Bernoulli("alive", survival, dims="not_followed")
         counted = pt.as_tensor(eligible.astype(int))[not_followed].set(alive)
         benchmark = pm.Deterministic("benchmark", (injected * counted).sum())
 
-        # Step 3. The multiplier. A survey found HIV in 20 of 639 who had ever injected, which
-        # turns a uniform prior into Beta(1 + 20, 1 + 619).
+        # Step 3. How large is the whole population? In a survey of people in drug treatment or in
+        # prison, 20 of the 639 who had ever injected were HIV-positive. With a uniform prior, the
+        # posterior of the prevalence is Beta(1 + 20, 1 + 619).
         hiv_prevalence = pm.Beta("hiv_prevalence", 21, 620)
         pm.Deterministic("size", benchmark / hiv_prevalence)
     return model
