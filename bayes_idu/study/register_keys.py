@@ -68,6 +68,11 @@ class RegisterTable(Section):
         description="The date on which the register was extracted. If it is given, the model "
         "allows for reporting delay",
     )
+    triangle: Literal["incremental", "cumulative"] | None = Field(
+        None,
+        description="Says that the table is a reporting triangle, whose cells hold new reports "
+        '("incremental") or all reports so far ("cumulative"). By default the counts decide',
+    )
 
     def options(self, cd4: bool, **others: Any) -> RegisterOptions:
         further = ["cd4", "cd4_date", "previous_positive"] if cd4 else []

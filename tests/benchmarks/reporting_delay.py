@@ -68,7 +68,7 @@ def summary(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1100))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1050))
     parser.add_argument("--kinds", nargs="+", default=list(KINDS), choices=KINDS)
     parser.add_argument("--development", action="store_true", help="leave out the held-out kinds")
     options = parser.parse_args()

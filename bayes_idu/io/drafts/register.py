@@ -15,6 +15,7 @@ from bayes_idu.io.register.layout import HINTS, Layout, find_layout, holds, sugg
 from bayes_idu.io.register.options import RegisterOptions
 from bayes_idu.io.register.published import with_a_row_for_each_count
 from bayes_idu.io.register.reading import count_cases, settle_count
+from bayes_idu.io.register.triangle.reading import is_triangle, read_triangle
 from bayes_idu.io.register.versions import outdated_rows
 from bayes_idu.io.source import as_toml
 from bayes_idu.io.table.headings import describes_a_person, is_called_total
@@ -90,7 +91,7 @@ unstated = "wide"
 
 def draft_register(table: Table) -> str:
     """Return what follows the opening of a register's study."""
-    if table.lacks_header():
+    if table.lacks_header() and not is_triangle(table, RegisterOptions()):
         raise InputError(f"{table.name}: {table.inventory()} Add one and try again.")
     year = likely_year(table)
     found = _FoundSoFar(table, RegisterOptions({"year": year} if year else {}))
@@ -101,11 +102,17 @@ def draft_register(table: Table) -> str:
         refusal = error
     if found.layout and found.layout.problems:
         table.reading.guessed.clear()  # they rest on columns that are still to be named
+    edge = found.options.extracted
+    if edge:
+        table.reading.guessed.clear()  # they are about the triangle as it was rewritten
     parts = [table_line(table, lambda own: _FoundSoFar(own, options).read(), refusal), PREVALENCE]
-    if holds(table, "reported"):
+    if edge:
+        parts.append(f'# The day on which the triangle ends:\n# extracted = "{edge}"\n')
+    elif holds(table, "reported"):
         parts.append(EXTRACTED)
     if found.layout:
-        parts.append(_columns(found.table, found.layout, found.options))
+        if found.layout.problems or not edge:
+            parts.append(_columns(found.table, found.layout, found.options))
         parts.append(_routes(found.table, found.layout))
         if "nationality" in found.layout.headers:
             parts.append(GROUPS)
@@ -122,7 +129,8 @@ class _FoundSoFar:
     layout: Layout | None = None
 
     def read(self) -> None:
-        self.table, self.options = with_a_row_for_each_count(self.table, self.options)
+        triangle = read_triangle(self.table, self.options)
+        self.table, self.options = triangle or with_a_row_for_each_count(self.table, self.options)
         self.layout = find_layout(self.table, self.options)
         if not self.layout.problems:
             settle_count(self.table, self.layout)

@@ -16,6 +16,11 @@ ROLES = (
 LATER_DATES = ("reported", "cd4_date")
 FURTHER_ROLES = ("cd4", "previous_positive", *LATER_DATES)
 """These are read only for a study that needs them."""
+DELAY_ROLES = (
+    "delay",
+    *(f"delay_{unit}" for unit in ("years", "quarters", "months", "weeks", "days")),
+)
+"""The column of delays in a reporting triangle. The role may name their unit."""
 IGNORE = "ignore"
 ROUTE_CLASSES = ("idu", "other", "unknown", IGNORE)
 OUTCOMES = ("alive", "dead", "unknown")
@@ -39,6 +44,7 @@ class RegisterOptions:
     further: Sequence[str] = ()
     extracted: datetime.date | None = None
     needs_route: bool = True
+    triangle: Literal["incremental", "cumulative"] | None = None
     small_cd4: Literal["counts", "per_litre", "fractions"] | None = None
 
     def __post_init__(self) -> None:
@@ -49,7 +55,8 @@ class RegisterOptions:
                     "further covariate. Remove it, or give the column another name in "
                     "[data.columns] and list that."
                 )
-        _check_keys("data.columns", self.columns, (*ROLES, *FURTHER_ROLES, *self.covariates))
+        roles = (*ROLES, *FURTHER_ROLES, *DELAY_ROLES, *self.covariates)
+        _check_keys("data.columns", self.columns, roles)
         _check_keys("data.routes", self.routes, ROUTE_CLASSES)
         _check_keys("data.groups", self.groups, self.categorical)
         _check_keys("data.invalid_rows", [self.invalid_rows], ("refuse", "set_aside"))

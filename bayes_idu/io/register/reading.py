@@ -1,5 +1,6 @@
 """From a register's table to its cases."""
 
+import datetime
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ from bayes_idu.io.register.routes import classify, rare_values, read_routes, voc
 from bayes_idu.io.register.set_aside import harms, set_aside_caution
 from bayes_idu.io.register.summary import Change, summarise
 from bayes_idu.io.register.timeline import parts_beside, read_timeline
+from bayes_idu.io.register.triangle.reading import read_triangle
 from bayes_idu.io.register.versions import outdated_rows
 from bayes_idu.io.results.record import Record
 from bayes_idu.io.source import Source
@@ -63,6 +65,8 @@ class Register:
     """The further roles that the table has a column for, whether read or not."""
     unused: tuple[str, ...] = ()
     """The table's columns that were not read."""
+    extracted: datetime.date | None = None
+    """As the study states it, or else the last day of a reporting triangle."""
 
 
 def read_register(source: Source, options: RegisterOptions) -> Register:
@@ -78,7 +82,9 @@ def read_register(source: Source, options: RegisterOptions) -> Register:
 
 
 def register_from(table: Table, options: RegisterOptions) -> Register:
-    if options.needs_route:
+    if triangle := read_triangle(table, options):
+        table, options = triangle
+    elif options.needs_route:
         table, options = with_a_row_for_each_count(table, options)
     layout = require_layout(table, options)
     if "route" not in layout.headers:
@@ -124,6 +130,7 @@ def register_from(table: Table, options: RegisterOptions) -> Register:
         diagnoses,
         frozenset(r for r in FURTHER_ROLES if options.columns.get(r, holds(table, r))),
         () if table.lacks_header() else tuple(c for c in table.columns if c not in used),
+        extracted=options.extracted,
     )
 
 

@@ -40,7 +40,7 @@ class Unseen:
     def of(cls, inputs: Inputs, register: Register, cohorts: Cohorts, risk: float) -> Self:
         spec, cases = inputs.spec, register.diagnoses
         assert isinstance(spec, RegisterStudy)
-        extracted, notes = spec.data.extracted, inputs.notes
+        extracted, notes = register.extracted, inputs.notes
         delays = read_delays(cases, extracted, "reported" in register.further, notes)
         injectors = of_route(cases, INJECTED) if delays or from_cd4(spec) else cases
         late = delays.unreported(injectors) if delays else None

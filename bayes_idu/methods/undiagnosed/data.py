@@ -86,6 +86,7 @@ def _from_table(
     for key, is_set in (
         ("model.route", spec.model.route != "all"),
         ("data.extracted", spec.data.extracted),
+        ("data.triangle", spec.data.triangle),
         ("data.columns", spec.data.columns),
     ):
         if is_set:
@@ -114,8 +115,9 @@ def _from_line_list(
             f'No case has the route "{spec.model.route}" of model.route. If some do, name the '
             "values that say so under [data.routes]."
         )
-    delays = read_delays(cases, keys.extracted, "reported" in register.further, inputs.notes)
-    counts = count_by_stage(cases, register.periods, route, keys.extracted, delays, inputs.notes)
+    extracted = register.extracted
+    delays = read_delays(cases, extracted, "reported" in register.further, inputs.notes)
+    counts = count_by_stage(cases, register.periods, route, extracted, delays, inputs.notes)
     own = of_route(cases, route)
     left = own[["death_year", "lost_year"]].min(axis=1)
     recorded, deaths = (own["count"].groupby(year).sum() for year in (own["year"], left))

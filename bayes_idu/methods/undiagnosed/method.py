@@ -125,7 +125,7 @@ class Undiagnosed(contract.Method, contract.OwnPredictions, contract.Confidentia
             "model.years": [self.years[0], self.years[-1]],
             "model.complete_from": counts.complete_from,
             "priors.undiagnosed_mortality": self.data.undiagnosed_mortality,
-        } | dict.fromkeys(("data.extracted", "data.columns", "model.route"))
+        } | dict.fromkeys(("data.extracted", "data.triangle", "data.columns", "model.route"))
         return Simulation(changes, true_values(truth, "undiagnosed", "infections"))
 
 

@@ -72,7 +72,7 @@ def replicate_study(
         for name in counts
         for year, value in counts[name].items()
     }
-    changes = dict.fromkeys((*_UNUSED, "data.extracted")) | {
+    changes = dict.fromkeys((*_UNUSED, "data.extracted", "data.triangle")) | {
         "data.cases": register.cases,
         "model.ages": ages,
     }
