@@ -70,7 +70,7 @@ def test_mortality_by_year_can_be_written_inline_and_its_first_band_reaches_back
     fit = holds(
         {"priors.mortality": {"2001": 0.1, "2003": 0.02}}, lambda _, t: 0.1 if t < 2003 else 0.02
     )
-    assert "also serves before it" in fit.idata.attrs["record"]
+    assert "priors.mortality starts at" in fit.idata.attrs["record"]
 
 
 def test_emigration_by_nationality_competes_with_death(holds):
@@ -126,7 +126,7 @@ def test_a_missing_sex_is_imputed_before_its_risk_is_run(study_of, by_year):
         ),
         ({"priors.mortality": {"female": 0.01}}, "no value for the sex male"),
         ({"priors.mortality": {"2000": {"count": 1, "of": 50}}}, "mortality_ratio"),
-        ({"priors.mortality": {"15": 0.01, "35": 0.02}}, "by age is a table"),
+        ({"priors.mortality": {"15": 0.01, "35": 0.02}}, "by age.*life table"),
         ({"priors.emigration": {"BE": 0.01}}, "no value for group nationality: RO"),
         ({"priors.emigration": {"male": 0.01}}, "for each nationality"),
         ({"priors.emigration": {"2001": 0.01}}, "priors.emigration .*by year"),

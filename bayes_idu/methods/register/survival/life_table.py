@@ -51,13 +51,15 @@ def read_mortality(inputs: Inputs, cases: pd.DataFrame) -> Quantity | LifeTable:
         return inputs.remember(quantity)
     if any(label[:1].isdecimal() for label in quantity.grid.groups):
         raise InputError(
-            f"{KEY} by age is a table. Name a file, or write its rows, as "
-            "[{ age = 15, mortality = 0.005 }, { age = 35, mortality = 0.02 }]."
+            f"To give {KEY} by age, write it as a life table. Name a file, or write the rows in "
+            f"the study, such as [{{ age = 15, mortality = 0.005 }}, "
+            f"{{ age = 35, mortality = 0.02 }}]."
         )
     if not quantity.is_fixed:
         raise InputError(
-            f"{KEY} by year or sex takes plain numbers, as one doubt serves them all. "
-            "Write that doubt as priors.mortality_ratio."
+            f"{KEY} by year or sex must be plain numbers, without intervals or distributions. To "
+            "allow for uncertainty, give a distribution for priors.mortality_ratio, which "
+            "multiplies all the values."
         )
     rows = pd.DataFrame(quantity.grid.places, columns=["year", "sex"]).dropna(axis=1)
     return _life_table(rows.assign(risk=quantity.point.ravel()), cases, inputs.notes)
@@ -68,32 +70,35 @@ def _life_table(rows: pd.DataFrame, cases: pd.DataFrame, notes: list[str]) -> Li
     for name in given:
         if cases[name].isna().all():
             raise InputError(
-                f"{KEY} is given by {name}, which no case has. Name that column under "
-                "[data.columns], or leave it out of the table."
+                f"{KEY} is given by {name}, but no case has a value for {name}. Name that column "
+                f"of the register under [data.columns], or give the mortality without {name}."
             )
     rows = rows.reindex(columns=["age", "year", "sex", "risk"], fill_value=0)
     rows["sex"] = rows["sex"].astype(str).map(sex_key)
     axes = [np.unique(rows[name]) for name in ("age", "year", "sex")]
     if len(rows) != prod(map(len, axes)) or rows.duplicated(["age", "year", "sex"]).any():
         raise InputError(
-            f"{KEY} needs exactly one row for each combination of the ages, years and sexes that "
-            "it names. Add the rows that are absent, or remove those that repeat. If a column of "
-            "age, year or sex is called otherwise, name it in the table's option columns."
+            f"{KEY} needs exactly one row for each combination of its ages, years and sexes. Add "
+            "the missing rows, or remove the repeated rows. If the column of age, year or sex has "
+            "another name, give that name in the table's option columns."
         )
     risk = rows.sort_values(["age", "year", "sex"])["risk"].to_numpy().reshape([*map(len, axes)])
     sexes = tuple(cases["sex"].cat.categories) if "sex" in given else ()
     if absent := [sex for sex in sexes if sex_key(sex) not in axes[2]]:
         raise InputError(
-            f"{KEY} has no value for the sex {', '.join(absent)}. Add it, or class it with "
-            "another or as unknown under [data.groups.sex]."
+            f"{KEY} has no value for the sex {', '.join(absent)}. Add a value, or use "
+            "[data.groups.sex] to group those cases with another sex or as unknown."
         )
     if sexes:
         risk = risk[..., np.searchsorted(axes[2], [sex_key(sex) for sex in sexes])]
     notes.append(
-        f"{KEY} is a life table by {' and '.join(given)}, with yearly risks from "
+        f"{KEY} is a life table by {' and '.join(given)}, with yearly probabilities of death from "
         f"{risk.min():.3g} to {risk.max():.3g}."
     )
     for name, starts in zip(("age", "year"), axes, strict=False):
         if cases[name].min() < starts[0]:
-            notes.append(f"{KEY} starts at {name} {starts[0]:g}; that risk also serves before it.")
+            notes.append(
+                f"{KEY} starts at {name} {starts[0]:g}, so its first value is also used for every "
+                f"earlier {name}."
+            )
     return LifeTable(axes[0], axes[1], sexes, risk)
