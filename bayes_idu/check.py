@@ -43,9 +43,8 @@ class Check:
     def warn_if(self, found: bool, value: float, threshold: float, *advice: str) -> Self:
         """For a posterior that was drawn well, but is easy to misread."""
         if isnan(value) and not found:  # no number passes every comparison
-            return self.note_if(
-                True, value, threshold, f"The check {self.check} could not be made."
-            )
+            problem = f"The check {self.check} could not be computed for this fit."
+            return self.note_if(True, value, threshold, problem)
         noted = self.note_if(found, value, threshold, *advice)
         return replace(noted, verdict="warn") if found else noted
 

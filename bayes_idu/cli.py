@@ -19,8 +19,11 @@ from bayes_idu.errors import InputError
 BAD_INPUT = 2
 
 app = typer.Typer(
-    help="Estimate how many people inject drugs. Start with: bayes-idu fit belgium",
-    epilog="Exit status: 0 done; 2 bad input; 3 fitted and written, but the checks failed.",
+    help="Estimate how many people inject drugs.\n\n"
+    "An analysis is described in a study file. To try a bundled example, run 'bayes-idu fit "
+    "norway'. To start from your own data, run 'bayes-idu init FILE'.",
+    epilog="The exit status is 0 after success, 2 after an error in the input, and 3 if the "
+    "results were saved but the fit failed a check.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,  # a traceback with locals could show a register's rows
@@ -28,18 +31,37 @@ app = typer.Typer(
 )
 
 StudyName = Annotated[
-    str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")
+    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
 ]
 Changes = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key; the value is TOML. May repeat."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one key of the study for this run, such as --set priors.mortality=0.02. "
+        "Write the value as in a study file. You can repeat this option.",
+    ),
 ]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Folder for the results; by default in results/.")
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="The folder for the results. By default, a folder in results/ is used."
+    ),
 ]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Local processes to use.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Seed = Annotated[
+    int | None,
+    typer.Option(help="The seed for the random numbers. The same seed gives the same results."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1, help="The number of fits to run at the same time. By default, one for each core."
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run the fits on the Dask cluster that has this address."),
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -58,32 +80,69 @@ def _options(
 
 
 @app.command()
-def fit(study: StudyName, out: Out = None, changes: Changes = None, seed: Seed = None) -> None:
-    """Fit a study, print its estimates and write the results."""
-    _commands().fit(study, out, changes, seed)
+def fit(
+    study: StudyName,
+    out: Out = None,
+    changes: Changes = None,
+    seed: Seed = None,
+    verbose: Annotated[
+        bool,
+        typer.Option(
+            "--verbose",
+            help="Also print all years and quantities, the assumptions and further notes.",
+        ),
+    ] = False,
+) -> None:
+    """Fit a study, print the estimate and write a report.
+
+    The report is the file report.html in the folder for the results. The tables are saved beside
+    it as CSV files.
+    """
+    _commands().fit(study, out, changes, seed, verbose)
 
 
 @app.command()
 def check(
     study: StudyName,
     changes: Changes = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the result as JSON, for use by other programs.")
+    ] = False,
 ) -> None:
-    """Read a study without fitting, and say what was understood."""
+    """Show how a study and its data are read, without fitting.
+
+    Run this before 'fit'. It prints a summary of the data, the priors, notes on how each file was
+    read, and any warnings.
+    """
     _commands().check(study, changes, as_json)
 
 
 @app.command()
 def init(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A register or another table.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Your data, such as a CSV or Excel file of HIV diagnoses."
+        ),
+    ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="STUDY", help="The file to write; by default beside FILE."),
+        typer.Option(
+            metavar="STUDY", help="The study file to write. By default, it is written beside FILE."
+        ),
     ] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="The text's encoding, as cp1252.")] = None,
+    sheet: Annotated[
+        str | None, typer.Option(help="The name of the sheet to read, if FILE is a workbook.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The character encoding of a text file, such as cp1252.")
+    ] = None,
 ) -> None:
-    """Write a commented study file for a table. Never overwrites."""
+    """Draft a study file for your data.
+
+    Complete the lines of the draft that are marked TO DECIDE, and then run 'check'. An existing
+    file is never overwritten.
+    """
     _commands().init(file, out, sheet, encoding)
 
 
@@ -93,52 +152,78 @@ def compare(
     out: Out = None,
     changes: Changes = None,
     combine: Annotated[
-        list[str] | None, typer.Option(metavar="A+B", help="Apply scenarios together. May repeat.")
+        list[str] | None,
+        typer.Option(
+            metavar="A+B",
+            help="Also fit the scenarios A and B applied together. You can repeat this option.",
+        ),
     ] = None,
     sweep: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=[V1,V2]", help="Try values of a key. May repeat."),
+        typer.Option(
+            metavar="KEY=[V1,V2]",
+            help="Fit the study with each of these values of a key, such as --sweep "
+            "'priors.mortality=[0.01,0.03]'. You can repeat this option.",
+        ),
     ] = None,
     grid: Annotated[
-        bool, typer.Option("--grid", help="Fit every combination of the swept values.")
+        bool,
+        typer.Option(
+            "--grid", help="Fit every combination of the values that are given with --sweep."
+        ),
     ] = False,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit a study and its scenarios, and set them side by side. Run it again to resume."""
+    """Compare the estimates under different assumptions.
+
+    This fits the study and each of its scenarios. A scenario is a named set of changes, which is
+    written in the study file. If a run is interrupted, repeat the command to resume it.
+    """
     _commands().compare(study, out, changes, combine, sweep, grid, seed, workers, scheduler)
 
 
 @app.command()
 def calibrate(
     study: StudyName,
-    replicates: Annotated[int, typer.Option(help="Data sets to simulate.")] = 100,
+    replicates: Annotated[int, typer.Option(help="The number of data sets to simulate.")] = 100,
     out: Out = None,
     changes: Changes = None,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Simulate from a known truth, refit, and report coverage. Run it again to resume."""
+    """Test the study's method on simulated data.
+
+    This simulates data sets with a known true size and fits each of them. It reports the bias of
+    the estimates, and how often the credible intervals contain the true size. If a run is
+    interrupted, repeat the command to resume it.
+    """
     _commands().calibrate(study, replicates, out, changes, seed, workers, scheduler)
 
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder that 'fit' or 'compare' wrote.")
+    ],
 ) -> None:
-    """Draw the report again from a saved fit."""
+    """Write the report again from a saved fit."""
     _commands().report(folder)
 
 
 @app.command()
 def examples(
     copy: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Copy them and their data to this folder.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Copy the studies and their data to this folder, so that you can edit them.",
+        ),
     ] = None,
 ) -> None:
-    """List the bundled studies, or copy them out."""
+    """List the bundled example studies, or copy them."""
     _commands().examples(copy)
 
 

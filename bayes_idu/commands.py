@@ -28,11 +28,33 @@ from bayes_idu.study.overrides import parse_override, parse_sweep
 CHECKS_FAILED = 3
 
 
-def fit(study: str, out: Path | None, changes: list[str] | None, seed: int | None) -> None:
+def fit(
+    study: str, out: Path | None, changes: list[str] | None, seed: int | None, verbose: bool
+) -> None:
     loaded = _load(study, changes)
     folder = _folder(out, loaded, "", FIT_FILES)
     fitted = bayes_idu.fit(loaded, seed=seed, progress=True)
-    _save(fitted, folder, lambda: terminal.show_fit(Result(fitted.idata)))
+    result = Result(fitted.idata)
+
+    def show() -> None:
+        terminal.show_fit(result, verbose)
+        _show_notes(result, loaded, study, verbose)
+
+    _save(fitted, folder, show)
+
+
+def _show_notes(result: Result, study: Study, name: str, verbose: bool) -> None:
+    """Notes on the run are always printed, and notes on how files were read are left to `check`."""
+    method = method_of(study)
+    left_to_check = method.inputs.notes if verbose else method.understood.notes
+    for note in result.record.notes:
+        if note not in left_to_check:
+            terminal.say(f"\nNote: {note}")
+    advice = [] if verbose else ["Add --verbose to print more results."]
+    if left_to_check:
+        advice.append(f"For notes on how the study was read, run: bayes-idu check {name}")
+    if advice:
+        terminal.say("\n" + " ".join(advice))
 
 
 def check(study: str, changes: list[str] | None, as_json: bool) -> None:
@@ -51,12 +73,17 @@ def check(study: str, changes: list[str] | None, as_json: bool) -> None:
         return
     kind = settings["method"] + (", synthetic data" if settings["synthetic"] else "")
     terminal.show_record(f"{settings['title']} ({kind})", record)
-    terminal.say(f"\nThe study is valid{', but read the warning' * bool(record.warnings)}.", "bold")
+    if record.warnings:
+        to_read = "the warning" if len(record.warnings) == 1 else "the warnings"
+        terminal.say(f"\nThe study is valid, but read {to_read} above before you fit it.", "bold")
+    else:
+        terminal.say("\nThe study is valid, and is ready to fit.", "bold")
 
 
 def init(file: Path, out: Path | None, sheet: str | None, encoding: str | None) -> None:
     written = start_study(file, out, sheet, encoding)
-    print(f"Wrote {written}. Settle what is marked in it, then run: bayes-idu check {written}")
+    print(f"Wrote a draft study to {written}.")
+    print(f"Complete the lines that are marked TO DECIDE, and then run: bayes-idu check {written}")
 
 
 def compare(
@@ -108,7 +135,7 @@ def calibrate(
     )
     terminal.show_calibration(done.title, done.summary, done.refused)
     terminal.show_warnings(method_of(loaded).record)
-    terminal.say(f"Wrote {folder / 'calibration.csv'}")
+    terminal.say(f"\nThe full results are in {folder / 'calibration.csv'}")
 
 
 def report(folder: Path) -> None:
@@ -117,7 +144,7 @@ def report(folder: Path) -> None:
     result = Result(read_fit(folder))
     folder = folder if folder.is_dir() else folder.parent
     write_together(folder, report_files(result))
-    print(f"Wrote {folder / 'report.html'}")
+    print(f"Wrote the report to {folder / 'report.html'}")
     for message in disclosure.warnings_on_opening(result):
         print(f"Warning: {message}")
 
@@ -153,7 +180,7 @@ def _save(
             done.save(folder)
     finally:
         show()
-    terminal.say(f"Wrote {folder / 'report.html'}, with the tables and draws beside it")
+    terminal.say(f"The report is {folder / 'report.html'}. The tables are in the same folder.")
     saved = done.base if isinstance(done, bayes_idu.Comparison) else done
     for message in disclosure.warnings_on_saving(Result(saved.idata)):
         print(f"Warning: {message}")

@@ -27,6 +27,28 @@ def test_fit_prints_writes_and_reports_again(cli):
     assert (folder / "report.html").read_bytes() == page
 
 
+@pytest.mark.long
+def test_fit_prints_the_estimate_first_and_about_one_screen(cli):
+    status, printed, progress = cli("fit", "norway", "--out", "out")
+    assert status == 0 and len((progress + printed).split()) < 250
+    _title, estimate, *_ = filter(None, printed.splitlines())
+    assert "Norway in 2016" in estimate and "95% credible interval" in estimate
+    assert "converged" in printed and "bias of the survey" in printed and "report.html" in printed
+
+
+def test_verbose_prints_the_rest_and_only_check_says_how_a_file_was_read(cli):
+    Path("counts.csv").write_text("group,2019,2020\nnorth,300,320\nsouth,500,510\n")
+    data = 'benchmark = "counts.csv"\nproportion = { count = 20, of = 100 }\ninhabitants = 90000'
+    Path("study.toml").write_text(f'method = "multiplier"\n[data]\n{data}\n')
+    notes = json.loads(cli("check", "study.toml", "--json")[1])["notes"]
+    (note, *_) = [note for note in notes if "counts.csv" in note]
+    brief, verbose = (cli("fit", "study.toml", *QUICK, *flag)[1] for flag in ([], ["--verbose"]))
+    assert note in cli("check", "study.toml")[1] and note not in brief + verbose
+    assert "bayes-idu check study.toml" in brief
+    for further in ("1,000 inhabitants", "% higher"):
+        assert further in verbose and further not in brief
+
+
 def test_failed_checks_exit_3_with_advice_and_results(cli):
     status, printed, _ = cli(
         "fit",
@@ -39,6 +61,7 @@ def test_failed_checks_exit_3_with_advice_and_results(cli):
         "out",
     )
     assert status == 3
+    assert "Do not use" in printed.splitlines()[3]
     assert "Raise sampler.draws" in printed
     assert "Do not use these numbers" in Path("out", "report.html").read_text("utf-8")
 
@@ -58,7 +81,7 @@ def test_calibrate_prints_coverage(cli):
         "calibrate", "belgium_published", *QUICK, "--replicates", 2, "--workers", 1
     )
     assert status == 0
-    assert "covers" in printed
+    assert "coverage (%)" in printed
     assert "2 synthetic data sets" in printed
 
 

@@ -129,7 +129,7 @@ class Result:
 
 @cache
 def _earlier_texts() -> dict[str, Any]:
-    """What commits 46f319e and ea54492 did not save with a fit. That file never changes."""
+    """What commits 46f319e and ea54492 did not save with a fit."""
     return json.loads(Path(__file__).with_name("earlier_texts.json").read_text("utf-8"))
 
 

@@ -20,7 +20,10 @@ class Assumption:
     text: str
     """A sentence for a reader who has never seen a study file."""
     departure: str
-    """Completes "If instead ...". Where there is no `factor`, it also says what would follow."""
+    """A clause that completes "If ..., the estimate would be", and stands without `text`.
+
+    Where there is no `factor`, it completes "If ... ." and so states its own consequence.
+    """
     factor: float = nan
     """The true size over the estimate, under that departure."""
     keys: str = ""
@@ -42,7 +45,7 @@ class Description:
     test_left_out: str = ""
     """If the study switched off the test of its fit, what went untested and how to test it."""
     size_label: str = ""
-    """Who is counted, in a word or two for the plots, if the method decides that."""
+    """Who is counted, in a few words for the plots, if the method decides that."""
 
 
 class WhoIsCounted(NamedTuple):
@@ -53,8 +56,8 @@ class WhoIsCounted(NamedTuple):
 
 
 INJECTORS = {
-    "ever": WhoIsCounted("who ever injected drugs", "Ever-injectors"),
-    "current": WhoIsCounted("who currently inject drugs", "Current injectors"),
+    "ever": WhoIsCounted("who ever injected drugs", "People who ever injected drugs"),
+    "current": WhoIsCounted("who currently inject drugs", "People who currently inject drugs"),
 }
 
 
@@ -65,9 +68,9 @@ def assumptions_finding(assumptions: list[Assumption], estimate: float) -> Findi
     ]
     columns = ["assumption", "if instead", "estimate", "percent change", "keys"]
     text = (
-        "The interval holds only if these assumptions do. Beside each stands one example of how it "
-        "could fail, and roughly what the estimate would then be. The examples are not forecasts "
-        "of the error, and most could go the other way as well."
+        "The credible interval is valid only if these assumptions are true. The table gives one "
+        "example of how each could be wrong. The examples do not predict the actual error, which "
+        "could be larger or smaller, and in most cases could be in either direction."
     )
     frame = pd.DataFrame(rows, columns=columns)
     return Finding(

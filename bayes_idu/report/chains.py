@@ -23,12 +23,14 @@ def trace(fit: Masked) -> Figure:
 
 def rank(fit: Masked) -> Figure:
     """Thinned, since the plot's test takes the draws to be independent."""
-    return _by_arviz(plot_rank, fit, "Ranks of each chain, as departure from uniform", _RANKED)
+    return _by_arviz(
+        plot_rank, fit, "Rank plot: how far each chain differs from the others", _RANKED
+    )
 
 
 def energy(fit: Masked) -> Figure:
     tree = xr.DataTree.from_dict({"sample_stats": fit.draws("sample_stats")})
-    return _drawn(plot_energy, tree, 2.8, fit.heading("Energy"))
+    return _drawn(plot_energy, tree, 2.8, fit.heading("Energy plot"))
 
 
 def _by_arviz(

@@ -4,16 +4,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayes_idu.modelling.outputs import JOINT, LIMITS
+from bayes_idu.report.key_names import capitalised
 from bayes_idu.report.masking import MASKED
 from bayes_idu.report.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, literal, plain_numbers
 
 WIDE_RANGE = 30
 """A forest plot whose largest value is this many times its smallest goes on a log scale."""
-_COLOURS, _MARKERS = (ORANGE, GREEN, PINK, RED, GREY), "Ds^vPX"
+_BINS = 45
+_COLOURS = (ORANGE, GREEN, PINK, RED, GREY)
+_MARKERS = "Ds^vPX"
 
 
 def band(axes: Axes, frame: pd.DataFrame) -> None:
@@ -31,21 +35,35 @@ def band(axes: Axes, frame: pd.DataFrame) -> None:
     _value_axis(axes)
 
 
-def mark_projection(axes: Axes, last_year_with_data: int, last_year: int) -> None:
-    """Pale and hatch the years after the data, in a chart by year."""
-    start = last_year_with_data
-    veil = {"facecolor": (1, 1, 1, 0.5), "edgecolor": (0, 0, 0, 0.15), "hatch": "//", "zorder": 2}
-    axes.axvspan(start, last_year, linewidth=0, **veil)  # type: ignore[arg-type]
-    axes.axvline(start, color=GREY, linestyle=":", linewidth=1)
+def veil(axes: Axes, start: float, end: float, text: str, side: str, height: float = 0.03) -> None:
+    """Pale and hatch some years of a chart. `text` stands at that side of them, at that height."""
+    look: dict[str, Any] = {"facecolor": (1, 1, 1, 0.5), "edgecolor": (0, 0, 0, 0.15)}
+    axes.axvspan(start, end, linewidth=0, hatch="//", zorder=2, **look)
     axes.annotate(
-        f"projection: no data after {start}",
-        (last_year, 0.02),
+        text,
+        (start if side == "left" else end, height),
         xycoords=("data", "axes fraction"),
-        ha="right",
+        ha=side,
         va="bottom",
         color=GREY,
         bbox={"facecolor": "white", "edgecolor": "none", "pad": 1.5},
     )
+
+
+def distribution(axes: Axes, draws: np.ndarray, lower: float, upper: float) -> Artist:
+    """A histogram that is darker between the limits. Returns the darker part, for a legend."""
+    low, high = np.quantile(draws[np.isfinite(draws)], [0.001, 0.995])
+    if 0 < WIDE_RANGE * low < high:
+        edges = np.geomspace(low, high, _BINS + 1)
+        axes.set_xscale("log")
+    elif (draws % 1 == 0).all() or low == high:
+        edges = np.arange(low, high + 2, max(np.ceil((high - low) / _BINS), 1)) - 0.5
+    else:
+        edges = np.linspace(low, high, _BINS + 1)
+    counts, _ = np.histogram(draws, edges)
+    axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.2)
+    within = np.clip(edges, np.fmax(lower, edges[0]), np.fmin(upper, edges[-1]))
+    return axes.stairs(counts, within, fill=True, color=BLUE, alpha=0.55)
 
 
 def forest(axes: Axes, frame: pd.DataFrame, reference: float | None = None) -> None:
@@ -89,7 +107,7 @@ def imputed(axes: Axes, frame: pd.DataFrame) -> None:
     axes.bar(x, recorded, color=ORANGE, label="recorded")
     axes.bar(x, estimate - recorded, bottom=recorded, color=BLUE, alpha=0.55, label="imputed")
     if (whole := estimate.where(recorded.isna())).notna().any():
-        axes.bar(x, whole, color=GREY, alpha=0.35, label="both; the recorded are masked")
+        axes.bar(x, whole, color=GREY, alpha=0.35, label="recorded and imputed together")
     axes.vlines(x, frame["lower"].fillna(estimate), frame["upper"], color="black", linewidth=1)
     for year in x[estimate.isna()]:
         axes.annotate(
@@ -123,7 +141,7 @@ def steps(axes: Axes, frame: pd.DataFrame, texts: list[dict[str, str]]) -> None:
     if lengths[-1] < counts[-1]:
         cut = np.array([1.14, 1.17]) * longest
         axes.plot(cut, [y[-1] + 0.4, y[-1] - 0.4], color="white", linewidth=6)
-        axes.set_xlabel("The last bar is cut short")
+        axes.set_xlabel("Number of people (the last bar is shortened)")
     for place, length, text in zip(y.tolist(), lengths, texts, strict=True):
         limits = "" if text["lower"] == text["upper"] else f" ({text['lower']} to {text['upper']})"
         label = (text["estimate"] or MASKED) + limits
@@ -142,7 +160,7 @@ def line(axes: Axes, frame: pd.DataFrame) -> None:
 
 def _positions(axes: Axes, frame: pd.DataFrame) -> np.ndarray:
     labels = frame.iloc[:, 0]
-    axes.set_xlabel(literal(str(labels.name).replace("_", " ")))
+    axes.set_xlabel(literal(capitalised(str(labels.name).replace("_", " ")), 70))
     if pd.api.types.is_numeric_dtype(labels):
         whole = bool((labels % 1 == 0).all())
         axes.xaxis.set_major_locator(

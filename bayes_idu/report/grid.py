@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from bayes_idu.report import verdicts, wording
+from bayes_idu.report.key_names import in_words, label_of
 from bayes_idu.report.masking import Masked, as_written
 from bayes_idu.report.rounding import row_as_text
 from bayes_idu.study.scenarios import BASE
@@ -74,7 +75,9 @@ def grid_view(fit: Masked) -> dict[str, Any] | None:
     is_answer = table["group"].isna() if group is None else table["group"] == group
     sizes = fit.comparison.frame[is_answer & table["scenario"].isin([BASE, *fit.grid])]
     canvas, by_name = Canvas.of(sizes), dict(iter(sizes.groupby("scenario", sort=False)))
-    years = [*map(str, canvas.years), *[""] * bool(sizes["year"].isna().any())]
+    years = [str(year) for year in canvas.years]
+    if sizes["year"].isna().any():
+        years.append("")
     checks = dict(iter(fit.verdicts.groupby("scenario", sort=False)))
 
     def position(name: str, shift: float) -> dict[str, Any]:
@@ -87,7 +90,7 @@ def grid_view(fit: Masked) -> dict[str, Any] | None:
             "answer": wording.answer(shown, interval, fit.lead._replace(remark=""), counted),
             "by_year": _by_year(table.loc[rows.index], years),
             "failed": bool(verdicts.failures(own)),
-            "warnings": [*map(wording.in_words, own.loc[own["verdict"] != "pass", "problem"])],
+            "warnings": [*map(in_words, own.loc[own["verdict"] != "pass", "problem"])],
         }
 
     controls = [_control(fit, key, names) for key, names in fit.swept.items()]
@@ -124,4 +127,4 @@ def _control(fit: Masked, key: str, names: list[str]) -> dict[str, Any]:
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({number})" for number, label in enumerate(labels, 1)]
     start = int(distance.to_numpy().argmin())
-    return {"key": key, "name": wording.key_in_words(key), "labels": labels, "start": start}
+    return {"key": key, "name": label_of(key), "labels": labels, "start": start}

@@ -23,13 +23,13 @@ from bayes_idu.study.scenarios import JOINED
 SMALL, MASKED = f"<{SMALLEST_SHOWN}", "masked"
 """What stands for a small count, and for a figure that would give one away."""
 _FIGURES = ("mean", "sd", "median", "estimate", "lower", "upper")
-_FEW_CASES = Check("few_cases", "Small groups", "Those with too few cases to show.").warn_if(
+_FEW_CASES = Check("few_cases", "Small groups", "Whether any group is masked.").warn_if(
     True,
     nan,
     nan,
-    "Some groups have too few cases to be shown. Their estimates are unreliable, or are 0 with no "
-    "interval because nobody was counted.",
-    "Merge those groups with others.",
+    "Some groups have too few cases to be shown. The estimate for such a group is unreliable, "
+    "and is 0 if nobody in the group was counted.",
+    "Merge the small groups with larger groups.",
 )
 _WITHOUT_CASES = (
     *("columns", "routes", "groups", "outcomes", "age_units", "corrections", "design_effect"),
@@ -110,6 +110,11 @@ class Masked:
             return change | dict.fromkeys(("median", "lower", "upper"), float("nan"))
         return change
 
+    @property
+    def trend_is_assumed(self) -> bool:
+        """Whether the size is given for several years, but the data measure no change in it."""
+        return self.measured_change == {}
+
     @cached_property
     def classical(self) -> MaskedTable:
         return self._estimands(self._result.table("classical"))
@@ -185,7 +190,9 @@ class Masked:
 
     def heading(self, text: str = "") -> str:
         """Of any figure but the main one, which alone bears the study's title."""
-        return ". ".join(filter(None, [text, "Synthetic data" * bool(self.study.get("synthetic"))]))
+        if not self.study.get("synthetic"):
+            return text
+        return f"{text} (synthetic data)" if text else "Synthetic data"
 
     @cached_property
     def findings(self) -> list[tuple[Finding, MaskedTable]]:

@@ -1,16 +1,21 @@
 """report.html: one page that needs nothing else, with small counts of cases masked."""
 
 import base64
+from datetime import date
 from typing import Any, get_args
 
 import jinja2
 
+from bayes_idu.inference.unstated import WIDE_INTERVAL
 from bayes_idu.io.results.record import SMALLEST_SHOWN
 from bayes_idu.modelling.outputs import Finding, Place
 from bayes_idu.report import tables, verdicts, wording
 from bayes_idu.report.grid import grid_view
+from bayes_idu.report.in_brief import IN_BRIEF
+from bayes_idu.report.key_names import in_words
 from bayes_idu.report.masking import Masked, MaskedTable
 from bayes_idu.report.paragraph import methods_paragraph
+from bayes_idu.report.plots import main_plot_caption
 from bayes_idu.report.rounding import cell
 
 LONGEST_CHART_TABLE = 40
@@ -24,7 +29,7 @@ def render(fit: Masked, drawn: dict[str, bytes]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["in_words"] = wording.in_words
+    environment.filters["in_words"] = in_words
     pictures = {name: base64.b64encode(image).decode() for name, image in drawn.items()}
     return environment.get_template("report.html.jinja").render(
         pictures=pictures, **_for_every_reader(fit), **_for_the_analyst(fit)
@@ -39,18 +44,23 @@ def _for_every_reader(fit: Masked) -> dict[str, Any]:
     for finding, table in fit.findings:
         findings[finding.place].append(_section(finding, table))
     assumed = {f.name: table for f, table in fit.findings}.get("assumptions")
-    in_paragraph = str(on_sampler) if fit.has_chains or on_sampler.problems else ""
+    frames = {finding.name: table.frame for finding, table in fit.findings}
+    today = date.today()
     return {
         "title": fit.title,
+        "date": f"{today.day} {today:%B %Y}",
         "study": fit.study,
+        "in_brief": IN_BRIEF.get(fit.study["method"], ""),
+        "plot_caption": main_plot_caption(fit),
         "interval": wording.percent(fit.interval),
         "answer": answer,
-        "assumed_priors": wording.on_assumed_priors(
-            {finding.name: table.frame for finding, table in fit.findings}, fit.interval
-        ),
+        "assumed_priors": wording.on_assumed_priors(frames, fit.interval),
+        "has_second_interval": WIDE_INTERVAL in frames,
+        "main_uncertainty": wording.main_uncertainty(frames),
         "counted": fit.counted,
         "when": _when(fit),
-        "trend": wording.trend(fit.estimates.frame, "", fit.measured_change),
+        "trend": wording.trend(fit.estimates.frame, fit.measured_change, fit.interval),
+        "trend_is_assumed": fit.trend_is_assumed,
         "trend_rests_on": fit.stated("trend_rests_on"),
         "trend_in_words": fit.stated("trend_in_words") or fit.stated("trend_rests_on"),
         "statements": [on_sampler, verdicts.on_model(checks, fit.description)],
@@ -64,7 +74,7 @@ def _for_every_reader(fit: Masked) -> dict[str, Any]:
         "grid": grid_view(fit),
         "estimates": tables.estimates_tables(fit),
         "formulas": fit.description.get("formulas", []),
-        "paragraph": methods_paragraph(fit, answer, in_paragraph) if fit.description else None,
+        "paragraph": methods_paragraph(fit) if fit.description else None,
         "smallest": SMALLEST_SHOWN,
     }
 

@@ -3,19 +3,35 @@
 import re
 
 from bayes_idu.modelling import references
-from bayes_idu.report import wording
-from bayes_idu.report.masking import Masked
+from bayes_idu.report import verdicts, wording
+from bayes_idu.report.key_names import name_with_scale
+from bayes_idu.report.masking import MASKED, SMALL, Masked
 
 _MOST_INPUTS = 12
+_PARAMETERS = {"min": "minimum", "max": "maximum", "lam": "rate", "nu": "degrees of freedom"}
+_MEAN_AND_SD = {"mu": "mean", "sigma": "standard deviation"}
+_FAMILIES = {
+    "Normal": ("normal", _MEAN_AND_SD),
+    "LogNormal": ("log-normal", {"mu": "log-scale mean", "sigma": "log-scale standard deviation"}),
+    "HalfNormal": ("half-normal", {"sigma": "scale"}),
+    "HalfCauchy": ("half-Cauchy", {"beta": "scale"}),
+    "Beta": ("beta", _MEAN_AND_SD),
+    "Gamma": ("gamma", {"alpha": "shape", "beta": "rate"} | _MEAN_AND_SD),
+    "Exponential": ("exponential", {}),
+    "Uniform": ("uniform", {"lower": "minimum", "upper": "maximum"}),
+}
+"""The name that a journal gives to each of PyMC's distributions, and to its parameters."""
 
 
-def methods_paragraph(fit: Masked, answer: str, on_sampler: str) -> tuple[str, list[str]]:
-    sentences = [fit.description["summary"], _inputs(fit), _computation(fit), on_sampler, answer]
+def methods_paragraph(fit: Masked) -> tuple[str, list[str]]:
+    sentences = [fit.description["summary"], *_inputs(fit), *_computation(fit), _result(fit)]
     if fit.study["synthetic"]:
         sentences.insert(0, "The data were synthetic.")
-    cited = [*fit.description["references"], *[references.PYMC] * fit.has_chains]
+    cited = list(fit.description["references"])
     if fit.has_chains:
-        cited += [references.VEHTARI, *[references.HOFFMAN] * _by_our_sampler(fit)]
+        cited += [references.PYMC, references.VEHTARI]
+        if _by_our_sampler(fit):
+            cited.append(references.HOFFMAN)
     return " ".join(filter(None, sentences)), sorted(cited, key=str.casefold)
 
 
@@ -23,39 +39,86 @@ def _by_our_sampler(fit: Masked) -> bool:
     return fit.stated("draws_from") == "bayes-idu"
 
 
-def _inputs(fit: Masked) -> str:
-    """The masked table of priors in words. A quantity with many values is only named."""
-    by_key: dict[str, list[str]] = {}
+def _inputs(fit: Masked) -> list[str]:
+    """The masked table of priors in sentences. An input with many values is only named."""
+    by_name: dict[str, list[str]] = {}
     for key, belief in fit.priors.frame.itertuples(index=False):
-        if belief != "0, known exactly" and key.split(" ")[0] not in fit.description["unused_keys"]:
-            by_key.setdefault(wording.quantity_in_words(key), []).append(belief)
-    stated = [
-        f"{name}, {_in_prose(beliefs[0]) if len(beliefs) == 1 else f'{len(beliefs)} values'}"
-        for name, beliefs in by_key.items()
-    ]
-    if not stated or len(stated) > _MOST_INPUTS:
-        return ""
-    return f"The inputs and priors were as follows: {'; '.join(stated)}."
+        if key.split(" ")[0] not in fit.description["unused_keys"]:
+            by_name.setdefault(name_with_scale(key), []).append(belief)
+    by_name = {name: own for name, own in by_name.items() if set(own) != {"0, known exactly"}}
+    if len(by_name) > _MOST_INPUTS:
+        return []
+    sentences, fixed, varying = [], [], []
+    for name, (belief, *others) in by_name.items():
+        if others:
+            varying.append(name)
+        elif belief.endswith(", known exactly"):
+            fixed.append(f"{name} at {belief.removesuffix(', known exactly')}")
+        else:
+            sentences.append(f"For {name}, we used {in_prose(belief)}.")
+    if fixed:
+        sentences.append(f"We fixed {wording.listed(fixed)}.")
+    if varying:
+        sentences.append(f"We used separate values by year or group for {wording.listed(varying)}.")
+    return sentences
 
 
-def _in_prose(belief: str) -> str:
-    """As "Beta(21, 620) from 20 of 639", for "survey, 20 of 639: Beta(21, 620)"."""
-    belief = re.sub(r"^(?:survey|rate), (.*): (.*)", r"\2 from \1", belief)
-    belief = re.sub(r"(.*), known exactly", r"fixed at \1", belief.removeprefix("estimate, "))
-    return belief.replace("in 1 person-years", "in a year")
+def in_prose(belief: str) -> str:
+    """An entry of the table of priors, as the object of "we used"."""
+    if belief == MASKED or SMALL in belief:
+        return "data that are withheld to protect confidentiality"
+    if survey := re.fullmatch(r"survey, (?:(.*), as precise as )?(.*): (Beta.*)", belief):
+        published, counts, distribution = survey.groups()
+        if published:
+            return f"a survey estimate of {published}, represented by a {distribution} distribution"
+        return f"a survey result of {counts}, which gave a {distribution} distribution"
+    if rate := re.fullmatch(r"rate, (.*) in (.*) person-years: (Gamma.*)", belief):
+        events, time, distribution = rate.groups()
+        counted = f"a count of {events}"
+        if time != "1":
+            counted += f" in {time} person-years"
+        return f"{counted}, which gave a {distribution} distribution"
+    if belief.startswith("estimate, "):
+        return f"a value of {belief.removeprefix('estimate, ')}"
+    if named := re.fullmatch(r"(\w+)\((\w+ [^ ]+(?:, \w+ [^ ]+)*)\)", belief):
+        family, own_names = _FAMILIES.get(named[1], (named[1], {}))
+        names = _PARAMETERS | own_names
+        pairs = [argument.split(" ") for argument in named[2].split(", ")]
+        values = wording.listed([f"{names.get(name, name)} {value}" for name, value in pairs])
+        article = "an" if family[0] in "eEI" else "a"
+        return f"{article} {family} prior with {values}"
+    return belief
 
 
-def _computation(fit: Masked) -> str:
+def _computation(fit: Masked) -> list[str]:
     sampler, versions = fit.study["sampler"], fit.stated("versions")
     chains, draws = sampler["chains"], sampler["draws"]
-    software = f"bayes_idu {versions['bayes-idu']}"
+    software = f"the Python package bayes_idu (version {versions['bayes-idu']})"
+    failure = ""
+    if verdicts.failures(fit.checks.frame):
+        failure = "The draws failed a diagnostic check, so the results are unreliable."
     if not fit.has_chains:
-        return f"We took {chains * draws:,} independent draws from the posterior with {software}."
-    by = fit.stated("draws_from")
+        drawn = f"We took {chains * draws:,} independent draws from the posterior with {software}."
+        return [drawn, failure]
+    sampled_by = fit.stated("draws_from")
     if _by_our_sampler(fit):
-        by = "the No-U-Turn sampler (Hoffman and Gelman, 2014)"
-    return (
-        f"The model was built with {software} and PyMC {versions['pymc']} (Abril-Pla and others, "
-        f"2023). We drew {chains} chains of {draws:,} draws with {by}, and judged convergence as "
-        "Vehtari and others (2021) advise."
-    )
+        sampled_by = "the No-U-Turn sampler (Hoffman and Gelman, 2014)"
+    return [
+        f"The model was fitted with {software} and PyMC (version {versions['pymc']}; Abril-Pla "
+        "and others, 2023).",
+        f"We ran {wording.counted(chains, 'chain')} of {draws:,} draws with {sampled_by}, and "
+        "assessed convergence as recommended by Vehtari and others (2021).",
+        failure or verdicts.diagnostics(fit.checks.frame),
+    ]
+
+
+def _result(fit: Masked) -> str:
+    row = wording.headline_rows(fit.estimates.with_marks(), fit.lead).iloc[0]
+    result = wording.estimate_in_words(row, fit.interval, fit.counted, "was")
+    if row["sd"] == 0:
+        return f"{result}."
+    projection = fit.lead.projection
+    if projection and projection.headline_year > projection.after:
+        result += f", projected from data that ended in {projection.after}"
+    interval = wording.credible_interval(fit.interval)
+    return f"We report the posterior median with its equal-tailed {interval}. {result}."

@@ -2,28 +2,35 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.inference.estimates import headline
 from bayes_idu.modelling.outputs import JOINT, Finding
 from bayes_idu.report import charts, priors, wording
-from bayes_idu.report.masking import Masked, MaskedTable
+from bayes_idu.report.key_names import capitalised
+from bayes_idu.report.masking import SMALL, Masked, MaskedTable
 from bayes_idu.report.rounding import row_as_text
 from bayes_idu.report.style import BLUE, GREY, literal, panels, plain_numbers, png, styled
 from bayes_idu.report.tornado import tornado
 
 MOST_ROWS = 60
 _MOST_OF_A_GRID = 12
+_MAIN_HEIGHT = 2.2
+"""In inches. The report's first screen must also hold what the estimate rests on."""
+_PEOPLE = "Number of people"
 
 
 def available_plots(fit: Masked) -> dict[str, Callable[[], Figure]]:
     groups = fit.groups
     offered: dict[str, tuple[Callable[[Masked], Figure], bool]] = {
         "estimates": (_estimates, True),
+        "by_year": (_by_year, _has_years(fit)),
         "groups": (_groups, fit.estimates.frame["group"].notna().any()),
         "comparison": (_comparison, fit.comparison is not None),
         "tornado": (tornado, bool(fit.swept)),
@@ -55,8 +62,10 @@ def plot(fit: Masked, name: str) -> Figure:
 
 
 def pictures(fit: Masked) -> dict[str, bytes]:
-    """Every plot of the page as PNG. The main plot is drawn once, though it has two names."""
+    """Every plot of the page as PNG. A plot that has several names is drawn once."""
     repeated = [finding.name for finding, _ in fit.findings if finding.chart == "path"]
+    if not fit.trend_is_assumed:
+        repeated.append("by_year")
     return {name: png(plot(fit, name)) for name in available_plots(fit) if name not in repeated}
 
 
@@ -71,7 +80,7 @@ def calibration_plot(replicates: pd.DataFrame, title: str) -> Figure:
         ):
             panel.hist(rows["rank"], bins=10, range=(0, 1), color=BLUE, alpha=0.7, rwidth=0.92)
             panel.axhline(len(rows) / 10, color=GREY, linestyle=":")
-            panel.set(title=literal(quantity), xlabel="rank of the truth", ylabel="replicates")
+            panel.set(title=literal(quantity), xlabel="Rank of the true value", ylabel="Data sets")
     return figure
 
 
@@ -89,33 +98,98 @@ def _caption(fit: Masked, quantity: str, with_scenarios: bool = False) -> str:
     label = wording.label(quantity, fit.labels)
     if quantity == "size":
         label = wording.size_label(fit.description, fit.scenarios if with_scenarios else {})
-    return f"{label}: median and {wording.percent(fit.interval)} interval"
+    return f"{label}, with {wording.credible_interval(fit.interval)}"
+
+
+def _totals_by_year(fit: Masked) -> pd.DataFrame:
+    estimates = fit.estimates.frame
+    return estimates[estimates["group"].isna() & estimates["year"].notna()]
+
+
+def _has_years(fit: Masked) -> bool:
+    return _totals_by_year(fit)["year"].nunique() > 1
+
+
+def _sources(fit: Masked) -> pd.DataFrame | None:
+    """The table of a synthesis and its sources, if the fit is a synthesis."""
+    return next((table.frame for finding, table in fit.findings if finding.chart == "path"), None)
+
+
+def _main_kind(fit: Masked) -> Literal["distribution", "sources", "periods", "years"]:
+    """A line over the years would be read as a trend, so it needs data that measure one."""
+    if fit.trend_is_assumed:
+        return "distribution"
+    if _sources(fit) is not None:
+        return "sources"
+    if fit.lead.groups:
+        return "periods"
+    return "years" if _has_years(fit) else "distribution"
+
+
+def main_plot_caption(fit: Masked) -> str:
+    """How to read the plot `estimates`, for a reader who is no statistician."""
+    if wording.headline_rows(fit.estimates.frame, fit.lead).iloc[0]["sd"] == 0:
+        return ""
+    how_to_read = {
+        "distribution": "The higher the bars, the more probable the number. The dark part is the "
+        "credible interval.",
+        "sources": "Blue shows the estimate from all sources together, with its credible interval.",
+        "periods": "Each bar is the credible interval of the estimate for one period.",
+        "years": "The line is the estimate, and the band around it is the credible interval.",
+    }
+    if _main_kind(fit) == "sources" and not _has_years(fit):
+        how_to_read["sources"] = "Each dot is an estimate, and its line is the credible interval."
+    return (
+        f"{how_to_read[_main_kind(fit)]} If the assumptions are right, the true number lies in "
+        f"this interval with a probability of {wording.percent(fit.interval)}."
+    )
 
 
 def _estimates(fit: Masked) -> Figure:
-    for finding, table in fit.findings:
-        if finding.chart == "path":
-            return _path(fit, table.frame)
-    if fit.lead.groups:
-        sizes = fit.estimates.frame.query("quantity == 'size'")
-        figure, (panel,) = panels(1, 3.2, fit.title)
-        leading = _rows(sizes[sizes["group"].isin(fit.lead.groups)], "group")
-        charts.band(panel, leading.rename(columns={"group": ""}))
-        panel.set_title(_caption(fit, "size") + ", where the data identify it")
-        return figure
-    totals = fit.estimates.frame[
-        fit.estimates.frame["group"].isna() & fit.estimates.frame["year"].notna()
-    ]
-    if totals["year"].nunique() < 2:
+    kind = _main_kind(fit)
+    if kind == "distribution":
         return _distribution(fit)
+    return _by_period(fit) if kind == "periods" else _by_year(fit)
+
+
+def _by_period(fit: Masked) -> Figure:
+    sizes = fit.estimates.frame.query("quantity == 'size'")
+    figure, (panel,) = panels(1, _MAIN_HEIGHT, fit.title)
+    leading = _rows(sizes[sizes["group"].isin(fit.lead.groups)], "group")
+    charts.band(panel, leading.rename(columns={"group": "period"}))
+    panel.set(title=_caption(fit, "size"), ylabel=_PEOPLE)
+    return figure
+
+
+def _by_year(fit: Masked) -> Figure:
+    sources = _sources(fit)
+    if sources is not None:
+        return _path(fit, sources)
+    totals = _totals_by_year(fit)
     second = [q for q in ("benchmark", "incidence", "per_1000") if q in set(totals["quantity"])]
-    figure, axes = panels(1 + len(second[:1]), 3.2, fit.title)
+    figure, axes = panels(1 + len(second[:1]), _MAIN_HEIGHT, fit.title)
     for panel, quantity in zip(axes, ["size", *second], strict=False):
         charts.band(panel, _rows(totals[totals["quantity"] == quantity], "year"))
-        panel.set_title(_caption(fit, quantity))
-        if fit.lead.projection and quantity != "benchmark":  # that may have data of its own
-            charts.mark_projection(panel, fit.lead.projection.after, totals["year"].max())
+        panel.set_title(literal(_caption(fit, quantity), 100 // len(axes) - 4))
+        if quantity != "benchmark":  # the benchmark has data of its own
+            _mark_years_without_data(panel, fit, totals["year"])
+    axes[0].set_ylabel(_PEOPLE)
     return figure
+
+
+def _mark_years_without_data(panel: Axes, fit: Masked, years: pd.Series) -> None:
+    first, last = years.min(), years.max()
+    measured, projection = fit.measured_change, fit.lead.projection
+    if measured and measured["first"] > first:
+        charts.veil(panel, first, measured["first"], f"assumed before {measured['first']}", "left")
+    end = projection.after if projection else last
+    if fit.trend_is_assumed:
+        charts.veil(panel, first, end, "any change is assumed, not measured", "left")
+    elif measured and measured["last"] < end:
+        charts.veil(panel, measured["last"], end, f"assumed after {measured['last']}", "right")
+    if projection:
+        text = f"projection: no data after {end}"
+        charts.veil(panel, end, last, text, "right", height=0.12)
 
 
 def _path(fit: Masked, frame: pd.DataFrame) -> Figure:
@@ -124,14 +198,16 @@ def _path(fit: Masked, frame: pd.DataFrame) -> Figure:
     if frame["year"].nunique() < 2:
         label = frame["source"] + np.where(frame["quantity"] == "size", "", " (current)")
         rows = frame.assign(source=label).drop(columns=["quantity", "year"])
-        return _forest(fit, rows, _caption(fit, "size"))
-    figure, axes = panels(len(by_quantity), 3.4, fit.title)
+        figure = _forest(fit, rows, _caption(fit, "size"))
+        figure.axes[0].set_xlabel(_PEOPLE)
+        return figure
+    figure, axes = panels(len(by_quantity), _MAIN_HEIGHT + 0.4, fit.title)
     sources = [name for name in frame["source"].unique() if name != JOINT]
     for panel, (quantity, rows) in zip(axes, by_quantity.items(), strict=True):
         charts.path(panel, rows, sources)
-        panel.set_title(_caption(fit, str(quantity)))
-        if fit.lead.projection:
-            charts.mark_projection(panel, fit.lead.projection.after, frame["year"].max())
+        panel.set_title(literal(_caption(fit, str(quantity)), 100 // len(axes) - 4))
+        _mark_years_without_data(panel, fit, frame["year"])
+    axes[0].set_ylabel(_PEOPLE)
     handles = {h.get_label(): h for panel in axes for h in panel.get_legend_handles_labels()[0]}
     figure.legend(
         handles=[*handles.values()], loc="outside lower center", ncols=min(len(handles), 4)
@@ -140,29 +216,28 @@ def _path(fit: Masked, frame: pd.DataFrame) -> Figure:
 
 
 def _distribution(fit: Masked) -> Figure:
-    """The posterior of one size, with its interval shaded."""
-    draws = headline(fit.draws("posterior")).values.ravel()
+    """The posterior of the size that is the answer, with its interval in a darker colour."""
+    draws = headline(fit.draws("posterior"), year=fit.lead.year).values.ravel()
     row = wording.headline_rows(fit.estimates.frame, fit.lead).iloc[0]
-    figure, (axes,) = panels(1, 3.0, fit.title)
-    low, high = (
-        np.quantile(draws[np.isfinite(draws)], [0.001, 0.995])
-        if np.isfinite(draws).any()
-        else (0, 0)
-    )
-    log = bool(0 < charts.WIDE_RANGE * low < high)
-    if high > low:
-        edges = np.geomspace(low, high, 71) if log else np.linspace(low, high, 71)
-        if not log and (draws % 1 == 0).all():
-            edges = np.arange(low, high + 2, np.ceil((high - low) / 70)) - 0.5
-        counts, _ = np.histogram(draws, edges)
-        axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.55)
-        limits = np.fmax(row["lower"], low), np.fmin(row["upper"], high)
-        axes.axvspan(*limits, color=BLUE, alpha=0.1, linewidth=0)
-    axes.axvline(row["median"], color="black", linewidth=1.2)
-    title = _caption(fit, "size") if high > low else "Population size, with no interval"
-    axes.set(title=title, xlabel="people", ylabel="posterior density" * bool(high > low), yticks=[])
-    axes.set_xscale("log" if log else "linear")
-    plain_numbers(axes.xaxis, log)
+    figure, (axes,) = panels(1, _MAIN_HEIGHT, fit.title)
+    label = wording.size_label(fit.description, {})
+    if fit.counted.when(row):
+        label += f", {fit.counted.when(row)}"
+    axes.set(title=literal(label, 90), xlabel=_PEOPLE, yticks=[])
+    axes.spines["left"].set_visible(False)
+    if pd.isna(row["median"]):
+        axes.set(xticks=[], xlabel="")
+        axes.text(0.5, 0.5, "Not shown, because the estimate is a very small number", ha="center")
+        return figure
+    text = row_as_text(row.to_dict())
+    handles = [axes.axvline(row["median"], color="black", label=f"Estimate: {text['median']}")]
+    if row["sd"] != 0:
+        shaded = charts.distribution(axes, draws, row["lower"], row["upper"])
+        limits = f"{text['lower'] or SMALL} to {text['upper']}"
+        shaded.set_label(f"{wording.credible_interval(fit.interval)}:\n{limits}")
+        handles.append(shaded)
+    plain_numbers(axes.xaxis, axes.get_xscale() == "log")
+    figure.legend(handles=handles, loc="outside right center", fontsize=10)
     return figure
 
 
@@ -177,10 +252,14 @@ def _forest(fit: Masked, frame: pd.DataFrame, title: str, reference: float | Non
 def _groups(fit: Masked) -> Figure:
     rows = fit.estimates.frame[fit.estimates.frame["group"].notna()]
     quantity = "size" if "size" in set(rows["quantity"]) else rows["quantity"].iloc[0]
-    rows = rows[rows["quantity"] == quantity].groupby("group", sort=False).tail(1)
-    year = "" if rows["year"].isna().all() else f", {rows['year'].max()}"
-    year += f" (the first {MOST_ROWS} groups)" if len(rows) > MOST_ROWS else ""
-    return _forest(fit, _rows(rows.head(MOST_ROWS), "group"), _caption(fit, quantity) + year)
+    rows = wording.up_to_headline_year(rows[rows["quantity"] == quantity], fit.lead)
+    rows = rows.groupby("group", sort=False).tail(1)
+    title = _caption(fit, quantity)
+    if rows["year"].notna().any():
+        title += f", {rows['year'].max()}"
+    if len(rows) > MOST_ROWS:
+        title += f" (the first {MOST_ROWS} groups)"
+    return _forest(fit, _rows(rows.head(MOST_ROWS), "group"), title)
 
 
 def _comparison(fit: Masked) -> Figure:
@@ -195,17 +274,20 @@ def _comparison(fit: Masked) -> Figure:
     title = _caption(fit, "size", with_scenarios=True) + (
         f", {years[0]}" if len(years) == 1 else ""
     )
-    title += ". Of the grid, the lowest and the highest" * (len(fit.grid) > _MOST_OF_A_GRID)
-    return _forest(fit, _rows(rows, "scenario"), title, rows["median"].iloc[0])
+    if len(fit.grid) > _MOST_OF_A_GRID:
+        title += ". Only the lowest and highest estimates of the grid are shown"
+    figure = _forest(fit, _rows(rows, "scenario"), title, rows["median"].iloc[0])
+    figure.axes[0].set_xlabel(_PEOPLE)
+    return figure
 
 
 def _predictive(fit: Masked, source: str) -> Figure:
     tables = fit.predictive(source)
-    title = fit.heading(f"{source.capitalize()} predictive 95% intervals; diamonds are observed")
+    title = fit.heading(f"Observed values (diamonds) and 95% {source} predictive intervals")
     figure, axes = panels(len(tables), 2.7, title)
     for panel, table in zip(axes, tables, strict=True):
         charts.band(panel, table.frame)
-        panel.set_title(literal(table.title))
+        panel.set_title(literal(capitalised(table.title)))
     return figure
 
 
@@ -222,9 +304,9 @@ def _finding(fit: Masked, finding: Finding, table: MaskedTable) -> Figure:
     if finding.chart == "forest":
         no_effect = 1 if finding.axis.startswith("odds ratio") else None
         figure = _forest(fit, table.frame, table.title, no_effect)
-        figure.axes[0].set_xlabel(literal(finding.axis))
+        figure.axes[0].set_xlabel(literal(capitalised(finding.axis), 70))
         return figure
     figure, (axes,) = panels(1, 3.0, fit.heading())
     getattr(charts, str(finding.chart))(axes, table.frame)
-    axes.set(title=literal(table.title, 85), ylabel=literal(finding.axis))
+    axes.set(title=literal(table.title, 85), ylabel=literal(capitalised(finding.axis)))
     return figure

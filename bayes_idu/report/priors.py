@@ -1,5 +1,6 @@
 """The plots of the priors against the posterior."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from bayes_idu.report.style import BLUE, ORANGE, literal, panels
 
 MOST_PARAMETERS = 9
 _LONGEST_VECTOR = 4
+_IDLE = re.compile(r"idle( x idle)? \d+")
+"""The label of a coefficient that only fills a place in the model, and has no effect."""
 
 
 def key_parameters(fit: Masked) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -27,7 +30,8 @@ def key_parameters(fit: Masked) -> dict[str, tuple[np.ndarray, np.ndarray]]:
             found[name] = before.values, after.values
         elif after.ndim == 3 and after.shape[2] <= _LONGEST_VECTOR:
             for i, label in enumerate(after[after.dims[2]].values):
-                found[f"{name}[{label}]"] = before.values[..., i], after.values[..., i]
+                if not _IDLE.fullmatch(str(label)):
+                    found[f"{name}[{label}]"] = before.values[..., i], after.values[..., i]
     return dict(list(found.items())[:MOST_PARAMETERS])
 
 
@@ -63,7 +67,7 @@ def prior_posterior(fit: Masked) -> Figure:
             _histograms(panel, name, before, after)
         else:
             _histograms(panel, name, after, None)
-            panel.set_xlabel("as stated: no data bear on it")
+            panel.set_xlabel("Prior only: no data inform it")
     return figure
 
 
@@ -79,12 +83,12 @@ def _sample(panel: Axes, name: str, sample: dict[str, Any]) -> None:
     if sample["family"] == "Beta":
         prior, label = (
             scipy.stats.beta.pdf(x, *sample["prior"]),
-            "the line is the prior, Beta({:g}, {:g})",
+            "Line: the Beta({:g}, {:g}) prior",
         )
     else:  # Jeffreys' prior has no scale of its own
         prior, label = (
             np.median(density) / 5 * np.sqrt(np.median(x) / x),
-            "the line is Jeffreys' prior",
+            "Line: the Jeffreys prior",
         )
     panel.plot(x, prior, color=ORANGE, linewidth=2)
     panel.fill_between(x, density, color=BLUE, alpha=0.55, linewidth=0)

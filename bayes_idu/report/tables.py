@@ -25,7 +25,7 @@ class Shown:
 def shown(table: MaskedTable) -> Shown:
     frame = table.with_marks().dropna(axis=1, how="all")
     numeric = [pd.api.types.is_numeric_dtype(table.frame[name]) for name in frame]
-    columns = [str(name).replace("_", " ") for name in frame.columns]
+    columns = [wording.HEADINGS.get(name, name.replace("_", " ")) for name in map(str, frame)]
     return Shown(table.title, columns, numeric, rows_as_text(frame))
 
 
@@ -39,8 +39,8 @@ def estimates_tables(fit: Masked) -> list[Shown]:
     sizes = table[(table["quantity"] == "size") & table["group"].isna()]
     leading = (last["quantity"] == "size") & last["group"].isin(fit.lead.groups)
     parts = {
-        "The sizes that the data identify": last[leading],
-        "The total": wording.noting_projections(sizes, fit.lead),
+        "Size in the periods for which the data determine it": last[leading],
+        "Total size": wording.noting_projections(sizes, fit.lead),
         "Other quantities": last[(last["quantity"] != "size") & last["group"].isna()],
         "By group": last[last["group"].notna() & ~leading],
     }
@@ -62,7 +62,9 @@ def classical_table(fit: Masked) -> Shown:
     keys = ["estimator", "quantity", "group", "interval"]
     last = table.groupby(keys, dropna=False, sort=False).tail(1)
     last = last.assign(estimator=last["estimator"].str.replace("_", " "))
-    return _estimand_rows(fit, fit.classical, last, "Classical estimators")
+    return _estimand_rows(
+        fit, fit.classical, last, "Classical (non-Bayesian) estimators on the same data"
+    )
 
 
 def comparison_table(fit: Masked) -> Shown | None:
@@ -90,20 +92,13 @@ def checks_table(table: MaskedTable) -> Shown:
 def departures(fit: Masked, table: MaskedTable) -> list[dict[str, str]]:
     """Each assumption with its example. The estimates are rounded as the answer is."""
     answer = wording.headline_rows(fit.estimates.frame, fit.lead).iloc[0]
-    is_shown = not pd.isna(answer["median"])
     width = answer["upper"] - answer["lower"] or answer["median"]
-    return [
-        {
-            "text": row["assumption"],
-            "departure": row["if instead"],
-            "estimate": rounded(row["estimate"], width) if is_shown else "",
-            "change": ""
-            if pd.isna(row["percent change"])
-            else f"{round(row['percent change']):+}%",
-            "study_keys": row["keys"],
-        }
-        for row in table.frame.to_dict("records")
-    ]
+    rows = []
+    for row in table.frame.to_dict("records"):
+        estimate = "" if pd.isna(answer["median"]) else rounded(row["estimate"], width)
+        example = wording.what_if(row["if instead"], row["percent change"], estimate)
+        rows.append({"text": row["assumption"], "example": example, "study_keys": row["keys"]})
+    return rows
 
 
 def settings(study: dict[str, Any]) -> list[str]:

@@ -14,13 +14,15 @@ from rich.text import Text
 
 from bayes_idu.engine.run import Progress, silent
 from bayes_idu.inference.result import Result
-from bayes_idu.inference.unstated import WIDE_VARIANCE
+from bayes_idu.inference.unstated import ASSUMED, WIDE_VARIANCE
 from bayes_idu.io.results.record import Record
 from bayes_idu.report import verdicts, wording
 from bayes_idu.report.rounding import cell, row_as_text, rows_as_text
 
 _SUMMARY = ["mean", "median", "lower", "upper"]
-_MOST_DEPARTURES = 3
+_SHORT_TABLE = 6
+"""The most rows that `fit` prints without --verbose."""
+_FAILED = "bold red"
 
 
 class _Console(Console):
@@ -40,7 +42,8 @@ def show_table(title: str, frame: pd.DataFrame) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column)
-        table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
+        heading = wording.HEADINGS.get(str(name), str(name))
+        table.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
     for row in rows_as_text(frame):
         table.add_row(*map(Text, row))
     say(f"\n{title}", "bold")
@@ -55,7 +58,7 @@ def show_record(title: str, record: Record) -> None:
         if len(listing.frame):
             show_table(listing.title, listing.frame)
     for note in record.notes:
-        say(f"\n{note}")
+        say(f"\nNote: {note}")
     show_warnings(record)
 
 
@@ -64,69 +67,148 @@ def show_warnings(record: Record) -> None:
         say(f"\nWarning: {warning}", "bold")
 
 
-def show_fit(result: Result) -> None:
-    estimates, interval = result.estimates, result.study["interval"]
-    say(result.title, "bold")
-    is_size = estimates["quantity"] == "size"
-    year = result.lead.year or estimates["year"].max()
-    last = estimates["year"].isna() | (estimates["year"] == year).fillna(False)
-    sizes = estimates[is_size & (estimates["group"].isna() | last)]
-    title = (
-        f"{wording.size_label(result.description, {})}, with {wording.percent(interval)} intervals"
-    )
-    if (leading := sizes["group"].isin(result.lead.groups)).any():
-        show_table(title, sizes.loc[leading, ["group", *_SUMMARY]])
-        title, sizes = wording.NOT_LEADING, sizes[~leading].fillna({"group": "total"})
-    show_table(title, wording.noting_projections(sizes[["year", "group", *_SUMMARY]], result.lead))
-    if len(others := estimates[~is_size & last & estimates["group"].isna()]):
-        show_table("Other quantities", others[["quantity", "year", *_SUMMARY]])
-    say("\n" + answer(result), "bold")
+def show_fit(result: Result, verbose: bool = False) -> None:
+    """The estimate first, and then about one screen. `verbose` adds all the other results."""
+    say(result.title)
+    say(f"\n{answer(result)}", "bold")
+    if not result.passed:
+        say("Do not use this estimate: the fit failed a check, which is described below.", _FAILED)
     say(on_assumed_priors(result))
-    say(wording.trend(estimates, result.stored("trend_rests_on"), result.stored("measured_change")))
-    # Beside a wide interval, advice on narrowing the other would send the reader the wrong way.
-    has_wide = any(finding.name == WIDE_VARIANCE for finding in result.findings)
-    for finding in result.findings:
-        if finding.in_terminal and not (has_wide and finding.place == "depends_on"):
-            say(finding.text)
-    for note in (*result.record.notes, *verdicts.notes(result.checks)):
-        say(f"Note: {note}")
+    _show_sizes(result, verbose)
+    _show_trend(result, verbose)
     show_checks(result, result.checks)
-    _show_departures(result)
+    for note in verdicts.notes(result.checks):
+        say(f"Note: {note}")
+    say(wording.main_uncertainty(_tables(result)))
+    if verbose:
+        _show_other_quantities(result)
+        _show_findings(result)
+
+
+def _in_headline_year(result: Result) -> pd.Series:
+    years = result.estimates["year"]
+    return years.isna() | (years == (result.lead.year or years.max())).fillna(False)
+
+
+def _show_sizes(result: Result, verbose: bool) -> None:
+    estimates = result.estimates
+    is_total = estimates["group"].isna()
+    sizes = estimates[(estimates["quantity"] == "size") & (is_total | _in_headline_year(result))]
+    label = wording.size_label(result.description, {})
+    title = f"{label}, with {wording.credible_interval(result.study['interval'])}s"
+    is_leading = sizes["group"].isin(result.lead.groups)
+    if not verbose:
+        rows = sizes[is_leading].tail(_SHORT_TABLE) if is_leading.any() else _few(sizes, result)
+        if len(rows) > 1:
+            _show_size_rows(title, rows, _SUMMARY[1:], result)
+        return
+    if is_leading.any():
+        _show_size_rows(title, sizes[is_leading], _SUMMARY, result)
+        title, sizes = wording.NOT_LEADING, sizes[~is_leading]
+    _show_size_rows(title, sizes, _SUMMARY, result)
+
+
+def _few(sizes: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """The groups if they are few; or else the last years, if the data measure a change."""
+    groups = sizes[sizes["group"].notna()]
+    if 0 < len(groups) <= _SHORT_TABLE:
+        return groups
+    if result.stored("measured_change") == {}:
+        return sizes[:0]
+    totals = sizes[sizes["group"].isna()]
+    return wording.up_to_headline_year(totals, result.lead).tail(_SHORT_TABLE)
+
+
+def _show_size_rows(title: str, rows: pd.DataFrame, figures: list[str], result: Result) -> None:
+    if rows["group"].notna().any():
+        rows = rows.fillna({"group": "total"})
+    show_table(title, wording.noting_projections(rows[["year", "group", *figures]], result.lead))
+
+
+def _show_trend(result: Result, verbose: bool) -> None:
+    measured = result.stored("measured_change")
+    trend = wording.trend(result.estimates, measured, result.study["interval"])
+    if not trend:
+        return
+    rests_on = ""
+    if verbose:
+        rests_on = result.stored("trend_rests_on")
+    elif measured != {}:  # a change is never stated without what it assumes
+        rests_on = result.stored("trend_in_words", result.stored("trend_rests_on"))
+    say(f"\n{trend} {rests_on}".rstrip())
+
+
+def _show_other_quantities(result: Result) -> None:
+    estimates = result.estimates
+    is_other = (estimates["quantity"] != "size") & estimates["group"].isna()
+    rows = estimates[is_other & _in_headline_year(result)]
+    if len(rows):
+        labels = [wording.label(quantity, result.labels) for quantity in rows["quantity"]]
+        show_table(
+            "Other quantities", rows[["quantity", "year", *_SUMMARY]].assign(quantity=labels)
+        )
+
+
+def _show_findings(result: Result) -> None:
+    # Beside a wide interval, advice on narrowing the other would send the reader the wrong way.
+    has_wide = WIDE_VARIANCE in _tables(result)
+    for finding in result.findings:
+        if finding.name == ASSUMED:
+            show_table(finding.listing.title, finding.listing.frame)
+        elif finding.name == "assumptions":
+            say(f"\n{finding.listing.title}", "bold")
+            for row in finding.listing.frame.to_dict("records"):
+                example = wording.what_if(row["if instead"], row["percent change"])
+                say(f"- {row['assumption']} {example}")
+        elif finding.in_terminal and not (has_wide and finding.place == "depends_on"):
+            say(f"\n{finding.text}")
+
+
+def _tables(result: Result) -> dict[str, pd.DataFrame]:
+    return {finding.name: finding.listing.frame for finding in result.findings}
 
 
 def show_comparison(result: Result) -> None:
     rows = wording.compared(result.table("comparison"), result.stored("scenarios"), result.lead)
-    rows = rows.rename(columns={"percent_of_base": "% of base"})
     say(result.title, "bold")
     counted = wording.size_label(result.description, result.stored("scenarios"))
-    title = f"{counted}, with {wording.percent(result.study['interval'])} intervals"
-    columns = ["scenario", "year", "group", *_SUMMARY, "% of base"]
+    title = f"{counted}, with {wording.credible_interval(result.study['interval'])}s"
+    columns = ["scenario", "year", "group", *_SUMMARY[1:], "percent_of_base"]
     on_grid = rows["scenario"].isin(result.stored("grid", []))
     show_table(title, rows.loc[~on_grid, columns])
     if on_grid.any():
-        say(f"\nThe grid has {on_grid.sum()} fits. The report and comparison.csv hold them all.")
+        fits = wording.counted(on_grid.sum(), "fit")
+        say(f"\nThe grid has {fits}. The report and comparison.csv give the result of each.")
         ordered = rows[on_grid].sort_values("median")
         for end, place in (("Lowest", 0), ("Highest", -1)):
             text = row_as_text(ordered.iloc[place].to_dict())
-            say(end + ": {median} ({lower} to {upper}), at {scenario}".format(**text))
+            say(end + " estimate: {median} ({lower} to {upper}), with {scenario}".format(**text))
     show_checks(result, result.comparison_checks)
 
 
 def show_calibration(title: str, summary: pd.DataFrame, refused: dict[int, str]) -> None:
     last = summary["year"].isna() | (summary["year"] == summary["year"].max()).fillna(False)
     rows = summary[last & summary["group"].isna()]
-    rows = rows.assign(coverage=100 * rows["coverage"]).rename(
-        columns={"bias_percent": "bias %", "coverage": "covers %", "rank_p": "rank p"}
-    )
-    show_table(title, rows[["estimator", "quantity", "year", "bias %", "covers %", "rank p"]])
+    rows = rows.assign(coverage=100 * rows["coverage"])
+    headings = {"bias_percent": "bias (%)", "coverage": "coverage (%)", "rank_p": "rank p-value"}
+    show_table(title, rows[["estimator", "quantity", "year", *headings]].rename(columns=headings))
     first = rows.iloc[0]
-    say(
-        f"\n{first['replicates']} synthetic data sets were fitted; {first['failed_checks']} failed "
-        "the sampler's checks and are counted all the same. A rank p near 0 means that the truth "
-        "is not spread over the posteriors as it should be."
+    fitted = (
+        f"The model was fitted to {wording.counted(first['replicates'], 'synthetic data set')}."
     )
+    if first["failed_checks"]:
+        failed = wording.counted(first["failed_checks"], "fit")
+        say(f"\n{fitted} The table includes {failed} that failed the sampler's checks.")
+    else:
+        say(f"\n{fitted} No fit failed the sampler's checks.")
+    say("Bias is the mean error of the estimate, as a percentage of the true value.")
+    say("Coverage is the percentage of intervals that contain the true value.")
+    say("A rank p-value near 0 means that the posteriors are too narrow, too wide or biased.")
     if refused:
-        say(f"{len(refused)} more were refused, the first because: {next(iter(refused.values()))}")
+        say(
+            f"The model refused {wording.counted(len(refused), 'further data set')}. "
+            f"The first reason was: {next(iter(refused.values()))}"
+        )
 
 
 def answer(result: Result) -> str:
@@ -135,8 +217,7 @@ def answer(result: Result) -> str:
 
 
 def on_assumed_priors(result: Result) -> str:
-    tables = {finding.name: finding.listing.frame for finding in result.findings}
-    return wording.on_assumed_priors(tables, result.study["interval"])
+    return wording.on_assumed_priors(_tables(result), result.study["interval"])
 
 
 def verdict_lines(result: Result, checks: pd.DataFrame) -> list[tuple[str, str]]:
@@ -144,20 +225,9 @@ def verdict_lines(result: Result, checks: pd.DataFrame) -> list[tuple[str, str]]
 
 
 def show_checks(result: Result, checks: pd.DataFrame) -> None:
-    say(" ")
+    _Console().line()
     for verdict, line in verdict_lines(result, checks):
-        say(line, {"fail": "bold red", "warn": "bold"}.get(verdict, ""))
-
-
-def _show_departures(result: Result) -> None:
-    """The assumptions whose examples move the estimate most. The report has them all."""
-    for finding in result.findings:
-        if finding.name == "assumptions":
-            rows = finding.listing.frame.dropna(subset="percent change")
-            rows = rows.sort_values("percent change", key=abs, ascending=False, kind="stable")
-            for _, row in rows.head(_MOST_DEPARTURES).iterrows():
-                change = f"{row['percent change']:+.0f}%"
-                say(f"  {row['assumption']} If instead {row['if instead']}: {change}.")
+        say(line, {"fail": _FAILED, "warn": "bold"}.get(verdict, ""))
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayes_idu.report import wording
+from bayes_idu.report.key_names import label_of
 from bayes_idu.report.masking import Masked, as_written
 from bayes_idu.report.style import BLUE, GREY, literal, panels, plain_numbers
 from bayes_idu.study.scenarios import BASE
@@ -37,10 +38,10 @@ def tornado(fit: Masked) -> Figure:
     axes.axvline(base["median"], color="black", linewidth=1)
     axes.set_yticks(
         range(len(keys)),
-        [f"{literal(wording.key_in_words(key), 30)}\n({literal(key, 34)})" for key in keys],
+        [f"{literal(label_of(key), 40)}\n{literal(key, 40)}" for key in keys],
     )
-    axes.set(ylim=(len(keys) - 0.4, -0.6), xlabel="people")
-    axes.set_title("Median size as each input is moved alone, with its values at the two ends")
+    axes.set(ylim=(len(keys) - 0.4, -0.6), xlabel="Estimated number of people")
+    axes.set_title("Effect of changing one input at a time")
     axes.use_sticky_edges = False
     axes.margins(x=0.12)
     plain_numbers(axes.xaxis)

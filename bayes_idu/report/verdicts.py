@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_idu.report.key_names import capitalised
 from bayes_idu.report.rounding import number
+from bayes_idu.report.wording import listed
 
-UNTESTED = "No check can test the assumptions, and the interval holds only if they do."
+UNTESTED = "The estimate also depends on assumptions that the data cannot test."
 
 
 @dataclass(frozen=True)
@@ -37,31 +39,38 @@ def on_sampler(checks: pd.DataFrame, has_chains: bool) -> Statement:
         headline = "The sampler did not converge." if has_chains else "The draws failed a check."
         return Statement("fail", headline, "Do not use these numbers.", failures)
     if not has_chains:
-        headline = "The draws are exact and independent,"
-        return Statement("pass", headline, "so no sampler had to converge.")
+        headline = "Convergence is not a concern."
+        return Statement("pass", headline, "The posterior was sampled directly.")
+    return Statement("pass", "The sampler converged.", diagnostics(checks))
+
+
+def diagnostics(checks: pd.DataFrame) -> str:
+    """The sampler's diagnostics as a sentence, for a fit that passed them."""
     value = checks.groupby("check")["value"]
-    found = [f"the largest R-hat is {value.max()['r_hat']:.3f}"] if "r_hat" in value.groups else []
+    found = []
+    if "r_hat" in value.groups:
+        found.append(f"the largest R-hat was {value.max()['r_hat']:.3f}")
     if sizes := [value.min()[name] for name in ("ess_bulk", "ess_tail") if name in value.groups]:
-        found.append(f"the smallest effective sample size is {number(round(min(sizes), -1))}")
-    found += ["no transition diverged"] * ("divergences" in value.groups)
-    detail = ", ".join(found[:-1]) + " and " * (len(found) > 1) + "".join(found[-1:])
-    return Statement("pass", "The sampler converged.", f"{detail[:1].upper()}{detail[1:]}.")
+        found.append(f"the smallest effective sample size was {number(round(min(sizes), -1))}")
+    if "divergences" in value.groups:
+        found.append("there were no divergent transitions")
+    return f"{capitalised(listed(found))}." if found else ""
 
 
 def on_fit(checks: pd.DataFrame, is_testable: bool, left_out: str = "") -> Statement:
     own = checks[checks["place"] == "fit"]
     if len(warnings := own[own["verdict"] == "warn"]):
-        detail = "The interval does not allow for that."
+        detail = "The credible interval does not include the error that this may cause."
         return Statement("warn", "The model does not fit the data.", detail, warnings)
     if left_out:
         return Statement("none", "The fit of the model was not tested.", left_out)
     if own.empty or not is_testable:
-        detail = "It uses up all the data, and would fit any others as well."
+        detail = "The estimate needs all the data, so none are left for a test."
         return Statement("none", "The fit of the model cannot be tested.", detail)
     if (checks["place"].eq("sources") & checks["verdict"].eq("warn")).any():
-        detail = "But the fit of a source by itself gave a warning, which follows."
+        detail = "However, a source gave a warning when it was fitted by itself."
         return Statement("none", "No conflict was found between the sources.", detail)
-    detail = "No test found a conflict. That does not show that the estimate is right."
+    detail = "No check found a conflict, but this does not prove that the estimate is right."
     return Statement("pass", "The model fits the data.", detail)
 
 
@@ -88,8 +97,9 @@ def advice_of(checks: pd.DataFrame, column: str = "advice") -> tuple[str, ...]:
 
 
 def _in_scenarios(names: list[str], most: int = 4) -> str:
-    more = f" and {len(names) - most} more" * (len(names) > most)
-    return f"In: {'; '.join(names[:most])}{more}."
+    more = f"; and {len(names) - most} more" if len(names) > most else ""
+    noun = "Scenario" if len(names) == 1 else "Scenarios"
+    return f"({noun}: {'; '.join(names[:most])}{more}.)"
 
 
 def notes(checks: pd.DataFrame) -> list[str]:

@@ -1,7 +1,6 @@
 """Estimates in words, alike in the terminal and in the report."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,14 +9,14 @@ from bayes_idu.inference.estimates import COMMON_LABELS
 from bayes_idu.inference.sensitivity import REST
 from bayes_idu.inference.unstated import ASSUMED, WIDE_INTERVAL, WIDE_VARIANCE
 from bayes_idu.modelling.outputs import Lead
+from bayes_idu.report.key_names import name_of, name_of_source
 from bayes_idu.report.rounding import row_as_text
 from bayes_idu.study.scenarios import BASE
 
-_PARTS = {"count": "number found", "of": "number surveyed", "mu": "centre", "sigma": "spread"}
-KEY = re.compile(r"`?\b(?:data|model|priors|sampler|simulation)\.([a-z_]+)(?:\.\d+)?`?")
-_MOST_SHARES = 3
 PROJECTION = "projection"
-NOT_LEADING = "Sizes that rest more on the priors"
+NOT_LEADING = "Sizes that depend more on the priors"
+HEADINGS = {"lower": "lower limit", "upper": "upper limit", "percent_of_base": "% of base"}
+"""For the columns whose names are not clear by themselves."""
 
 
 def label(name: str, labels: Mapping[str, str]) -> str:
@@ -26,6 +25,22 @@ def label(name: str, labels: Mapping[str, str]) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
+
+
+def credible_interval(share: float) -> str:
+    return f"{percent(share)} credible interval"
+
+
+def counted(number: int, noun: str) -> str:
+    """As "1 chain" or "4 chains"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def listed(items: Sequence[str], conjunction: str = "and") -> str:
+    """As "year, age and sex"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"
 
 
 def up_to_headline_year(estimates: pd.DataFrame, lead: Lead) -> pd.DataFrame:
@@ -104,98 +119,124 @@ class Scope(NamedTuple):
         return self.period if pd.isna(row["year"]) else str(row["year"])
 
 
-def answer(estimates: pd.DataFrame, interval: float, lead: Lead, counted: Scope) -> str:
+def estimate_in_words(row: pd.Series, interval: float, scope: Scope, verb: str = "is") -> str:
+    """One row of the estimates as a sentence, without its full stop."""
+    text = row_as_text(row.to_dict())
+    words = ["The estimate"]
+    if scope.place:
+        words.append(f"for {scope.place}")
+    if scope.when(row):
+        words.append(f"in {scope.when(row)}")
+    if not pd.isna(row["group"]):
+        words.append(f"{'in' if scope.place else 'for'} {row['group']}")
+    words += [verb, text["median"], scope.population]
+    if row["sd"] != 0:
+        words.append(f"({credible_interval(interval)} {text['lower']} to {text['upper']})")
+    return " ".join(words)
+
+
+def answer(estimates: pd.DataFrame, interval: float, lead: Lead, scope: Scope) -> str:
     """`estimates` may hold text in place of a figure that is masked."""
     row = headline_rows(estimates, lead).iloc[0]
-    text = row_as_text(row.to_dict())
-    scope = f" for {counted.place}" * bool(counted.place)
-    scope += f" in {counted.when(row)}" * bool(counted.when(row))
-    scope += "" if pd.isna(row["group"]) else f" {'in' if counted.place else 'for'} {row['group']}"
-    opening = f"The estimate{scope} is {text['median']} {counted.population}"
+    sentence = estimate_in_words(row, interval, scope)
     if row["sd"] == 0:
-        return f"{opening}. It has no interval: nothing that it rests on was given as uncertain."
-    limits = f"{percent(interval)} interval {text['lower']} to {text['upper']}"
-    sentence = f"{opening} (posterior median; {limits})" + (lead.remark or ".")
+        sentence += ". It has no interval, because every input was given as an exact number."
+    else:
+        sentence += lead.remark or "."
     projection = lead.projections.get(row.get("scenario", BASE))
     if projection is None:
         return sentence
     if projection.headline_year > projection.after:
         return f"{sentence} This is a projection, because the data end in {projection.after}."
-    return (
-        f"{sentence} That is the last year with data on the size, and later years are a projection."
-    )
+    return f"{sentence} The data end in {projection.after}, so later years are a projection."
 
 
 def on_assumed_priors(tables: Mapping[str, pd.DataFrame], interval: float) -> str:
     """What must go with the answer if the study left priors to us. `tables` are the findings."""
     if ASSUMED not in tables:
         return ""
-    assumed, is_wide = tables[ASSUMED], "wide prior" not in tables[ASSUMED]
-    names = [quantity_in_words(key) for key in assumed["prior"]]
-    if is_wide:
-        text = f"Wide priors stand in for what the study does not give: {', '.join(names)}."
-    else:
-        taken = (f"{name} ({value})" for name, value in zip(names, assumed["assumed"], strict=True))
-        text = f"That interval assumes what the study does not give: {', '.join(taken)}."
+    assumed = tables[ASSUMED]
+    names = listed([name_of(key) for key in assumed["prior"]], "or")
+    if "wide prior" not in assumed:
+        return f"The study does not give {names}, so a wide range of values was allowed."
+    text = f"The study does not give {names}, so the interval relies on default values."
     if WIDE_INTERVAL in tables:
         wide = row_as_text(tables[WIDE_INTERVAL].iloc[-1].to_dict())
         text += (
-            f" With wide priors for those, the estimate is {wide['estimate']} ({percent(interval)} "
-            f"interval {wide['lower']} to {wide['upper']})."
+            f" If a wide range of values is allowed instead, the estimate is {wide['estimate']} "
+            f"({credible_interval(interval)} {wide['lower']} to {wide['upper']})."
         )
-    if (shares := tables.get("variance" if is_wide else WIDE_VARIANCE)) is not None:
-        largest = shares[shares["source"] != REST].nlargest(_MOST_SHARES, "percent")
-        parts = (f"{quantity_of(row.source)} {row.percent:.0f}%" for row in largest.itertuples())
-        text += f" Most worth finding out, by their shares of its variance: {', '.join(parts)}."
     return text
 
 
-def quantity_of(source: str) -> str:
-    return quantity_in_words(source) if KEY.match(source) else source
+def main_uncertainty(tables: Mapping[str, pd.DataFrame]) -> str:
+    """Under wide priors if they were tried, since the default values hide uncertainty."""
+    shares = tables.get(WIDE_VARIANCE, tables.get("variance"))
+    if shares is None:
+        return ""
+    largest = shares.loc[shares["percent"].idxmax()]
+    source = name_of_source(largest["source"])
+    if largest["source"] == REST:
+        source = "the fitted model and random variation"
+    opening = "With wide priors, the" if WIDE_VARIANCE in tables else "The"
+    share = f"{largest['percent']:.0f}% of the variance"
+    return f"{opening} largest part of the uncertainty comes from {source} ({share})."
 
 
-def trend(estimates: pd.DataFrame, rests_on: str, measured: dict[str, float] | None = None) -> str:
-    """The change over the years, with what it rests on.
+def trend(
+    estimates: pd.DataFrame, measured: dict[str, float] | None = None, interval: float = 0.95
+) -> str:
+    """The change over the years.
 
-    `measured` is the change as far as data speak to it, unless they do to all of it.
+    `measured` is the change between the first and last years with data. It is None if those are
+    the first and last years estimated, and empty if the data measure no change.
     """
     changes = estimates[estimates["quantity"].isin(["size_change", "size_change_percent"])]
     if changes.empty:
         return ""
     years = estimates.loc[estimates["quantity"] == "size", "year"]
     if measured == {}:
-        return (
-            f"The data do not say how the size changed from {years.min()} to {years.max()}: any "
-            f"change that the tables and plots show is assumed. {rests_on}"
-        ).strip()
+        return f"The data cannot show whether the size changed from {years.min()} to {years.max()}."
     row = measured or {"first": years.min(), "last": years.max(), **changes.iloc[-1].to_dict()}
     if pd.isna(row["median"]):
         return ""
+    span = f"From {row['first']} to {row['last']}"
+    if measured:
+        span += " (the first and last years with data)"
     unit = " people" if row.get("quantity") == "size_change" else "%"
-    text = row_as_text(row)
-    median, lower, upper = ("+" * int(row[n] > 0) + text[n] for n in ("median", "lower", "upper"))
-    limits = "" if lower == upper else f" ({lower} to {upper})"
-    span = f"From {row['first']} to {row['last']}" + ", the years with data," * bool(measured)
-    return f"{span} the size changed by {median}{unit}{limits}. {rests_on}".strip()
+    return f"{span}, the size {_change_in_words(row, unit, interval)}."
 
 
-def in_words(text: str) -> str:
-    """With each key of a study file, as data.hiv_prevalence, put as "the HIV prevalence"."""
-    text = KEY.sub(lambda key: "the " + key[1].replace("_", " ").replace("hiv", "HIV"), text)
-    return text[:1].upper() + text[1:]
+def _change_in_words(row: Mapping[Any, Any], unit: str, interval: float) -> str:
+    """It names a direction only if the whole interval lies on one side of 0."""
+    lower, upper = row["lower"], row["upper"]
+    if lower == upper == 0:
+        return "did not change"
+    if lower <= 0 <= upper:
+        text = row_as_text(row)
+        fall, rise = text["lower"].removeprefix("-"), text["upper"]
+        limits = f"from a fall of {fall}{unit} to a rise of {rise}{unit}"
+        return f"may have risen or fallen: the {credible_interval(interval)} runs {limits}"
+    direction = "rose" if lower > 0 else "fell"
+    least, most = sorted([abs(lower), abs(upper)])
+    text = row_as_text({"median": abs(row["median"]), "lower": least, "upper": most})
+    change = f"{direction} by {text['median']}{unit}"
+    if text["lower"] == text["upper"]:
+        return change
+    return (
+        f"{change} ({credible_interval(interval)} {text['lower']}{unit} to {text['upper']}{unit})"
+    )
 
 
-def key_in_words(key: str) -> str:
-    """A dotted key as a label: data.hiv_prevalence.count is "HIV prevalence: number found"."""
-    parts = [part.replace("_", " ").replace("hiv", "HIV") for part in key.split(".")]
-    name, *rest = parts[1:] or parts
-    words = ": ".join([name, *(_PARTS.get(part, part) for part in rest)])
-    return words[:1].upper() + words[1:]
+def what_if(departure: str, percent_change: float, estimate: str = "") -> str:
+    """An example of how an assumption could fail, with its effect, as a sentence.
 
-
-def quantity_in_words(row_label: str) -> str:
-    """The name of a row of the priors, as "data.proportion 2005", without its year and group."""
-    source = re.match(r"data\.sources\.([^.]+)\.", row_label)
-    key = row_label[source.end() if source else 0 :].split(" ")[0]
-    name = re.sub(r"^(data|priors)\.", "", key).replace("hiv", "HIV")
-    return re.sub("[._]", " ", name) + (f" of {source[1]}" if source else "")
+    A departure whose effect has no number states its own consequence.
+    """
+    if pd.isna(percent_change):
+        return f"If {departure}."
+    if abs(percent_change) < 1:
+        return f"If {departure}, the estimate would change by less than 1%."
+    change = f"{abs(percent_change):,.0f}% {'higher' if percent_change > 0 else 'lower'}"
+    effect = f"{estimate} ({change})" if estimate else change
+    return f"If {departure}, the estimate would be about {effect}."

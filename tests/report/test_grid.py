@@ -30,7 +30,7 @@ def test_every_combination_is_fitted(grid):
 def test_the_tornado_moves_each_key_alone_and_puts_the_widest_first(grid):
     (axes,) = grid.plot("tornado").axes
     labels = [label.get_text() for label in axes.get_yticklabels()]
-    assert labels == ["Proportion\n(data.proportion)", "Corrections\n(data.corrections)"]
+    assert labels == ["Proportion or rate\ndata.proportion", "Correction factors\ndata.corrections"]
     bars = [end for (bar,) in axes.containers for end in bar.get_bbox().intervalx]
     assert bars == pytest.approx([12_000, 30_000, 15_000, 22_500])
 
@@ -117,9 +117,11 @@ def test_the_technical_parts_are_folded_on_screen_and_open_in_print(open_page):
     assert versions.evaluate("part => part.checkVisibility()")
 
 
-def test_the_first_screen_holds_the_answer_and_the_main_plot(open_page):
-    plot = open_page(viewport={"width": 1366, "height": 768}).locator("img").first.bounding_box()
-    assert plot["y"] + plot["height"] <= 768
+def test_the_first_screen_holds_the_main_plot_and_the_main_assumption(open_page):
+    page = open_page(viewport={"width": 1366, "height": 768})
+    for part in ("img", "#estimate li"):
+        box = page.locator(part).first.bounding_box()
+        assert box["y"] + box["height"] <= 768
 
 
 def test_a_position_does_not_claim_the_bases_population():

@@ -49,7 +49,7 @@ def size_in(fit, year):
 @pytest.mark.long
 def test_a_synthesis_answers_with_its_last_year_of_data(comparison, saved, capsys):
     fit = bayes_idu.load_fit(saved)
-    terminal.show_fit(Result(fit.idata))
+    terminal.show_fit(Result(fit.idata), verbose=True)
     printed = capsys.readouterr().out
     assert years_answered(printed) == years_answered(repr(fit)) == ["2005"]
     assert re.findall(r"(\d{4}) .* projection *\n", printed)[:7] == [*map(str, range(2006, 2013))]

@@ -31,13 +31,12 @@ def test_the_answer_comes_first_and_the_sections_follow_in_order(register):
     fit, _, page = register
     median = fit.estimates.query("quantity == 'size' and group.isna()")["median"].iloc[-1]
     answer = f"in 1993 is {float(f'{median:.2g}'):,.0f} people aged 18 to 64 who ever injected"
-    parts = ["Contents", "Synthetic data", answer, "<img", "The sampler converged."]
-    parts += ["The model fits the data.", "These assumptions cannot be tested"]
-    parts += ["From the recorded injectors", "A paragraph for a paper", "The model as fitted"]
-    parts += ["<summary>The data, as understood", "<summary>Priors", "<summary>Checks", "Seed: 1"]
+    parts = ["Synthetic data", answer, "<img", 'id="rests-on"', "<nav", "The sampler converged."]
+    parts += ["The model fits the data.", 'id="assumptions"', 'id="from-the-data"']
+    parts += ["<blockquote>", "<pre>", 'id="data"', 'id="priors"', 'id="checks"', "Seed: 1"]
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
-    assert "rests on constant prevalence" in page
+    assert re.search("constant.* prevalence", page)
     assert "the same in every group" in page
     assert "<td>R-hat</td>" in page and "<td>Divergences</td>" in page
 
@@ -59,7 +58,7 @@ def test_the_way_to_the_size_ends_in_the_estimates(register):
 def test_the_effects_on_route_are_odds_ratios_of_common_levels(register):
     fit, _, page = register
     effects = fit.tables["route_effects"].set_index("effect")
-    assert "Effects on the route" in page and not any("alert" in row for row in effects.index)
+    assert "odds ratio" in page.lower() and not any("alert" in row for row in effects.index)
     # The simulator's injectors are seldom sub-Saharan, whatever their age and sex.
     assert effects.loc["nationality: NATIONAL, against SUB-SAHARAN", "lower"] > 1
 
@@ -116,7 +115,7 @@ def test_no_file_holds_an_identifier(register):
 def test_the_plot_shows_the_estimates(register):
     fit = register[0]
     size = fit.estimates.query("quantity == 'size' and group.isna()")
-    line = fit.plot().axes[0].lines[0]
+    line = fit.plot("by_year").axes[0].lines[0]
     assert list(line.get_xdata()) == [1990, 1991, 1992, 1993]
     pd.testing.assert_series_equal(
         pd.Series(line.get_ydata()), size["median"].reset_index(drop=True), check_names=False

@@ -61,7 +61,7 @@ def test_the_page_and_the_terminal_round_alike_and_the_tables_keep_their_digits(
     status, printed, _ = cli("fit", "belgium_published", "--out", "out")
     answer = (
         "The estimate for Belgium in 2010 is 25,000 people aged 18 to 64 who ever injected drugs "
-        "(posterior median; 95% interval 17,000 to 40,000)."
+        "(95% credible interval 17,000 to 40,000)."
     )
     assert status == 0 and answer in printed
     assert answer in Path("out", "report.html").read_text("utf-8")
@@ -123,7 +123,7 @@ def test_the_study_says_who_is_counted_and_that_stays_text(multiplier):
     labels = {"population": "<b>women</b> who inject", "place": "A & B", "period": 2019}
     page = page_of(bayes_idu.fit(multiplier(labels)))
     assert "for A &amp; B in 2019 is 25,000 &lt;b&gt;women&lt;/b&gt; who inject" in page
-    assert page_of(bayes_idu.fit(multiplier())).count("the study does not say") == 3
+    assert page_of(bayes_idu.fit(multiplier())).count("not stated") == 3
 
 
 DIRECT = ["belgium_published", "spain", "toronto", "parker_nomination", "spain_consensus"]
@@ -143,16 +143,18 @@ def test_a_method_has_formulas_a_paragraph_with_its_references_and_no_keys_in_it
 
 
 def moved(fit, departure):
+    """The factor of the one assumption that has this key, or these words in its departure."""
     table = fit.tables["assumptions"]
-    (percent,) = table.loc[table["if instead"].str.contains(departure), "percent change"]
+    is_meant = (table["keys"] == departure) | table["if instead"].str.contains(departure)
+    (percent,) = table.loc[is_meant, "percent change"]
     return 1 + percent / 100
 
 
 def test_a_departure_moves_the_estimate_as_the_formula_says():
     fit = bayes_idu.fit(bayes_idu.load_study("spain", {"sampler.draws": 500}))
     prevalence = 394 / 1504
-    assert moved(fit, "their incidence") == pytest.approx(1 / 0.8)
-    assert moved(fit, "their prevalence") == pytest.approx(
+    assert moved(fit, "data.incidence") == pytest.approx(1 / 0.8)
+    assert moved(fit, "data.hiv_prevalence") == pytest.approx(
         (1 - prevalence) / (1 - 0.8 * prevalence)
     )
 
@@ -160,16 +162,18 @@ def test_a_departure_moves_the_estimate_as_the_formula_says():
 @pytest.mark.long
 def test_a_registers_departures_are_those_of_fits_that_make_them(register_study):
     scenarios = {
-        "2.7 times as high": {"priors.route_shift": 1},
-        "not followed up leave": {"priors.emigration": 0.01},
-        "never diagnosed": {"priors.diagnosed_share": 0.8},
+        "route_shift": {"priors.route_shift": 1},
+        "emigration": {"priors.emigration": 0.01},
+        "diagnosed_share": {"priors.diagnosed_share": 0.8},
     }
     comparison = bayes_idu.compare(register_study, scenarios)
     sizes = comparison.estimates.query("quantity == 'size'").groupby("scenario")["median"].last()
     for departure in scenarios:
         # The scenarios draw their own surveys, and two medians differ by 0.6% by chance.
         expected = sizes[departure] / sizes["base"]
-        assert moved(comparison.base, departure) == pytest.approx(expected, rel=0.02), departure
+        assert moved(comparison.base, f"priors.{departure}") == pytest.approx(expected, rel=0.02), (
+            departure
+        )
 
 
 def test_a_survey_is_drawn_as_a_flat_prior_and_its_posterior(multiplier):

@@ -133,7 +133,7 @@ def test_a_survey_of_current_injectors_gives_their_number(study_of):
         [7500] * 3
     )
     assert "who currently inject drugs" in repr(fit) and "ever injected" not in first_screen(fit)
-    assert fit.plot().axes[0].get_title(loc="left").startswith("Current injectors")
+    assert fit.plot().axes[0].get_title(loc="left").startswith("People who currently inject")
     assert "currently inject" in fit.tables["assumptions"]["assumption"][0]
     both = bayes_idu.fit(study_of(UNDYING, changes | {"priors.current_share": 0.25}))
     assert last(both, "ever_size")["median"] == pytest.approx(30_000)
@@ -197,10 +197,8 @@ def test_the_papers_priors_come_with_the_wide_interval(under):
     wide = last(under["wide"])[["median", "lower", "upper"]]
     np.testing.assert_allclose(companion.astype(float), wide.astype(float), rtol=0.04)
     for text in (repr(under["paper"]), first_screen(under["paper"])):
-        assert re.search(
-            r"does not give: mortality \(.*Belgium.*diagnosed share.*survey bias", text
-        )
-        assert re.search(r"With wide priors.* interval [\d,]+ to [\d,]+", text)
+        assert re.search(r"not give the mortality.*diagnosed.*bias of the survey.*default", text)
+        assert re.search(r"wide range.* interval [\d,]+ to [\d,]+", text)
     assert "wide_interval" not in under["wide"].tables
 
 
@@ -227,12 +225,16 @@ def test_a_narrow_prior_that_no_data_inform_is_not_called_harmless(under):
     }
 
 
+def states_a_change(fit):
+    return re.search(r"From \d{4} to \d{4}", first_screen(fit)) is not None
+
+
 def test_a_change_is_stated_only_if_data_speak_to_it(under, study_of):
-    assert "size changed by" not in first_screen(under["paper"])
+    assert not states_a_change(under["paper"])
     assert "size_change" in set(under["paper"].estimates["quantity"])
     by_year = {1997: {"count": 20, "of": 639}, 1998: {"count": 30, "of": 600}}
     changes = QUICK | {"model.years": [1997, 1998], "data.hiv_prevalence": by_year}
-    assert "size changed by" in first_screen(bayes_idu.fit(study_of(COHORT, changes)))
+    assert states_a_change(bayes_idu.fit(study_of(COHORT, changes)))
 
 
 @pytest.mark.long
@@ -240,14 +242,12 @@ def test_the_change_is_that_between_the_years_that_were_surveyed(study_of):
     surveys = [{"count": 5000, "of": 100_000, "year": year} for year in (1996, 1998)]
     changes = {"data.hiv_prevalence": surveys, "priors.size_drift": 0.5, "priors.mortality": 0}
     said = first_screen(bayes_idu.fit(study_of(UNDYING, changes | {"model.years": [1990, 1998]})))
-    assert re.search(r"From 1996 to 1998, the years with data, the size changed by \+6[5-8]%", said)
+    assert re.search(r"From 1996 to 1998 .* rose by 6[5-8]%", said)
 
 
 def test_one_rate_for_all_years_measures_no_change():
     data = {"benchmark": {2009: 40, 2010: 60}, "proportion": {"events": 30, "person_years": 3000}}
-    assert "size changed by" not in first_screen(
-        bayes_idu.fit({"method": "multiplier", "data": data})
-    )
+    assert not states_a_change(bayes_idu.fit({"method": "multiplier", "data": data}))
 
 
 def test_a_published_prevalence_stays_the_median(study_of):

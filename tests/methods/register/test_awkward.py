@@ -112,7 +112,7 @@ def test_injectors_by_year_of_diagnosis_add_up_and_are_plotted(study_of, by_year
     assert {"recorded", "imputed"} <= set(
         fit.plot("new_diagnoses").axes[0].get_legend_handles_labels()[1]
     )
-    assert "From 1997 to 2005" in wording.trend(fit.estimates, "")
+    assert "From 1997 to 2005" in wording.trend(fit.estimates)
 
 
 @pytest.mark.parametrize(

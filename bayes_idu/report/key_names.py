@@ -1,0 +1,209 @@
+"""The keys of a study file in words, for readers who have never seen such a file."""
+
+import re
+
+NAMES = {
+    "adherence": "the share of days on which a dose is dispensed",
+    "age_units": "the units of age",
+    "anchors": "the existing regional estimates",
+    "benchmark": "the benchmark",
+    "capture": "the probability of being seen in a period",
+    "capture_sd": "the variation between periods in the probability of being seen",
+    "cases": "the table of cases",
+    "cell": "the prior weight of each combination of lists",
+    "cessation": "the rate of stopping drug use",
+    "column": "the column of deaths",
+    "columns": "the column headings",
+    "corrections": "the correction factors",
+    "coverage": "the completeness of the records",
+    "current_share": "the share of people who ever injected who inject now",
+    "daily_dose": "the mean daily dose",
+    "deaths": "the overdose deaths",
+    "diagnosed_share": "the share of HIV infections that are diagnosed",
+    "dispersion": "the variation between people in the rate of contact",
+    "duration": "the mean duration of drug use",
+    "early_mortality": "the mortality before 1996",
+    "edge": "the prior probability that two lists are dependent",
+    "effect_sd": "the standard deviation of the effects of the covariates",
+    "emigration": "the rate of emigration",
+    "entries_sd": "the variation between periods in the number of newcomers",
+    "episodes": "the mean number of treatments",
+    "estimates": "the table of estimates",
+    "events": "the events",
+    "extracted": "the date on which the data were extracted",
+    "floor": "the share of the rate of contact that everyone has",
+    "frequencies": "the table of contacts",
+    "gap": "the mean time between treatments",
+    "groups": "the grouping of levels",
+    "histories": "the table of who was seen in each period",
+    "hiv_prevalence": "the HIV prevalence",
+    "in_treatment": "the share of the population in treatment",
+    "incidence": "the incidence",
+    "incidence_spread": "the long-term variation in incidence",
+    "indicators": "the regional indicators",
+    "inflation": "the share who stay away after one contact",
+    "inhabitants": "the number of inhabitants",
+    "interaction": "the dependence between pairs of lists",
+    "interviews": "the interviews",
+    "invalid_rows": "the rule for invalid rows",
+    "latency": "the mean time until the first treatment",
+    "lists": "the lists",
+    "main_effect": "the log odds of being on a list",
+    "match": "the columns on which the lists are matched",
+    "max_size": "the largest size that the prior allows",
+    "mortality": "the mortality",
+    "mortality_drift": "the yearly change in overdose mortality",
+    "mortality_ratio": "the mortality ratio",
+    "new_cases": "the number of new HIV cases",
+    "other_mortality": "the mortality from other causes",
+    "outcomes": "the coding of the outcomes",
+    "outside_dose": "the daily dose outside treatment",
+    "outside_use": "the share who take methadone outside treatment",
+    "overdispersion": "the random yearly variation in overdose mortality",
+    "overdose_mortality": "the overdose mortality",
+    "periods": "the periods",
+    "prevalence_drift": "the yearly change in the log odds of the prevalence",
+    "progression": "the relative speed at which CD4 counts fall",
+    "proportion": "the proportion or rate",
+    "rate": "the mean number of contacts",
+    "ratio": "the ratio of the event rates outside and inside the cohort",
+    "reach": "the share of the population that attends a venue",
+    "route_shift": "the bias from unknown routes of transmission",
+    "route_spread": "the standard deviation of the effects on the route",
+    "routes": "the coding of the routes of transmission",
+    "scale": "the factor from the register's area to the whole area",
+    "setting_spread": "the variation between the settings of the surveys",
+    "size": "the population size",
+    "size_drift": "the yearly variation in the population size",
+    "slope": "the effect of the indicators",
+    "small_cd4": "the meaning of very small CD4 values",
+    "sold": "the amount of methadone sold",
+    "source_bias": "the standard deviation of the biases of the sources",
+    "sources": "the sources",
+    "spread": "the standard deviation of the random effects",
+    "still_injecting": "the share of registered people who still inject",
+    "strata": "the table of strata",
+    "strata_spread": "the variation between strata",
+    "studies": "the studies that are combined",
+    "survey_bias": "the bias of the survey",
+    "surveyed": "the population that was surveyed",
+    "survival": "the probability of staying until the next period",
+    "survival_sd": "the variation between periods in the probability of staying",
+    "undiagnosed_mortality": "the mortality of undiagnosed people",
+    "unstated": "the choice of default priors",
+    "visibility": "the dependence that all pairs of lists share",
+    "visibility_shape": "the interaction that all sets of three lists share",
+}
+"""For the keys under `data` and `priors`. Each name can follow "for" or "from" in a sentence."""
+
+SCALES = {
+    "early_mortality": "yearly risk",
+    "emigration": "yearly risk",
+    "mortality": "yearly risk",
+    "mortality_drift": "standard deviation on the log scale",
+    "route_shift": "log odds ratio",
+    "setting_spread": "standard deviation of the log odds",
+    "size_drift": "standard deviation on the log scale",
+    "source_bias": "on the log scale",
+    "survey_bias": "log odds ratio",
+    "undiagnosed_mortality": "yearly risk",
+    "cessation": "per person-year",
+    "other_mortality": "per person-year",
+    "overdose_mortality": "per person-year",
+    "daily_dose": "in mg",
+    "outside_dose": "in mg",
+    "sold": "in mg",
+    "duration": "in years",
+    "gap": "in years",
+    "latency": "in years",
+    "capture_sd": "standard deviation of the log odds",
+    "survival_sd": "standard deviation of the log odds",
+    "entries_sd": "standard deviation on the log scale",
+    "incidence_spread": "standard deviation on the log scale",
+    "interaction": "log odds ratio",
+    "visibility": "log odds ratio",
+}
+"""What a value means, where the name alone does not say."""
+
+_PARTS = {
+    "count": "number found",
+    "of": "number surveyed",
+    "mu": "mean",
+    "sigma": "standard deviation",
+}
+_ORDINALS = {"1": "first", "2": "second", "3": "third", "4": "fourth", "5": "fifth"}
+_SECTIONS = ("data", "priors", "model", "sampler", "simulation")
+_FILE_SUFFIX = r"(?:csv|tsv|txt|xlsx?|ods|sav|zsav|dta|rds|json|toml|parquet|zip|gz|nc)\b"
+_KEY_IN_TEXT = re.compile(
+    r"(?:\b[Tt]he (?:key |setting )?)?`?"
+    r"\b(?P<key>(?:data\.sources\.[^.]+\.)?"  # the name of a source may hold spaces
+    rf"(?:{'|'.join(_SECTIONS)})\.(?!{_FILE_SUFFIX})[a-z_]+(?:\.\w+)*)"
+    r"`?(?P<assigned> = )?"
+)
+_OF_A_SOURCE = re.compile(r"data\.sources\.([^.]+)(?:\.(.+))?")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def name_of(key: str) -> str:
+    """A key as a phrase: data.corrections.1 is "the first correction factor".
+
+    A year or group after the key, as in "data.proportion 2005", is left out.
+    """
+    if source := _OF_A_SOURCE.fullmatch(key):
+        own = f"{name_of(source[2])} in " if source[2] else ""
+        return f'{own}the source "{source[1]}"'
+    parts = key.split(" ")[0].split(".")
+    section = parts.pop(0) if len(parts) > 1 and parts[0] in _SECTIONS else "data"
+    name, *rest = parts
+    if section not in ("data", "priors"):
+        return f"the setting {'.'.join(parts)}"
+    phrase = NAMES.get(name, f"the {name.replace('_', ' ')}")
+    if rest and rest[0].isdigit():
+        phrase = _numbered(name, phrase, rest.pop(0))
+    if rest:
+        phrase += f" ({', '.join(_PARTS.get(part, part.replace('_', ' ')) for part in rest)})"
+    return phrase
+
+
+def name_with_scale(key: str) -> str:
+    """For a sentence that gives the key's value."""
+    name = key.rpartition("priors.")[2].rpartition("data.")[2].split(" ")[0]
+    return f"{name_of(key)} ({SCALES[name]})" if name in SCALES else name_of(key)
+
+
+def _numbered(name: str, phrase: str, number: str) -> str:
+    """For one item of a list of corrections or surveys, or for the value of one year."""
+    if len(number) == 4:
+        return f"{phrase} in {number}"
+    if name != "corrections":
+        return f"{phrase} in survey {number}"
+    if number in _ORDINALS:
+        return f"the {_ORDINALS[number]} correction factor"
+    return f"correction factor {number}"
+
+
+def name_of_source(source: str) -> str:
+    """A source of uncertainty is a key, or is already in words."""
+    if _KEY_IN_TEXT.match(source):
+        return name_of(source)
+    return source if source.startswith(("the ", "those ")) else f"the {source}"
+
+
+def label_of(key: str) -> str:
+    """For a control or an axis: data.hiv_prevalence.count is "HIV prevalence (number found)"."""
+    return capitalised(name_of(key).removeprefix("the "))
+
+
+def in_words(text: str) -> str:
+    """The text, with each key replaced by its name."""
+
+    def replacement(found: re.Match[str]) -> str:
+        key = found["key"]
+        words = f"the setting {key.partition('.')[2]} = " if found["assigned"] else name_of(key)
+        opens_sentence = text[: found.start()].endswith((". ", "? "))
+        return capitalised(words) if opens_sentence else words
+
+    return capitalised(_KEY_IN_TEXT.sub(replacement, text))
