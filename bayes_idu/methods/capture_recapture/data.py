@@ -60,8 +60,9 @@ def _written_terms(inputs: Inputs, overlaps: Overlaps, notes: list[str]) -> str:
     stated = {f"{name}.{key}" for name, own in sections.items() for key in own.model_fields_set}
     if (asking := [key for key in Averaging.keys if key in stated]) and can_average(overlaps):
         notes.append(
-            f"{asking[0]} belongs to the average over graphs, so that is fitted in place of the "
-            "default model. On real tables of known size the average is often too low."
+            f"The study sets {asking[0]}, which applies only to the average over graphs, so that "
+            "average is fitted instead of the default model. On real tables of known size, the "
+            "average is often too low."
         )
         return AVERAGE
     return VISIBILITY
@@ -80,13 +81,14 @@ def _censored(inputs: Inputs, overlaps: Overlaps) -> tuple[str, ...]:
     censored = tuple(dict.fromkeys(by_key[header_key(name)] for name in names))
     if censored and len(overlaps.lists) - len(censored) < 2:
         raise InputError(
-            "model.censored must leave two lists that hold only the population, or nothing "
-            "shows how many belong to it. Add a list, or censor fewer."
+            "model.censored must leave at least two lists uncensored. The size can only be "
+            "estimated from two or more lists on which everyone belongs to the population. Add a "
+            "list, or name fewer lists in model.censored."
         )
     if not replace(overlaps, censored=censored).members.any(axis=1).all():
         raise InputError(
-            "In some stratum everyone is on censored lists alone, so nobody is known to be of the "
-            "population. Merge that stratum with another."
+            "In at least one stratum, everyone is only on the lists in model.censored, so nobody "
+            "there is known to belong to the population. Merge that stratum with another."
         )
     return censored
 
@@ -96,8 +98,9 @@ def _formula_terms(written: str, overlaps: Overlaps, notes: list[str]) -> Terms 
     lists = len(overlaps.lists)
     if written == AVERAGE and not can_average(overlaps):
         raise InputError(
-            f'model.terms = "{AVERAGE}" takes up to {MOST_AVERAGED} lists, and no strata or '
-            "censored lists. Remove model.terms for the default model, or write a formula."
+            f'model.terms = "{AVERAGE}" cannot be used with more than {MOST_AVERAGED} lists, with '
+            "strata or with censored lists. Remove model.terms to use the default model, or write "
+            "a formula."
         )
     if written == AVERAGE:
         return None
@@ -106,8 +109,8 @@ def _formula_terms(written: str, overlaps: Overlaps, notes: list[str]) -> Terms 
         terms, names_strata = parse(written, overlaps.lists, list(overlaps.strata.columns))
     if names_strata:
         notes.append(
-            "The strata act on every term, with partial pooling, so naming them in "
-            "model.terms changes nothing."
+            "Naming a column of model.strata in model.terms changes nothing, because every term "
+            "of the model already varies between the strata, with partial pooling."
         )
     return None if terms == up_to(1, 2) and can_average(overlaps) else terms
 
@@ -120,7 +123,8 @@ def unused_keys(inputs: Inputs, used: tuple[str, ...]) -> list[str]:
     for key in _BELIEFS_ON_SIZE:
         if key in idle:
             raise InputError(
-                f'{key} applies to two lists and to terms = "{AVERAGE}", without strata. '
-                "Other models always have the prior 1/N. Remove the key."
+                f"{key} cannot be used with this model, whose prior on the size is always 1/N. "
+                f'The key applies only to two independent lists or to model.terms = "{AVERAGE}", '
+                "without strata. Remove the key."
             )
     return [f"{key} has no effect on this model." for key in idle]

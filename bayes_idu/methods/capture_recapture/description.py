@@ -17,18 +17,22 @@ MORE_DEPENDENT = 1.5
 
 def describe_model(data: Averaging | LogLinear) -> Description:
     lists = len(data.overlaps.lists)
-    opening = f"We used capture-recapture (Fienberg, 1972) on {lists} linked lists. "
+    opening = (
+        "We estimated the size of the population by capture-recapture (Fienberg, 1972), using "
+        f"{lists} linked lists. "
+    )
     if isinstance(data, LogLinear):
         return _log_linear(data, opening)
     summary = opening + (
-        "The posterior of the size was averaged over all decomposable graphs of dependence "
-        "between the lists (Madigan and York, 1997)."
+        "The posterior distribution of the size was averaged over the decomposable graphical "
+        "models of dependence between the lists (Madigan and York, 1997)."
         if lists > 2
-        else "They were taken to be independent, with Dirichlet priors (Madigan and York, 1997)."
+        else "The two lists were assumed to be independent, and the probabilities of appearing on "
+        "them were given Dirichlet priors (Madigan and York, 1997)."
     )
     formulas = (
-        "people by pattern of lists, and on none ~ Multinomial(size, chances of the patterns)",
-        f"chances ~ hyper-Dirichlet({data.likelihood.cell:g} a pattern), under "
+        "people with each pattern of lists, including none ~ Multinomial(size, probabilities)",
+        f"probabilities ~ hyper-Dirichlet(weight {data.likelihood.cell:g} per pattern), under "
         + (f"one of {len(data.graphs)} graphs" if lists > 2 else "independence"),
         "prior on size: " + str(data.prior.belief or "1 / size"),
     )
@@ -39,32 +43,38 @@ def describe_model(data: Averaging | LogLinear) -> Description:
 def _log_linear(data: LogLinear, summary: str) -> Description:
     overlaps, cited = data.overlaps, [references.FIENBERG]
     terms = formula(data.terms, overlaps.lists)
-    formulas = [f"log odds of a pattern of lists, against being on none = {terms}"]
+    formulas = [f"log odds of a pattern of lists, against being on no list = {terms}"]
     if data.visibility:
         summary += (
-            "The log-linear model let every pair of lists depend on each other, and let people "
-            "differ in how visible they are to all lists (Darroch and others, 1993)."
+            "We fitted a Bayesian log-linear model that included all pairwise interactions "
+            "between the lists, and allowed for heterogeneity between people in the probability "
+            "of being listed (Darroch and others, 1993)."
         )
         formulas += [
-            "    + an effect for the number of triples of lists in it, of quadruples, and so on",
-            "each pair's term = visibility + its own interaction",
+            "    + one interaction shared by all triples of lists, one by all quadruples, and so "
+            "on",
+            "interaction of a pair = visibility, which all pairs share + the pair's own deviation",
         ]
         cited.append(references.DARROCH)
     else:
-        summary += f"The Bayesian log-linear model had the terms {terms}."
+        summary += f"We fitted a Bayesian log-linear model with the terms {terms}."
     if data.spread:
-        summary += f" Its coefficients were partly pooled over {len(overlaps.groups)} strata."
-        formulas.append("a stratum's coefficients = the common ones + Normal(0, strata spread)")
+        summary += f" The coefficients were partially pooled across {len(overlaps.groups)} strata."
+        formulas.append("coefficient in a stratum = common coefficient + Normal(0, strata spread)")
     formulas += [
-        "people by pattern ~ Multinomial(people seen, chances of the patterns, if seen)",
-        "on no list ~ NegativeBinomial(people seen, chance of being seen), by a prior of 1 / size",
+        "people with each pattern ~ Multinomial(people seen, probability of the pattern if seen)",
+        "people on no list ~ NegativeBinomial(people seen, probability of being seen)",
+        "prior on size: 1 / size",
     ]
     if overlaps.censored:
         summary += (
-            " Counts on lists that also hold people outside the population were taken as upper "
-            "bounds (Overstall and others, 2014)."
+            " The numbers of people who appeared only on lists that also included people outside "
+            "the population were treated as censored, that is, as upper bounds (Overstall and "
+            "others, 2014)."
         )
-        formulas.append("members on censored lists alone ≤ the number recorded there")
+        formulas.append(
+            "members of the population who are only on censored lists ≤ the number recorded"
+        )
         cited.append(references.OVERSTALL)
     # Of the patterns of lists, one is unseen and one is fixed by the number of people seen.
     has_spare_counts = len(data.terms) < 2 ** len(overlaps.lists) - 2 or bool(overlaps.groups)
@@ -82,31 +92,33 @@ def assumptions(data: Averaging | LogLinear, terms: Terms, fitted: Fitted) -> li
     return [
         Assumption(
             _dependence(data),
-            "they depend more on each other, and those on no list are half as many again",
+            "the lists depend on each other more strongly, so that 50% more people are on no list",
             1 + share_unlisted * (MORE_DEPENDENT - 1),
             "model.terms, priors.interaction, priors.visibility_shape",
         ),
         Assumption(
-            "Everyone in the population could be on a list.",
-            "a fifth could be on none",
+            "Everyone in the population could appear on at least one of the lists.",
+            "20% of the population could never appear on any list",
             1 / (1 - FIFTH),
         ),
         Assumption(
-            "People on a censored list belong to the population if they are on another list too."
+            "People on a list that also includes outsiders (a censored list) belong to the "
+            "population if they are also on a list that is not censored."
             if overlaps.censored
             else "Everyone on a list belongs to the population.",
-            "a tenth of those on just one list do not belong",
+            "10% of the people who are on only one list do not belong to the population",
             _factor(overlaps, terms, counts * (1 - TENTH * alone)),
             "model.censored",
         ),
         Assumption(
-            "Records of one person are always matched, and records of different people never.",
-            "a tenth of the people on several lists were not matched",
+            "Records of the same person are always matched between the lists, and records of "
+            "different people are never matched.",
+            "the records of 10% of the people who are on several lists were not matched",
             _factor(overlaps, terms, matched),
         ),
         Assumption(
-            "Nobody joins or leaves the population while the lists are gathered.",
-            "a tenth are replaced between one list and the next",
+            "Nobody joins or leaves the population while the lists are compiled.",
+            "10% of the population is replaced by newcomers between one list and the next",
             1 - TENTH,
         ),
     ]
@@ -115,18 +127,30 @@ def assumptions(data: Averaging | LogLinear, terms: Terms, fitted: Fitted) -> li
 def _dependence(data: Averaging | LogLinear) -> str:
     if isinstance(data, LogLinear) and data.visibility:
         return (
-            "Beyond pairs, the lists depend on each other only because people differ in "
-            "visibility, and about as much as they did in other studies."
+            "Any two lists may be related. Any further relation between three or more lists "
+            "arises only because some people are more likely than others to be listed, and is "
+            "about as strong as in other studies."
         )
     if len(data.overlaps.lists) == 2:
-        nearly = "nearly " if isinstance(data, LogLinear) and data.interactions else ""
-        return f"The two lists are {nearly}independent: being on one says nothing of the other."
+        if isinstance(data, LogLinear) and data.interactions:
+            return (
+                "Being on one of the two lists changes a person's probability of being on the "
+                "other only as much as the study's prior allows."
+            )
+        return (
+            "The two lists are independent: being on one list makes a person neither more nor "
+            "less likely to be on the other."
+        )
     if isinstance(data, Averaging):
         return (
-            "The lists depend on each other as in a decomposable graph. If some people are more "
-            "visible to every list they do not, and the average can be far too low."
+            "The relations between the lists follow one of the simple structures (decomposable "
+            "graphs) that the model considers. This is not so if some people are more likely than "
+            "others to be on every list, and the estimate can then be far too low."
         )
-    return "The dependence between lists among the people seen also holds for those on no list."
+    return (
+        "The relations between the lists that are found among the people seen also hold for the "
+        "people who are on no list."
+    )
 
 
 def _factor(overlaps: Overlaps, terms: Terms, true_counts: np.ndarray) -> float:

@@ -15,44 +15,73 @@ CEILING = 10**10
 
 class Data(Section):
     lists: Written = Field(
-        description="Table of who is on which lists; or, with `match`, a table for each list"
+        description=("Table that says who is on which lists. With `match`, one table for each list")
     )
     match: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description="Key columns on which separate lists are matched"
+        [], description=("The columns that identify a person, on which separate lists are matched")
     )
-    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    inhabitants: Written = Field(
+        None,
+        description=("Quantity: the number of inhabitants, which is the denominator of `per_1000`"),
+    )
 
 
 class Model(Section):
     terms: str | None = Field(
         None,
-        description='"a + b*c", "average", or the default "visibility" (all pairs and more)',
+        description=(
+            'The model: a formula such as "a + b*c", "average" for the average over graphs, or '
+            '"visibility", which is the default for three lists or more'
+        ),
     )
     strata: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description="Column, or columns, that split the population"
+        [], description=("The column or columns that divide the population into strata")
     )
     lists: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description="The lists to use; all of them if empty"
+        [], description=("The names of the lists to use. By default, all lists are used")
     )
     censored: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description="Lists that also hold people outside the population"
+        [], description=("The names of any lists that also include people outside the population")
     )
     hold_out_lists: bool = Field(
-        True, description="With four lists or more, estimate each list's size from the others"
+        True,
+        description=(
+            "Whether to test the model by estimating the known size of each list from the other "
+            "lists. This needs four lists or more"
+        ),
     )
-    saturated: bool = Field(True, description="Averaging: include the graph with every edge")
+    saturated: bool = Field(
+        True, description=("Average over graphs: whether to include the graph that has every edge")
+    )
 
 
 class Priors(Section):
-    size: Written = Field(RECIPROCAL, description='Averaging: prior on size, "1/N" or a quantity')
+    size: Written = Field(
+        RECIPROCAL, description=('Average over graphs: the prior on the size, "1/N" or a quantity')
+    )
     max_size: int = Field(
-        CEILING, gt=0, le=CEILING, description="Averaging: the largest size that the prior allows"
+        CEILING,
+        gt=0,
+        le=CEILING,
+        description=("Average over graphs: the largest size that the prior allows"),
     )
     cell: float | None = Field(
-        None, ge=1e-6, le=1e6, description="Averaging: Dirichlet weight a cell; 2^-K for K lists"
+        None,
+        ge=1e-6,
+        le=1e6,
+        description=(
+            "Average over graphs: the Dirichlet weight of each pattern. By default, 2^-K for K "
+            "lists"
+        ),
     )
     edge: float = Field(
-        0.5, gt=0, lt=1, description="Averaging: chance of each edge; 0.5 weighs graphs equally"
+        0.5,
+        gt=0,
+        lt=1,
+        description=(
+            "Average over graphs: the prior probability of each edge. With 0.5, all graphs are "
+            "equally probable"
+        ),
     )
     main_effect: Written = Field(
         {"dist": "Normal", "mu": -2.0, "sigma": 3.0},
@@ -60,19 +89,26 @@ class Priors(Section):
     )
     interaction: Written = Field(
         {"dist": "Normal", "mu": 0.0, "sigma": 1.0},
-        description="Normal prior on each pair's log odds ratio; the default model has sigma 0.6",
+        description=(
+            "Normal prior on the log odds ratio between each pair of lists. In the default model, "
+            "its `sigma` is 0.6 unless you set this key"
+        ),
     )
     visibility: Written = Field(
         {"dist": "Normal", "mu": 0.4, "sigma": 0.3},
-        description="Default model: Normal prior on the log odds ratio that all pairs share",
+        description=(
+            "Default model: Normal prior on the log odds ratio that all pairs of lists share"
+        ),
     )
     visibility_shape: Written = Field(
         {"dist": "Normal", "mu": -0.1, "sigma": 0.25},
-        description="Default model: Normal prior on the interaction that all triples share",
+        description=(
+            "Default model: Normal prior on the interaction that all triples of lists share"
+        ),
     )
     strata_spread: Written = Field(
         {"dist": "HalfNormal", "sigma": 0.5},
-        description="Quantity: standard deviation of the coefficients among strata",
+        description=("Quantity: the standard deviation of the coefficients between strata"),
     )
 
 

@@ -1,4 +1,4 @@
-"""Capture-recapture on the common path."""
+"""The capture-recapture method: its data, model, checks and findings."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -35,7 +35,7 @@ from bayes_idu.study.schema import MARKOV_DRAWS
 
 FIT_DRAWS = 1_000
 LOWEST_AIC = "Log-linear, lowest AIC"
-AS_COUNTED = "Here everyone on a censored list is taken to be of the population."
+AS_COUNTED = "This table ignores the censoring: it counts everyone on a list as in the population."
 
 
 class CaptureRecapture(Method, ExactDraws, OwnPredictions, OffersEvidence):
@@ -137,14 +137,14 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions, OffersEvidence):
         if len(self.overlaps.lists) > 2:
             return ""
         if self.terms in (None, (1, 2)):
-            return ", if the two lists are independent, which their data cannot test."
-        return ", if the two lists are as near to independent as the priors say."
+            return ". This assumes that the two lists are independent, which the data cannot test."
+        return ". The dependence between the two lists comes from the priors, not the data."
 
     def evidence(self, year: int | None) -> Evidence | None:
         if self.overlaps.censored:
             return None
         return Evidence(
-            likelihood="the table of the lists, completed by the people on none",
+            likelihood=("the counts of all patterns of lists, including the people on no list"),
             unused_keys=("priors.size", "priors.max_size"),
             moot_checks=("tail_cut_off",),
         )

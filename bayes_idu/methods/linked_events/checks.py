@@ -41,21 +41,29 @@ def residuals(data: LinkedEventsData, posterior: xr.Dataset) -> pd.DataFrame:
 def fit_check(worst_of_each: pd.DataFrame) -> Check:
     worst = worst_of_each.loc[worst_of_each["p"].idxmin()]
     p = min(worst["p"] * len(worst_of_each), 1)
-    check = Check("parts_fit", "Goodness of fit", "The worst count's p-value.", "fit")
-    problem = (
-        f"The model does not predict {worst['part']} in {worst['worst place']}, where there are "
-        f"{worst['recorded']}."
+    check = Check(
+        "parts_fit",
+        "Goodness of fit",
+        "The p-value of the count that the model predicts worst, after a Bonferroni correction.",
+        "fit",
     )
-    remedy = "Check that count and its linkage, or raise priors.spread."
+    problem = (
+        f"The model does not fit the count of {worst['part']} in {worst['worst place']}: "
+        f"{worst['recorded']} events were recorded, compared with the model's prediction."
+    )
+    remedy = "Check that count and how its records were linked, or raise priors.spread."
     return check.warn_if(p < FALSE_ALARMS, p, FALSE_ALARMS, problem, remedy)
 
 
 def residuals_finding(worst_of_each: pd.DataFrame) -> Finding:
     text = (
-        "For each kind of count, the year and stratum that the model predicts worst. The p-value "
-        "allows for its being the worst of many (Bonferroni)."
+        "For each kind of count, the table names the year and stratum that the model predicts "
+        "worst. The p-value has a Bonferroni correction, because the worst of many counts was "
+        "chosen."
     )
-    return Finding("residuals", Listing("The fit of each part", worst_of_each), text)
+    return Finding(
+        "residuals", Listing("The fit of the model to each kind of count", worst_of_each), text
+    )
 
 
 def agreement_check(data: LinkedEventsData, alone: Alone) -> Check:
@@ -69,21 +77,34 @@ def agreement_check(data: LinkedEventsData, alone: Alone) -> Check:
     p[:-1] = np.minimum(2 * p[:-1] * (len(p) - 1), 1)
     years, worst = np.array(data.strata.years)[p < FALSE_ALARMS], int(p.argmin())
     highest, lowest = (data.events[pick(centre[:, worst])] for pick in (np.argmax, np.argmin))
-    check = Check("events_agree", "Agreement of events", "The worst year's p-value.", "fit")
+    check = Check(
+        "events_agree",
+        "Agreement of events",
+        "The p-value of a test that the kinds of event give the same size, in the year in which "
+        "they differ most.",
+        "fit",
+    )
     problem = (
-        f"The events disagree in {', '.join(map(str, years))}: alone, {highest} give a larger "
-        f"population than {lowest} by more than chance allows. The rate of one of them outside the "
-        "cohort is then not as assumed, and the interval is too narrow. Report each event's size."
+        f"The kinds of event disagree in {', '.join(map(str, years))}. When each is fitted alone, "
+        f"{highest} give a larger population than {lowest}, by more than random variation "
+        "explains. For at least one kind of event, the rate outside the cohort is therefore not "
+        "as assumed, and the credible interval is too narrow. Report the size from each kind of "
+        "event."
     )
     return check.warn_if(len(years) > 0, p.min(), FALSE_ALARMS, problem)
 
 
 def refits_check(alone: Alone) -> Check:
     failed = [event for event, posterior in alone.items() if not posterior.attrs["passed"]]
-    check = Check("events_sampled", "Convergence of the refits", "Those that failed.")
+    check = Check(
+        "events_sampled",
+        "Convergence of the refits",
+        "The number of fits to one kind of event in which the sampler failed its checks.",
+    )
     problem = (
-        f"The sampler failed its checks for {' and for '.join(failed)} alone, so do not rely on "
-        "the comparison of the events."
+        "The sampler failed its checks when the model was fitted to "
+        f"{' alone and to '.join(failed)} alone, so do not rely on the comparison between the "
+        "kinds of event."
     )
     remedy = "Raise sampler.draws."
     return check.warn_if(bool(failed), len(failed), 0, problem, remedy)
@@ -97,11 +118,16 @@ def events_findings(posterior: xr.Dataset, alone: Alone, level: float) -> list[F
     by_year = pd.concat(parts, ignore_index=True)
     year = by_year["year"].max()
     last = by_year[by_year["year"] == year].drop(columns="year").reset_index(drop=True)
-    text = "Each event estimates the same people, so a difference shows that an assumption fails."
-    listing = Listing(f"The size in {year} from each event alone", last)
+    text = (
+        "Each kind of event is used to estimate the same population. If the estimates clearly "
+        "differ, one of the assumptions does not hold."
+    )
+    listing = Listing(f"The size in {year} from each kind of event alone", last)
     return [
         Finding("events", listing, text, "forest", "people", place="depends_on"),
-        Finding("events_by_year", Listing("The size in each year from each event", by_year)),
+        Finding(
+            "events_by_year", Listing("The size in each year from each kind of event", by_year)
+        ),
     ]
 
 
@@ -113,8 +139,10 @@ def ratio_finding(data: LinkedEventsData, posterior: xr.Dataset, level: float) -
     rows = [(ratio, *median_and_limits(cohort + at_one / ratio, level)) for ratio in RATIOS]
     frame = pd.DataFrame(rows, columns=["ratio of rates", *LIMITS])
     text = (
-        "The data cannot tell whether people outside the cohort have these events as often as its "
-        "members do off treatment. This is the last year's size at other ratios of the two rates."
+        "The data cannot show whether people outside the cohort have these events as often as "
+        "cohort members who are off treatment. The last year's size is shown here for several "
+        "values of the ratio of the two rates. A ratio of 0.5 means that people outside the "
+        "cohort have the events half as often."
     )
-    listing = Listing("The size at other ratios of rates", frame)
+    listing = Listing("How the size depends on the event rate outside the cohort", frame)
     return Finding("ratio", listing, text, "band", "people", place="depends_on")

@@ -27,7 +27,9 @@ def event_multipliers(data: LinkedEventsData, level: float) -> list[Classical]:
                 estimate,
                 lower,
                 upper,
-                "needs an event" if np.isnan(estimate) else named_interval(level, "Wald"),
+                "needs events both off treatment and outside the cohort"
+                if np.isnan(estimate)
+                else named_interval(level, "Wald"),
                 year=year,
             )
             for year, estimate, lower, upper in zip(data.strata.years, *limits, strict=True)

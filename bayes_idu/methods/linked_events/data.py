@@ -47,7 +47,10 @@ def read_data(inputs: Inputs) -> LinkedEventsData:
         "deaths" if header_key(n) == "deaths" else n for n in inputs.value("data.events")
     )
     if not 0 < len(events) == len({*map(header_key, events)}):
-        raise InputError('data.events must name one or more, each once, as ["deaths"].')
+        raise InputError(
+            "data.events must name at least one kind of event, and no kind twice. For example, "
+            'write events = ["deaths"].'
+        )
     strata = read_strata(inputs.table("data.strata"), events, inputs.value("model.covariates"))
     strata, notes = merge_rare_strata(strata)
     inputs.notes += notes
@@ -65,5 +68,8 @@ def describe(data: LinkedEventsData) -> Record:
         "events": ", ".join(data.events),
     }
     listing = Listing("The cohort and the events", pd.DataFrame(by_year), names)
-    note = f"Without a column '{OTHER_DEATHS}', nobody outside the cohort dies of other causes."
+    note = (
+        f"The table has no column '{OTHER_DEATHS}', so the model assumes that nobody outside the "
+        "cohort dies of other causes."
+    )
     return Record(figures, (), (listing,), () if OTHER_DEATHS in strata.columns else (note,))

@@ -10,18 +10,20 @@ UNLINKED = 0.05
 
 
 def describe_model(data: LinkedEventsData) -> Description:
-    exits = ["other deaths off treatment ~ Poisson(exit rate × years off treatment)"]
+    exits = ["other deaths off treatment ~ Poisson(death rate × person-years off treatment)"]
     return Description(
-        "We used multi-parameter estimation of prevalence (Jones and others, 2020). A treatment "
-        f"cohort was linked to records of {' and '.join(data.events)}, and its rates while off "
-        "treatment were used to turn the events outside the cohort into people.",
+        "We estimated the size of the population by multi-parameter estimation of prevalence "
+        "(Jones and others, 2020). A cohort of people known from drug treatment was linked to "
+        f"records of {' and '.join(data.events)}. The number of people outside the cohort was "
+        "estimated from the number of events outside the cohort and the event rates of cohort "
+        "members while they were off treatment.",
         (
-            "events off treatment ~ Poisson(rate × years off treatment), for each kind of event",
-            "events on treatment ~ Poisson(rate × effect × years on treatment)",
+            "events off treatment ~ Poisson(rate × person-years off treatment), for each kind",
+            "events on treatment ~ Poisson(rate × treatment effect × person-years on treatment)",
             *(exits if OTHER_DEATHS in data.strata.columns else []),
-            "events outside the cohort ~ Poisson(ratio × rate × years lived by the extra people)",
-            "log rate, logit prevalence of extra people = year + covariates + pooled interactions",
-            "size = cohort + extra people",
+            "events outside the cohort ~ Poisson(ratio × rate × person-years outside it)",
+            "log rate and logit prevalence outside it = year + covariates + pooled interactions",
+            "size = cohort + people outside the cohort",
         ),
         (references.JONES,),
     )
@@ -38,20 +40,22 @@ def assumptions(data: LinkedEventsData, fitted: Fitted) -> list[Assumption]:
 
     return [
         Assumption(
-            "Outside the cohort, each event has the rate of the cohort off treatment in the same "
-            "year and stratum, or the multiple of it that the study states.",
-            "the rates outside are a fifth lower than that",
+            "People outside the treatment cohort have each kind of event at the same rate as "
+            "similar cohort members who are off treatment, or at the multiple of that rate which "
+            "the study states.",
+            "the event rates outside the cohort are 20% lower than assumed",
             if_outside(1 / (1 - FIFTH)),
             "priors.ratio",
         ),
         Assumption(
-            "Only people of the population have these events, and everyone in the cohort is of it.",
-            "a tenth of the events outside the cohort befell other people",
+            "Only members of the population have these events, and everyone in the cohort belongs "
+            "to the population.",
+            "10% of the events outside the cohort happened to people who are not in the population",
             if_outside(1 - TENTH),
         ),
         Assumption(
-            "Every event of someone in the cohort is linked to them.",
-            "one link in twenty is missed",
+            "Every event that happens to a member of the cohort is linked to that person.",
+            "5% of the events of cohort members are not linked to them",
             if_outside(truly_outside * (1 - UNLINKED)),
         ),
     ]

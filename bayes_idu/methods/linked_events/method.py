@@ -1,4 +1,4 @@
-"""Linked events on the common path."""
+"""The linked-events method: its data, model, checks and findings."""
 
 import numpy as np
 import pandas as pd

@@ -35,19 +35,23 @@ def read_data(inputs: Inputs) -> tuple[OpenPopulationData, Record]:
     for name in ("capture", "survival"):
         if priors[name].point.item() == 1:
             raise InputError(
-                f"priors.{name} is exactly 1, which has no log odds. Give less than 1; for a "
-                "population that nobody leaves, use capture_recapture."
+                f"priors.{name} is exactly 1, which the model cannot use because its log odds are "
+                "infinite. Give a value below 1. For a population that nobody leaves, use the "
+                "method capture_recapture."
             )
     inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
     periods = histories.periods
-    notes = [f"The periods, from the one taken to be first: {', '.join(periods)}."]
+    notes = [f"The periods were read in this order, from first to last: {', '.join(periods)}."]
     if [name for name in patterns.names if name in periods] != list(periods):
         notes.append(
-            "Their names are out of order in the table, and were put in order. data.periods can "
-            "give another."
+            "That is not the order of the periods in the table. To use another order, list the "
+            "periods in data.periods."
         )
     if others := [name for name in patterns.names if name not in periods]:
-        notes.append(f"Not taken for periods: {listed(others)}. Those only there count as unseen.")
+        notes.append(
+            f"Not used as periods: {listed(others)}. People who appear only there are counted as "
+            "not seen."
+        )
     summary = histories.summary()
     listing = Listing("People by period", summary, tuple(summary.columns[1:]))
     figures: dict[str, int | float | str] = {

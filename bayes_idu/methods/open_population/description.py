@@ -15,11 +15,12 @@ def describe_model(data: OpenPopulationData) -> Description:
         return f"{name}[t] = {name}"
 
     return Description(
-        "We fitted an open-population capture-recapture model (Jolly, 1965; Seber, 1965) to the "
-        f"histories of the people seen in {len(data.histories.periods)} periods. The chances of "
-        "being seen and of staying, and the numbers entering, were partly pooled over the periods.",
+        "We fitted an open-population capture-recapture model (Jolly, 1965; Seber, 1965) to "
+        f"individual capture histories over {len(data.histories.periods)} periods. The capture "
+        "probabilities, the probabilities of remaining in the population and the numbers of "
+        "people entering it were partially pooled across the periods.",
         (
-            "each of N people enters in one period, with a prior of 1 / N",
+            "each of the N people ever present enters in one period; prior on N: 1 / N",
             "still present in t + 1 ~ Bernoulli(survival[t]), for those present in t",
             "seen in t ~ Bernoulli(capture[t]), for those present in t",
             by_period("capture"),
@@ -33,31 +34,39 @@ def describe_model(data: OpenPopulationData) -> Description:
 def assumptions(data: OpenPopulationData) -> list[Assumption]:
     if data.varies("capture"):
         ends = Assumption(
-            "The first and last periods are like the others in capture, survival and entries.",
-            "they are not; that moves their own sizes and the total, and hardly those between",
+            "The first and last periods resemble the other periods in how likely people are to be "
+            "seen, how likely they are to stay, and how many people join.",
+            "the first and last periods differ from the others, the estimates for those two "
+            "periods and for the total are biased, but the estimates for the periods between them "
+            "hardly change",
             keys="priors.capture_sd",
         )
     else:
         ends = Assumption(
-            "The chance of being seen is the same in every period.",
-            "it is not; the number ever present is then too high or too low by an unknown amount",
+            "The probability of being seen is the same in every period.",
+            "the probability of being seen differs between periods, the estimated number of "
+            "people ever present is too high or too low by an unknown amount",
             keys="priors.capture_sd",
         )
     return [
         Assumption(
-            "Everyone present in a period has the same chance of being seen, and of staying.",
-            "that chance varies between people, with a standard deviation of half its mean",
+            "Everyone who is present in a period has the same probability of being seen, and the "
+            "same probability of staying in the population.",
+            "the probability of being seen varies between people, with a standard deviation of "
+            "half its mean",
             1 + VARIATION**2,
         ),
         Assumption(
-            "People join and leave between periods, and nobody who has left comes back.",
-            "in any period a fifth are away and will return, and only those present are wanted",
+            "People join and leave the population only between periods, and nobody who has left "
+            "comes back.",
+            "20% of the population is temporarily away in each period, and the aim is to count "
+            "only the people who are present",
             1 - FIFTH,
         ),
         ends,
         Assumption(
             "Every contact is matched to the right person.",
-            "a tenth of those who are seen again are not recognised",
+            "10% of the people who are seen again are not recognised",
             1 - TENTH,
         ),
     ]

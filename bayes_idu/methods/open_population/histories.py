@@ -79,20 +79,23 @@ def read_histories(table: Table, stated: Sequence[str]) -> tuple[Histories, Patt
     periods = patterns.chosen
     if not FEWEST_PERIODS <= len(set(periods)) == len(periods) <= MOST_PERIODS:
         raise InputError(
-            f"{table.name} has {len(set(periods))} periods, but an open population needs "
-            f"{FEWEST_PERIODS} to {MOST_PERIODS}, each named once. {table.inventory()} "
-            "Split or merge periods; for two, use capture_recapture."
+            f"{table.name}: the number of different periods is {len(set(periods))}, but an open "
+            f"population needs {FEWEST_PERIODS} to {MOST_PERIODS} periods, each named once. "
+            f"{table.inventory()} Split or merge periods. With only two periods, use the method "
+            "capture_recapture."
         )
     flags = patterns.chosen_flags
     found = Histories(tuple(periods), flags, patterns.people * flags.any(axis=1))
     if empty := [name for name, seen in zip(periods, found.seen, strict=True) if not seen]:
         raise InputError(
-            f"{table.name}: nobody was seen in {', '.join(empty)}. Remove that column."
+            f"{table.name}: nobody was seen in {', '.join(empty)}. The model needs someone to be "
+            "seen in every period. Remove each empty period from the table."
         )
     if not found.known.any():
         raise InputError(
-            f"{table.name}: nobody was seen in two periods, so the data set no upper limit to the "
-            "population. Check how people were matched, or use another method."
+            f"{table.name}: nobody was seen in more than one period, so the data set no upper "
+            "limit to the size of the population. Check how the records were matched, or use "
+            "another method."
         )
     return found, patterns
 

@@ -1,4 +1,4 @@
-"""Jolly-Seber on the common path."""
+"""The open-population (Jolly-Seber) method: its data, model, checks and findings."""
 
 import numpy as np
 import xarray as xr
@@ -74,14 +74,16 @@ class OpenPopulation(Method, LatentVariables):
         return [*charts, checks.identified_table(self.data.histories, *varies)]
 
     def beside_answer(self, fitted: Fitted) -> str:
-        return ", the last period whose size the data identify." * self.data.varies("capture")
+        if not self.data.varies("capture"):
+            return ""
+        return ". This is the last period whose size can be estimated from the data alone."
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         total = int(truth["size"])
         if total > MOST_SIMULATED:
             raise InputError(
-                f"The posterior reaches above {MOST_SIMULATED:,} people, too many to simulate. "
-                "Fit the study and heed its warnings first."
+                f"The posterior includes sizes above {MOST_SIMULATED:,} people, which are too "
+                "large to simulate. Fit the study first, and follow the advice in its warnings."
             )
         capture, survival, entry_share = (truth[name].values for name in _PARAMETERS)
         entries = rng.multinomial(total, entry_share)

@@ -37,14 +37,19 @@ def fit_check(frequencies: Frequencies, family: Family, predicted: Predicted) ->
         return ((np.sqrt(people) - np.sqrt(predicted.expected)) ** 2).sum(axis=-1)
 
     p = float(np.mean(distance(predicted.drawn) >= distance(frequencies.by_class.to_numpy())))
-    check = Check("family_fits", "Goodness of fit", "Posterior predictive p-value.", "fit")
+    check = Check(
+        "family_fits",
+        "Goodness of fit",
+        "The posterior predictive p-value of the frequencies of contact.",
+        "fit",
+    )
     problem = (
-        f"The counts reject the {family} family, so the size and its interval are not to be "
-        "trusted."
+        f"The {family} distribution does not fit the numbers of times that people were seen, so "
+        "the estimate and its credible interval cannot be trusted."
     )
     remedy = (
-        "See the rootogram and the table of families; try another model.family, model.one_inflated "
-        "or model.covariates."
+        "Look at the rootogram and the table of families. Then try another model.family, or set "
+        "model.one_inflated or model.covariates."
     )
     return check.warn_if(p < MISFIT, p, MISFIT, problem, remedy)
 
@@ -57,11 +62,16 @@ def dispersion_check(frequencies: Frequencies, family: Family, best: Maximum) ->
     inflated = family.one_inflated or family.has_floor
     limit = horvitz_thompson(frequencies, Family("negative_binomial", inflated), True)
     ratio = max(2 * (best.log_likelihood - limit.log_likelihood), 0)
-    check = Check("dispersion_bounded", "Boundary problem", "Deviance of an endless size.")
+    check = Check(
+        "dispersion_bounded",
+        "Boundary problem",
+        "The likelihood-ratio statistic against an infinite population. A small value means that "
+        "the data set no upper limit to the size.",
+    )
     problem = (
-        "The counts cannot bound the size above: an endless population, nearly all of it never "
-        "seen, fits them about as well as any. The median and the upper limit come from the "
-        "priors. Quote Chao's estimate as a lower bound."
+        "The data set no upper limit to the size: an infinite population, nearly all of it never "
+        "seen, fits them about as well as any other. The median and the upper credible limit are "
+        "therefore determined by the priors. Quote Chao's estimate as a lower bound."
     )
     return check.warn_if(ratio < BOUNDED, ratio, BOUNDED, problem)
 
@@ -70,12 +80,19 @@ def chao_check(bound: Classical, upper: float) -> list[Check]:
     """Chao's own lower limit is taken, so that chance in the bound raises no alarm."""
     if np.isnan(bound.estimate):
         return []
-    check = Check("above_chao", "Chao's lower bound", "The upper limit over that bound.", "fit")
-    problem = (
-        "The whole interval lies below Chao's lower bound, so the size is too low. The family "
-        "allows too little difference between people."
+    check = Check(
+        "above_chao",
+        "Chao's lower bound",
+        "The upper credible limit of the size, divided by the lower confidence limit of Chao's "
+        "estimate.",
+        "fit",
     )
-    remedy = "Remove model.family for the default."
+    problem = (
+        "The whole credible interval lies below Chao's lower bound, so the estimate is too low. "
+        "The chosen distribution allows too little variation between people in how often they are "
+        "seen."
+    )
+    remedy = "Remove model.family to use the default distribution."
     return [check.warn_if(upper < bound.lower, upper / bound.lower, 1, problem, remedy)]
 
 
@@ -85,12 +102,19 @@ def repeats_check(frequencies: Frequencies, family: Family) -> Check:
     short = [group for group, cells in frequencies.groups.items() if repeats[cells].sum() < FEW]
     if frequencies.seen_at_least(family.informative_from).sum() < FEW:
         short = ["the whole table"]
-    check = Check("enough_repeats", "Repeat contacts", "Groups or periods with too few.")
-    problem = (
-        f"Too few people were seen repeatedly in {'; '.join(short)}, so the number unseen there "
-        "rests on the priors."
+    check = Check(
+        "enough_repeats",
+        "Repeat contacts",
+        "The number of groups in which too few people were seen repeatedly.",
     )
-    remedy = "Use a longer period, a simpler family or merged levels."
+    problem = (
+        f"Too few people were seen repeatedly in {'; '.join(short)}. The estimated number of "
+        "people who were never seen there depends mainly on the priors."
+    )
+    remedy = (
+        "Use data from a longer period, choose a simpler model.family, or merge levels of the "
+        "covariates."
+    )
     return check.warn_if(bool(short), len(short), 0, problem, remedy)
 
 
@@ -98,11 +122,13 @@ def rootogram(frequencies: Frequencies, family: Family, predicted: Predicted) ->
     frame = frequencies.by_class.rename_axis("times seen").reset_index(name="observed")
     frame["expected"] = predicted.expected.mean(axis=0)
     text = (
-        f"The people seen, hung from the number that the {family} family expects. Where it fits, "
-        "the bars end near 0. A good fit does not show that the family also holds for the unseen."
+        "Each bar shows the number of people who were seen that many times, on a square-root "
+        f"scale. It hangs from the number that the {family} distribution predicts, so the bars "
+        "end near 0 where the model fits. A good fit does not show that the model is also right "
+        "about the people who were never seen."
     )
     listing = Listing("Observed and expected frequencies", frame, ("observed",))
-    return Finding("rootogram", listing, text, "rootogram", "square root of people")
+    return Finding("rootogram", listing, text, "rootogram", "square root of the number of people")
 
 
 def sizes_by_family(
@@ -124,22 +150,30 @@ def rivals_check(fits: pd.DataFrame, family: Family, lower: float, upper: float)
     rivals = fits["family"][
         apart & (fits["AIC"] < fits["AIC"].min() + AS_GOOD) & (fits.index != own.name)
     ]
-    check = Check("no_rival_family", "Agreement of families", "Good fits with another size.")
+    check = Check(
+        "no_rival_family",
+        "Agreement of families",
+        "The number of other distributions that fit well and whose intervals do not overlap the "
+        "credible interval.",
+    )
     problem = (
-        f"Another family ({', '.join(rivals)}) fits about as well as any, and its interval does "
-        "not overlap this one. The size depends on the family more than the interval shows: report "
-        "the range in the table of families."
+        f"At least one other distribution ({', '.join(rivals)}) fits the data about as well as "
+        "the best, but its interval does not overlap the credible interval. The size is therefore "
+        "more uncertain than the credible interval shows. Report the range of sizes in the table "
+        "of families."
     )
     return check.warn_if(len(rivals) > 0, len(rivals), 0, problem)
 
 
 def family_table(fits: pd.DataFrame) -> Finding:
     text = (
-        "Every family by maximum likelihood, the best fit first; an empty estimate does not exist. "
-        "Where families within a few points of AIC give different sizes, the counts cannot choose "
-        "between them, and no one interval shows that doubt."
+        "Each family of distributions was fitted by maximum likelihood. The family with the best "
+        "fit, which has the lowest value of Akaike's information criterion (AIC), comes first. An "
+        "estimate is left empty if it does not exist. The data cannot choose between families "
+        "whose AIC differs by only a few points. If such families give different sizes, the size "
+        "is more uncertain than any one interval shows."
     )
-    return Finding("families", Listing("The size under each family", fits), text)
+    return Finding("families", Listing("The size under each family of distributions", fits), text)
 
 
 def rate_ratios(frequencies: Frequencies, effects: np.ndarray, interval: float) -> Finding:
@@ -159,7 +193,11 @@ def rate_ratios(frequencies: Frequencies, effects: np.ndarray, interval: float) 
         blocks.append(coded[1:] - coded[0])
     ratios = np.exp(effects @ scipy.linalg.block_diag(*blocks).T)
     frame = limits_table("comparison", labels, ratios, interval)
-    text = "People who are seen less often stand for more who were never seen."
-    text += f" Levels are set against {'; '.join(references)}." if references else ""
-    listing = Listing("Rate of being seen, against the commonest level", frame)
+    text = (
+        "A rate ratio below 1 means that those people are seen less often, so that a larger share "
+        "of them was never seen."
+    )
+    if references:
+        text += f" Each level is compared with the most common level ({'; '.join(references)})."
+    listing = Listing("Effects of the covariates on the rate of contact", frame)
     return Finding("rate_ratios", listing, text, "forest", "rate ratio")

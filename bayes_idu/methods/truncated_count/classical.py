@@ -62,7 +62,9 @@ def estimators(
 def as_row(name: str, fit: Maximum, frequencies: Frequencies, interval: float) -> Classical:
     """The interval is log-normal in the number unseen, so it stays above the number seen."""
     if np.isnan(fit.size):
-        hint = ": merge levels with few repeats" if frequencies.design.size else ""
+        hint = (
+            ": merge levels in which few people were seen twice" if frequencies.design.size else ""
+        )
         return Classical(name, nan, interval=f"the estimate does not exist{hint}")
     seen = frequencies.seen.sum()
     unseen = max(fit.size - seen, 1e-9)

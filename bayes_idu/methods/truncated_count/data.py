@@ -62,14 +62,20 @@ def read_data(inputs: Inputs) -> TruncatedCountData:
     inflation = prior("inflation", SHARE, None if family.one_inflated else 0)
     floor = prior("floor", SHARE, None if family.has_floor else 0)
     if floor.is_fixed and floor.point.item() == 1:
-        raise InputError('priors.floor is 1, so all have one rate. Use model.family = "poisson".')
+        raise InputError(
+            "priors.floor is 1, which gives everyone the same rate of contact. For that model, "
+            'use model.family = "poisson".'
+        )
     if rate.is_fixed:
         raise InputError(
-            "priors.rate is known exactly, which leaves the counts nothing to estimate. "
-            "Give it a distribution, or use the method event_rate."
+            "priors.rate is a fixed number, but this method estimates the rate from the counts. "
+            "Give priors.rate a distribution, or use the method event_rate if the rate is known."
         )
     if inflation.point.item() == 1:
-        raise InputError("priors.inflation is 1, but some were seen again. Give less than 1.")
+        raise InputError(
+            "priors.inflation is 1, which means that nobody returns after a first contact, but "
+            "some people were seen again. Give a value below 1."
+        )
     effect_sd = float(inputs.value("priors.effect_sd"))
     inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
     priors = rate, dispersion, inflation, None if floor.is_zero else floor, effect_sd

@@ -22,15 +22,18 @@ def describe_model(data: TruncatedCountData) -> Description:
     formulas = ["mean rate = rate × exp(covariates · effects)"] * has_covariates
     formulas += [
         f"a person's rate = {_OWN_RATE[family.name]}",
-        "times seen ~ Poisson(that rate), of which only counts above 0 are observed",
-        *["a share stay away after their first contact (inflation)"] * family.one_inflated,
-        "never seen ~ NegativeBinomial(people seen, chance of being seen), by a prior of 1 / size",
-        "size = people seen + never seen",
+        "times seen ~ Poisson(a person's rate), observed only if above 0",
+        *["a share of the people (inflation) never return after their first contact"]
+        * family.one_inflated,
+        "people never seen ~ NegativeBinomial(people seen, probability of being seen)",
+        "size = people seen + people never seen",
+        "prior on size: 1 / size",
     ]
     return Description(
         f"We fitted a zero-truncated {family} distribution to the number of times that each "
-        "person was seen, and estimated from it how many were never seen (van der Heijden and "
-        "others, 2003). The lower bound of Chao (1987) served as a check.",
+        "person was seen, and used the fitted distribution to estimate the number of people who "
+        "were never seen (van der Heijden and others, 2003). The lower-bound estimator of Chao "
+        "(1987) was computed for comparison.",
         tuple(formulas),
         (references.CHAO, references.VAN_DER_HEIJDEN),
     )
@@ -48,27 +51,27 @@ def assumptions(
     return [
         _of_family(data, by_family, fitted.estimate),
         Assumption(
-            "Everyone could have been seen: people who would never use the source are not counted.",
-            "a fifth would never use it",
+            "Everyone in the population could have been seen by the service or source that "
+            "supplied the data.",
+            "20% of the population would never be seen by this source",
             1 / (1 - FIFTH),
         ),
         Assumption(
             "Nobody joined or left the population during the period.",
-            "people were there for four fifths of it on average, and the usual number is wanted",
+            "people were present for 80% of the period on average, and the aim is to count those "
+            "present at any one time",
             1 - FIFTH,
         ),
         Assumption(
-            "A contact does not change the rate of later ones"
-            + (
-                ", except that some stay away after the first." if data.family.one_inflated else "."
-            ),
-            "after a first contact the rate is a fifth higher",
+            "Being seen once does not change how often a person is seen afterwards"
+            + (", except that some people never return." if data.family.one_inflated else "."),
+            "people are seen 20% more often after their first contact",
             1 + share_unseen * FIFTH,
             "model.one_inflated",
         ),
         Assumption(
             "Every contact is matched to the right person.",
-            "a tenth of those seen twice were recorded as two people",
+            "10% of the people who were seen twice were recorded as two different people",
             1 + share_unseen * (truly_once**2 * (1 - TENTH) - 1) - unmatched / fitted.estimate,
         ),
     ]
@@ -76,11 +79,18 @@ def assumptions(
 
 def _of_family(data: TruncatedCountData, by_family: pd.DataFrame, estimate: float) -> Assumption:
     """Of the other families that fit about as well as any, the one that differs most."""
-    text = "The distribution that fits the people seen also gives the share never seen."
+    text = (
+        "The distribution that describes how often people were seen also gives the right share of "
+        "people who were never seen."
+    )
     others = by_family[by_family["family"] != str(data.family)].dropna(subset="estimate")
     if others.empty:
-        return Assumption(text, "another holds; none has an estimate here", keys="model.family")
+        departure = (
+            "the numbers of contacts follow another distribution, the estimate is too high or too "
+            "low by an unknown amount"
+        )
+        return Assumption(text, departure, keys="model.family")
     as_good = others[others["AIC"] <= max(by_family["AIC"].min() + AS_GOOD, others["AIC"].min())]
     rival = as_good.loc[np.log(as_good["estimate"] / estimate).abs().idxmax()]
-    departure = f"the counts follow the {rival['family']} distribution"
+    departure = f"the numbers of contacts follow the {rival['family']} distribution"
     return Assumption(text, departure, rival["estimate"] / estimate, "model.family")

@@ -8,16 +8,28 @@ from bayes_idu.study.schema import Section, StudyFile, Written
 
 
 class Data(Section):
-    frequencies: Written = Field(description="Table: `times_seen`, `count` and any covariates")
-    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    frequencies: Written = Field(
+        description=(
+            "Table of how often people were seen, with the columns `times_seen`, `count` and any "
+            "covariates"
+        )
+    )
+    inhabitants: Written = Field(
+        None,
+        description=("Quantity: the number of inhabitants, which is the denominator of `per_1000`"),
+    )
 
 
 class Model(Section):
     family: Literal["delaporte", "poisson", "geometric", "negative_binomial"] = Field(
-        "delaporte", description="The distribution of the times that a person is seen"
+        "delaporte", description=("The distribution of the number of times that a person is seen")
     )
-    one_inflated: bool = Field(False, description="Some people stay away after a first contact")
-    covariates: list[str] = Field([], description="Columns that the rate of being seen depends on")
+    one_inflated: bool = Field(
+        False, description="Whether some people never return after their first contact"
+    )
+    covariates: list[str] = Field(
+        [], description="The columns on which a person's rate of contact depends"
+    )
 
     @field_validator("covariates", mode="before")
     @classmethod
@@ -29,21 +41,37 @@ class Model(Section):
 class Priors(Section):
     rate: Written = Field(
         {"dist": "LogNormal", "mu": 0, "sigma": 2.5},
-        description="Quantity: mean times seen, zeros included, at the average covariates",
+        description=(
+            "Quantity: the mean number of contacts per person, including people who were never "
+            "seen, at the average covariates"
+        ),
     )
     dispersion: Written = Field(
         {"dist": "LogNormal", "mu": 0, "sigma": 1},
-        description="Quantity: of the rate that varies; 0 is the Poisson and 1 the geometric",
+        description=(
+            "Quantity: how much the rate varies between people, as the squared coefficient of "
+            "variation of its part above the floor. Without a floor, 0 gives the Poisson "
+            "distribution and 1 the geometric"
+        ),
     )
     floor: Written = Field(
         {"dist": "Beta", "alpha": 0.4, "beta": 0.6},
-        description="Quantity: the Delaporte's share of the mean rate that everyone has",
+        description=(
+            "Quantity: in the Delaporte family, the share of the mean rate that everyone has"
+        ),
     )
     inflation: Written = Field(
         {"dist": "Beta", "alpha": 1, "beta": 1},
-        description="Quantity: with `one_inflated`, the share who stay away after one contact",
+        description=(
+            "Quantity: with `one_inflated`, the share of people who never return after their "
+            "first contact"
+        ),
     )
-    effect_sd: float = Field(1, gt=0, description="Prior sd of covariates' effects on the log rate")
+    effect_sd: float = Field(
+        1,
+        gt=0,
+        description=("The prior standard deviation of the covariates' effects on the log rate"),
+    )
 
 
 class TruncatedCountStudy(StudyFile):

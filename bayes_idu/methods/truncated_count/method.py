@@ -1,4 +1,4 @@
-"""Truncated counts on the common path."""
+"""The truncated-count method: its data, model, checks and findings."""
 
 from functools import cached_property
 
@@ -134,10 +134,15 @@ class TruncatedCount(
         """Extra people seen once raise Chao's estimate, so that it is then no lower bound."""
         if self.data.family.one_inflated or not self._chao.estimate >= SMALLEST_SHOWN:
             return ""
-        return f". Chao's lower bound is {self._chao.estimate:,.0f}."
+        return f". Chao's lower bound for the size is {self._chao.estimate:,.0f} people."
 
     def evidence(self, year: int | None) -> Evidence:
-        return Evidence(likelihood="the people seen, Binomial in the size, beside their contacts")
+        return Evidence(
+            likelihood=(
+                "the number of people seen, which is binomial given the size, and their numbers "
+                "of contacts"
+            )
+        )
 
     def simulate(self, truth: xr.Dataset, rng: np.random.Generator) -> Simulation:
         one = truth.expand_dims(["chain", "draw"])
@@ -147,8 +152,8 @@ class TruncatedCount(
         people = seen + rng.negative_binomial(seen, families.chance_seen(rate, shape))
         if people.sum() > MOST_SIMULATED:
             raise InputError(
-                f"The posterior reaches above {MOST_SIMULATED:,} people, too many to simulate. "
-                "Fit the study and heed its warnings first."
+                f"The posterior includes sizes above {MOST_SIMULATED:,} people, which are too "
+                "large to simulate. Fit the study first, and follow the advice in its warnings."
             )
         table = simulate_frequencies(self.data.frequencies.cells, people, rate, shape, rng)
         known = true_values(truth, "dispersion", "floor", "inflation")

@@ -31,13 +31,15 @@ class SizePrior:
         written, highest = inputs.value("priors.size"), inputs.value("priors.max_size")
         lowest, belief = seen, None
         if isinstance(written, str) and written != RECIPROCAL:
-            raise InputError(f'priors.size must be "{RECIPROCAL}" or as in {COUNT.suggestion}.')
+            raise InputError(
+                f'priors.size must be "{RECIPROCAL}", or a quantity such as {COUNT.suggestion}.'
+            )
         if not isinstance(written, str):
             quantity = inputs.quantity("priors.size", COUNT, grid=Grid())
             if quantity.is_fixed:
                 raise InputError(
-                    f"priors.size is one number, which leaves nothing to estimate. "
-                    f"Write it as in {COUNT.suggestion}."
+                    "priors.size is a fixed number, which leaves nothing to estimate. Give it "
+                    f"some uncertainty, as in {COUNT.suggestion}."
                 )
             belief = quantity.beliefs[0]
             start, end = belief.quantile(ndtr(_SCORES[[0, -1]]))
@@ -45,7 +47,7 @@ class SizePrior:
         if highest <= lowest:
             raise InputError(
                 "priors.size and priors.max_size allow no size above the number of people seen. "
-                "Raise them."
+                "Change them to allow larger sizes."
             )
         return cls(lowest, highest, belief)
 

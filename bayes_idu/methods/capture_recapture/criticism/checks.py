@@ -21,12 +21,21 @@ CUT_OFF = 0.001
 SLIGHT = 0.001
 MISFIT = 0.01
 CHANCE_MATCHES = 0.05
-_EXISTS = Check("estimate_exists", "Maximum likelihood", "Whether its estimate is lacking.")
+_EXISTS = Check(
+    "estimate_exists",
+    "Existence of the estimate",
+    "1 if the model has no maximum-likelihood estimate, and otherwise 0. For the average over "
+    "graphs, the posterior probability of the graphs that have no such estimate.",
+)
 _REASONS = {
-    Existence.INFINITE: "The maximum-likelihood estimate does not exist: some patterns have "
-    "nobody, and the likelihood keeps rising with the size.",
-    Existence.ZERO: "The maximum-likelihood estimate does not exist: some patterns have nobody, "
-    "and the likelihood is highest with nobody hidden.",
+    Existence.INFINITE: (
+        "The maximum-likelihood estimate does not exist: some combinations of lists have a count "
+        "of zero, and the likelihood keeps rising with the size."
+    ),
+    Existence.ZERO: (
+        "The maximum-likelihood estimate does not exist: some combinations of lists have a count "
+        "of zero, and the likelihood is highest if everyone was seen."
+    ),
     Existence.NOT_IDENTIFIED: "The model is not identified: every size fits the data equally well.",
 }
 
@@ -40,22 +49,36 @@ def fit_check(counts: np.ndarray, share: np.ndarray, rng: np.random.Generator) -
     root, again = np.sqrt(seen[:, None] * share), rng.multinomial(seen, share)
     actual, repeated = (((np.sqrt(x) - root) ** 2).sum(axis=(1, 2)) for x in (counts, again))
     p = float((repeated >= actual).mean())
-    check = Check("model_fit", "Goodness of fit", "Posterior predictive p-value.", "fit")
-    problem = (
-        "The model does not fit the overlaps between the lists, so its estimate is likely biased "
-        "and its interval too narrow."
+    check = Check(
+        "model_fit",
+        "Goodness of fit",
+        "The posterior predictive p-value of the overlaps between the lists.",
+        "fit",
     )
-    remedy = "Write model.terms with more interactions; the table of models shows which."
+    problem = (
+        "The model does not fit the overlaps between the lists, so the estimate is probably "
+        "biased and its credible interval too narrow."
+    )
+    remedy = (
+        "Add interactions to model.terms. The table of log-linear models shows which interactions "
+        "improve the fit."
+    )
     return check.warn_if(p < MISFIT, p, MISFIT, problem, remedy)
 
 
 def chance_matches_check(share: float) -> Check:
-    check = Check("chance_matches", "False matches", "The share that could be by chance.")
-    problem = (
-        f"Different people with the same keys could make {min(share, 1):.0%} of the matches, and "
-        "false matches lower the estimate."
+    check = Check(
+        "chance_matches",
+        "False matches",
+        "The share of the matches that could be between different people with the same "
+        "identifying details.",
     )
-    remedy = "Add a key column to data.match."
+    problem = (
+        "Different people who have the same identifying details could account for "
+        f"{min(share, 1):.0%} of the matches between the lists. False matches make the estimate "
+        "too low."
+    )
+    remedy = "Add another identifying column to data.match."
     return check.warn_if(share > CHANCE_MATCHES, share, CHANCE_MATCHES, problem, remedy)
 
 
@@ -72,22 +95,27 @@ def existence_check(model: LogLinear) -> Check:
     found = state is not Existence.EXISTS
     if overlaps.censored and existence(rows, np.ones(len(rows))) is not Existence.EXISTS:
         problem = (
-            "With these lists censored, too few patterns are known exactly to tell how the lists "
-            "depend on each other, and the size rests on the priors for that."
+            "Because some lists are censored, too few counts are known exactly to estimate the "
+            "dependence between the lists. The estimated size therefore depends on the priors for "
+            "that dependence."
         )
-        remedy = "Add a list, or write model.terms with fewer interactions if you can defend them."
+        remedy = "Add a list, or remove interactions from model.terms if you can justify doing so."
         return _EXISTS.warn_if(True, 1, 0, problem, remedy)
     if model.visibility and simplest is Existence.EXISTS:
         remark = (
-            "Some patterns have nobody, so all pairs of lists have no maximum-likelihood estimate. "
-            "The interval leans on the priors for the dependence."
+            "Some combinations of lists have a count of zero, so the model with all pairwise "
+            "interactions has no maximum-likelihood estimate. The credible interval relies partly "
+            "on the priors for the dependence between the lists."
         )
         return _EXISTS.note_if(found, found, 0, remark)
     problem = (
-        f"{_REASONS.get(state)} The posterior then rests on priors.main_effect and "
-        "priors.interaction, not on the data. Do not quote it alone."
+        f"{_REASONS.get(state)} The result is therefore determined by the priors, not by the "
+        "data. Do not quote it without saying so."
     )
-    remedy = "Drop an interaction from model.terms, or check the matching."
+    remedy = (
+        "Remove an interaction from model.terms, or check how the records were matched. The "
+        "priors concerned are priors.main_effect and priors.interaction."
+    )
     return _EXISTS.warn_if(found, found, 0, problem, remedy)
 
 
@@ -97,12 +125,16 @@ def strata_check(overlaps: Overlaps) -> list[Check]:
         return []
     repeats = overlaps.counts[:, overlaps.flags.sum(axis=1) > 1].sum(axis=1)
     alone = [group for group, count in zip(overlaps.groups, repeats, strict=True) if not count]
-    check = Check("strata_identified", "Sparse strata", "Strata in which nobody is on two lists.")
-    problem = (
-        f"Nobody is on two lists in: {', '.join(alone)}. The size there is borrowed from the other "
-        "strata and the priors, and its own data do not bound it."
+    check = Check(
+        "strata_identified",
+        "Sparse strata",
+        "The number of strata in which nobody is on two or more lists.",
     )
-    remedy = "Merge it with another stratum."
+    problem = (
+        f"Nobody is on two or more lists in: {', '.join(alone)}. The data of such a stratum set "
+        "no upper limit to its size, so its estimate comes from the other strata and the priors."
+    )
+    remedy = "Merge each such stratum with another."
     return [check.warn_if(bool(alone), len(alone), 0, problem, remedy)]
 
 
@@ -115,7 +147,10 @@ def averaging_checks(average: Averaging) -> list[Check]:
 
 def notes_on_average(average: Averaging) -> list[Check]:
     """Where the average is only shown for comparison, its checks do not touch the estimate."""
-    remark = "The average over graphs, which is shown for comparison, does not pass the check {}."
+    remark = (
+        "The average over graphs does not pass the check {}. That average is shown only for "
+        "comparison, so the estimate is not affected."
+    )
     return [
         c
         if c.verdict == "pass"
@@ -134,12 +169,18 @@ def _estimates_exist(average: Averaging) -> Check:
         and not graph.is_saturated
         and existence(models.design(graph.terms, lists)[1:], counts) is not Existence.EXISTS
     )
-    where = "" if lists == 2 else f" under graphs that hold {without_estimate:.0%} of the weight"
+    where = ""
+    if lists > 2:
+        where = f" under graphs that have {without_estimate:.0%} of the posterior probability"
     problem = (
         f"The maximum-likelihood estimate does not exist or is not identified{where}, because "
-        "some patterns have nobody. The posterior rests on the prior there. Do not quote it alone."
+        "some combinations of lists have a count of zero. The result therefore depends on the "
+        "prior. Do not quote it without saying so."
     )
-    remedy = "Check the matching, add a list, or state what you know in priors.size."
+    remedy = (
+        "Check how the records were matched, add a list, or state what you know about the size in "
+        "priors.size."
+    )
     return _EXISTS.warn_if(without_estimate > WEIGHTY, without_estimate, WEIGHTY, problem, remedy)
 
 
@@ -152,11 +193,16 @@ def _cut_off(average: Averaging) -> Check:
         free = exact_posterior(average.likelihood, average.weights, SizePrior(seen, 10 * CEILING))
         beyond = 1 - float(np.interp(end + 1, free.edges, np.r_[0, free.by_size.cumsum()]))
     mean_rests_on_end = end < CEILING and average.likelihood_order <= 1
-    check = Check("tail_cut_off", "Truncation by the prior", "The share beyond its end.")
+    check = Check(
+        "tail_cut_off",
+        "Truncation by the prior",
+        "The posterior probability that would lie above the prior's upper bound.",
+    )
     problem = (
-        f"The prior ends at {end:,}, which cuts off a tail that under 1/N would hold {beyond:.1g} "
-        "of the posterior. The mean, and perhaps the upper limit, rest on that end and not on the "
-        "data. Quote the median, and give your reason for the end."
+        f"The prior allows no size above {end:,} people. Under the prior 1/N without that bound, "
+        f"larger sizes would have a posterior probability of {beyond:.1g}. The mean, and perhaps "
+        "the upper credible limit, therefore depend on the bound and not on the data. Quote the "
+        "median, and give your reason for the bound."
     )
     found = beyond > CUT_OFF or mean_rests_on_end
     return check.warn_if(found, max(beyond, 0), 0 if mean_rests_on_end else CUT_OFF, problem)
@@ -171,22 +217,32 @@ def _one_mode(posterior: ExactPosterior) -> Check:
     depth = density / np.minimum(left, right)
     valley = int(depth.argmin())
     peaks = sizes[density[: valley + 1].argmax()], sizes[valley + density[valley:].argmax()]
-    check = Check("several_modes", "Multimodality", "The deepest valley over its peak.")
+    check = Check(
+        "several_modes",
+        "Multimodality",
+        "The lowest posterior density between two modes, divided by the density at the lower mode.",
+    )
     problem = (
-        f"The posterior has several modes, near {peaks[0]:,.0f} and {peaks[1]:,.0f}, because "
-        "graphs that fit about equally well disagree. No one number sums it up: show its plot and "
-        "the table of graphs."
+        f"The posterior distribution of the size has several modes, near {peaks[0]:,.0f} and "
+        f"{peaks[1]:,.0f} people, because models that fit about equally well give different "
+        "sizes. No single number summarises it. Show the plot of the posterior and the table of "
+        "graphs."
     )
     return check.warn_if(depth[valley] < DEEP_VALLEY, depth[valley], DEEP_VALLEY, problem)
 
 
 def _saturated(average: Averaging) -> Check:
     weight = average.posterior.by_graph @ [graph.is_saturated for graph in average.graphs]
-    check = Check("saturated_graph", "Saturated graph", "Its weight in the average.")
-    problem = (
-        f"The saturated graph takes {weight:.0%} of the weight. Under it the data say nothing of "
-        "the hidden number, so that share of the posterior is the prior's, and is apt to be far "
-        "too low."
+    check = Check(
+        "saturated_graph",
+        "Saturated graph",
+        "The posterior probability of the graph that has every edge.",
     )
-    remedy = 'Compare the default model, terms = "visibility".'
+    problem = (
+        f"The saturated graph, in which every list depends on all the others, has {weight:.0%} of "
+        "the posterior probability. Under that graph, the data say nothing about the number of "
+        "people on no list. That part of the posterior comes from the prior, and is often far too "
+        "low."
+    )
+    remedy = 'Compare the result with the default model, model.terms = "visibility".'
     return check.warn_if(weight > WEIGHTY, weight, WEIGHTY, problem, remedy)

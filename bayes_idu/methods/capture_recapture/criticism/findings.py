@@ -25,8 +25,10 @@ def averaging_findings(average: Averaging, level: float) -> list[Finding]:
     rows = [(name, weight[g], *posterior.quantiles(levels, g)) for g, name in names.items()]
     graphs = pd.DataFrame(rows, columns=["graph", "probability", "estimate", "lower", "upper"])
     text = (
-        f"The average is over {len(weight)} graphs. These hold "
-        f"{graphs['probability'].sum():.1%} of the weight; each has its own median and interval."
+        "Each graph is a model of which lists depend on each other. The average is over "
+        f"{len(weight)} graphs, and the graphs shown have {graphs['probability'].sum():.1%} of "
+        "the posterior probability. Each row gives the median and credible interval of the size "
+        "under that graph alone."
     )
     pairs = models.up_to(2, len(lists))[len(lists) :]
     joined = [weight @ [pair in graph.edges for graph in average.graphs] for pair in pairs]
@@ -38,7 +40,8 @@ def averaging_findings(average: Averaging, level: float) -> list[Finding]:
         Finding(
             "dependence",
             Listing("Which lists depend on each other", edges.round(6)),
-            "Under the average over graphs, the posterior probability that a pair is joined.",
+            "Each row gives the posterior probability that two lists depend directly on each "
+            "other, according to the average over graphs.",
         ),
     ]
 
@@ -52,8 +55,10 @@ def log_linear_findings(model: LogLinear, fitted: Fitted, level: float) -> list[
         {"term": model.interactions, "estimate": median, "lower": lower, "upper": upper}
     )
     text = (
-        "For a pair, the odds ratio among people on no other list: above 1, being on one list "
-        "makes the other more likely. A higher term multiplies the odds ratios of its parts."
+        "For a pair of lists, the value is the odds ratio between them among people who are on no "
+        "other list. A value above 1 means that being on one list makes a person more likely to "
+        "be on the other. For three lists or more, the value is the factor by which being on one "
+        "of the lists multiplies the interaction between the rest."
     )
     listing = Listing("Dependence between the lists", frame)
     return [Finding("odds_ratios", listing, text, "forest", "odds ratio")]

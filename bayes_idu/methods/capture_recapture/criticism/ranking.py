@@ -39,11 +39,17 @@ def ranking_findings(
     frame.insert(frame.columns.get_loc("bic"), "delta_aic", frame["aic"] - frame["aic"].min())
     scope = ", strata ignored" if overlaps.groups else ""
     searched = (
-        "Every hierarchical model, by maximum likelihood."
+        "Every hierarchical log-linear model was fitted by maximum likelihood."
         if len(overlaps.lists) <= FEW_LISTS
-        else "The steps of a forward search over pairs of lists, all pairs, and the study's model."
+        else "These models were fitted by maximum likelihood: each step of a forward selection of "
+        "pairwise interactions, the model with all pairwise interactions, and the study's "
+        "own model."
     )
-    text = f"{searched} Intervals are Wald's, and take each model as known to be right."
+    text = (
+        f"{searched} A lower value of Akaike's information criterion (AIC) is better. The limits "
+        "are those of Wald confidence intervals, which ignore the uncertainty about which model "
+        "is right."
+    )
     findings = [Finding("models", Listing(f"Log-linear models by AIC{scope}", frame), text)]
     best = frame.dropna(subset="estimate").head(DRAWN)
     if len(best):
@@ -56,8 +62,9 @@ def ranking_findings(
         findings.append(Finding("best_models", listing, _spread(frame), "forest", "people"))
     name = models.formula(tested.terms, overlaps.lists)
     text = (
-        f"Each row drops a term from {name}, or adds one. A small p says that the term is needed. "
-        "The chi-squared approximation is poor where cells are nearly empty."
+        f"Each row removes one term from the model {name}, or adds one term to it. A small "
+        "p-value is evidence that the term is needed. The p-values use a chi-squared "
+        "approximation, which is poor if some counts are near zero."
     )
     listing = Listing(f"Likelihood-ratio tests{scope}", _tests(overlaps, tested))
     return [*findings, Finding("likelihood_ratio_tests", listing, text)]
@@ -92,11 +99,16 @@ def _row(fit: MaximumLikelihood, overlaps: Overlaps, level: float) -> dict[str, 
 
 def _spread(frame: pd.DataFrame) -> str:
     close = frame.loc[frame["delta_aic"] <= CLOSE_AIC, "estimate"]
-    text = "Some of the best-fitting models have no estimate. " if close.isna().any() else ""
+    text = (
+        "Some of the best-fitting models have no maximum-likelihood estimate. "
+        if close.isna().any()
+        else ""
+    )
     if close.count() > 1:
         text += (
-            f"Models within {CLOSE_AIC} of the lowest AIC, which the data hardly tell apart, give "
-            f"from {close.min():,.0f} to {close.max():,.0f}."
+            f"The data can hardly distinguish between models whose AIC is within {CLOSE_AIC} of "
+            f"the lowest. Their estimates range from {close.min():,.0f} to {close.max():,.0f} "
+            "people."
         )
     return text.strip()
 

@@ -51,14 +51,23 @@ def agreement_check(rivals: pd.DataFrame) -> Check:
     own, others = rivals.iloc[0], rivals[1:].query("remark == ''")
     outside = others[~others["estimate"].between(own["lower"], own["upper"])]
     apart = others[(others["upper"] < own["lower"]) | (others["lower"] > own["upper"])]
-    check = Check("models_agree", "Agreement of models", "Good fits with another size.")
+    check = Check(
+        "models_agree",
+        "Agreement of models",
+        "The number of other models that fit the data and whose intervals do not overlap the "
+        "credible interval.",
+    )
     if apart.empty:
-        remark = f"Another model's estimate lies outside this interval ({_named(outside)})."
+        remark = (
+            f"The estimate of at least one other model ({_named(outside)}) lies outside this "
+            "model's credible interval."
+        )
         return check.note_if(not outside.empty, 0, 0, remark)
     problem = (
-        f"The intervals of other models do not overlap this one ({_named(apart)}). They allow less "
-        "dependence between the lists, so the size rests on what is assumed of that. Report the "
-        "comparison of models with the estimate."
+        "The credible interval does not overlap the interval of at least one other model "
+        f"({_named(apart)}). The other models allow less dependence between the lists, so the "
+        "estimated size depends on what is assumed about that dependence. Report the comparison "
+        "of models with the estimate."
     )
     return check.warn_if(True, len(apart), 0, problem)
 
@@ -70,8 +79,11 @@ def _named(rivals: pd.DataFrame) -> str:
 def rivals_finding(rivals: pd.DataFrame, has_strata: bool) -> Finding:
     text = (
         "The other models allow less dependence between the lists, so their intervals are "
-        "narrower. On real tables of known size they were more often too low."
-    ) + " They ignore the strata." * has_strata
+        "narrower. On real tables of known size, their estimates were too low more often than "
+        "those of this model."
+    )
+    if has_strata:
+        text += " The other models ignore the strata."
     listing = Listing("The size under other models", rivals, tuple(LIMITS))
     return Finding("rival_models", listing, text, "forest", "people", place="depends_on")
 
@@ -86,17 +98,20 @@ def held_out_lists(
         return []
     held = frame["observed"].between(frame["lower"], frame["upper"])
     text = (
-        "Each list was taken as the whole population, and its size estimated from how its people "
-        f"appear on the other lists. The interval held the true size (the diamond) for "
-        f"{held.sum()} of {len(frame)} lists, and the median estimate was "
-        f"{np.median(frame['estimate'] / frame['observed']):.2f} of it. People who are on a list "
-        "may be easier to estimate than the rest."
+        "As a test of the model, each list in turn was treated as a population of known size, and "
+        "that size was estimated from the other lists. The credible interval contained the true "
+        f"size (the diamond) for {held.sum()} of {len(frame)} lists. The median ratio of the "
+        f"estimate to the true size was {np.median(frame['estimate'] / frame['observed']):.2f}. "
+        "The number of people on a list may be easier to estimate than the whole population."
     )
     if failed := (frame["remark"] != "").sum():
         text += (
-            f" The sampler failed its checks in {failed} of these fits, so do not rely on those."
+            f" The sampler failed its checks in {failed} of these fits. Do not rely on a row that "
+            "has this remark."
         )
-    listing = Listing("Each list, estimated from the others", frame, ("observed", *LIMITS))
+    listing = Listing(
+        "The size of each list, estimated from the other lists", frame, ("observed", *LIMITS)
+    )
     return [Finding("lists_held_out", listing, text, "forest", "people")]
 
 

@@ -49,17 +49,22 @@ def match_lists(tables: Mapping[str, Table], keys: Sequence[str], strata: Sequen
         differs = values.to_numpy() != values.to_numpy()[first[person]]
         if differs.any():
             at = source[differs][0]
-            cause = "the same person has another value in an earlier row or list"
+            cause = "the same person has a different value in an earlier row or list"
             table = list(tables.values())[at]
-            table.refuse(str(name), differs[source == at], cause, "Give each person one value")
+            table.refuse(
+                str(name),
+                differs[source == at],
+                cause,
+                "Give each person the same value in every row and list",
+            )
     listing = Listing(
         "Rows and people in each list",
         pd.DataFrame({"list": list(tables), "rows": np.bincount(source), "people": flags.sum(0)}),
         ("rows", "people"),
     )
     notes.append(
-        f"Rows that agree in {', '.join(keys)}, apart from case, spacing and the leading zeros of "
-        "a number, are one person, also within a list."
+        f"Rows with the same {', '.join(keys)} are counted as one person, even within one list. "
+        "Letter case, spacing and the leading zeros of a number are ignored."
     )
     share = _chance_share(rows.iloc[first], flags)
     return Matched(flags, labels.iloc[first].reset_index(drop=True), share, listing, notes)
@@ -68,16 +73,16 @@ def match_lists(tables: Mapping[str, Table], keys: Sequence[str], strata: Sequen
 def _read_keys(table: Table, keys: Sequence[str]) -> pd.DataFrame:
     if table.find("count"):
         raise InputError(
-            f"{table.name} has a column 'count', but a list to be matched has one row a person. "
-            "Rename or remove the column."
+            f"{table.name} has a column 'count', but a list that is to be matched must have one "
+            "row for each person. Rename or remove the column."
         )
     read = {}
     for key in keys:
         if (column := table.find(key)) is None:
             # The headers are not shown: in a file without any they would be a person's keys.
             raise InputError(
-                f"{table.name} has no column '{key}', which data.match names. "
-                "Add it, or rename one in the first row."
+                f"{table.name} has no column '{key}', which data.match names. Add that column, or "
+                "correct its name in the first row of the table."
             )
         cells = table.column(column)
         # "NA" is someone's initials in a column that holds other pairs of letters.
@@ -85,7 +90,7 @@ def _read_keys(table: Table, keys: Sequence[str]) -> pd.DataFrame:
         initials = {t for t in cells.labels if t.isalpha() and len(t) <= 3 and len(t) in lengths}
         if (unknown := cells.where(is_missing) & ~cells.where(initials.__contains__)).any():
             cause = "the key is missing, so the person cannot be matched"
-            table.refuse(column, unknown, cause, "Fill it in or remove the row")
+            table.refuse(column, unknown, cause, "Fill in the value, or remove the row")
         read[key] = cells.spread([tidy(text) for text in cells.labels], object)
     return pd.DataFrame(read, dtype=str)
 
@@ -94,21 +99,24 @@ def _refuse_unlike_spellings(key: str, lists: Mapping[str, pd.Series]) -> None:
     """A key written in two ways matches nobody, and the estimate would be far too high."""
     values = {name: set(column) for name, column in lists.items()}
     shapes = {name: set(map(_shape, found)) for name, found in values.items()}
-    remedy = "Write it in one way in every list, with dates as 1990-12-31."
+    remedy = "Use the same format in every list, and write dates as 1990-12-31."
     for one, other in combinations(lists, 2):
         if not shapes[one] & shapes[other]:
             raise InputError(
-                f"data.match: '{key}' is written differently in '{one}' and '{other}'. {remedy}"
+                f"data.match: '{key}' is written differently in the lists '{one}' and '{other}', "
+                f"so their records cannot be matched. {remedy}"
             )
     for name, own in values.items():
         if all(own.isdisjoint(found) for other, found in values.items() if other != name):
             raise InputError(
-                f"data.match: no value of '{key}' in '{name}' is in any other list. {remedy}"
+                f"data.match: no value of '{key}' in the list '{name}' is found in any other "
+                f"list, so its records cannot be matched. {remedy}"
             )
     parts = pd.concat(lists.values()).drop_duplicates().str.extract(_DAY_AND_MONTH).astype(float)
     if parts.apply(lambda part: part.between(13, 31).any()).all():
         raise InputError(
-            f"data.match: '{key}' has dates with the day first and with the month first. {remedy}"
+            f"data.match: '{key}' has some dates with the day first and others with the month "
+            f"first, so matches would be missed. {remedy}"
         )
 
 

@@ -47,9 +47,11 @@ def read_rows(inputs: Inputs) -> Rows:
     separate = isinstance(written, Mapping) and "file" not in written
     if separate != bool(keys):
         raise InputError(
-            "Separate lists need both a table for each, as in lists = { police = "
-            '"police.csv", clinic = "clinic.csv" }, and key columns, as in match = ["initials", '
-            '"birth_date"]. For one table of 0/1 columns, give its file and no data.match.'
+            "data.lists and data.match do not go together as written. To match separate lists, "
+            "give a table for each list, as in lists = "
+            '{ police = "police.csv", clinic = "clinic.csv" }, and the columns that identify a '
+            'person, as in match = ["initials", "birth_date"]. For one table with a column of 0 '
+            "and 1 for each list, give that file in data.lists and remove data.match."
         )
     if not separate:
         return _from_table(inputs.table("data.lists"), strata, wanted)
@@ -72,22 +74,33 @@ def tabulate(rows: Rows) -> tuple[Overlaps, Merging, Record]:
     people, patterns = rows.people * (pattern > 0), 2 ** len(rows.lists) - 1
     for name, total in zip(rows.lists, people @ rows.flags, strict=True):
         if total == 0:
-            raise InputError(f"Nobody is on the list '{name}'. Leave it out with model.lists.")
+            raise InputError(
+                f"Nobody is on the list '{name}'. To leave it out, name the other lists in "
+                "model.lists."
+            )
     stratum, strata = number_strata(rows.labels, people, patterns)
     counts = np.zeros((len(strata), patterns + 1), dtype=np.int64)
     np.add.at(counts, (stratum, pattern), people)
     filled, notes = counts.any(axis=1), list(rows.notes)
     overlaps = Overlaps(tuple(rows.lists), counts[filled, 1:], strata[filled])
     if len(set(overlaps.groups)) < len(overlaps.groups):
-        raise InputError("model.strata: two strata get the same label. Take ' / ' out of values.")
+        raise InputError(
+            "model.strata: two strata have the same label, because a label joins the values of "
+            "the columns with ' / '. Remove ' / ' from those values."
+        )
     if len(strata) < np.prod(strata.nunique()) or not filled.all():
-        notes.append("A stratum in which nobody was seen has no estimate and is not in the total.")
+        notes.append(
+            "Nobody was seen in at least one stratum. Such a stratum has no estimate, and is not "
+            "included in the total."
+        )
     overlaps, merging = merge_rare_strata(overlaps)
     notes += merging.notes("Strata")
     figures = {"seen": overlaps.seen, "on_several_lists": int(people[rows.flags.sum(1) > 1].sum())}
     if left_out := int((rows.people - people).sum()):
         figures["left_out"] = left_out
-        notes.append("People who are only on lists outside model.lists count as not seen.")
+        notes.append(
+            "People who are only on lists that model.lists does not name are counted as not seen."
+        )
     shape = {"lists": len(rows.lists), "strata": len(overlaps.groups)}
     listings = _listings(overlaps)
     shown, sums = (*rows.listings, *listings), _sums(overlaps, *listings)
@@ -98,8 +111,10 @@ def tabulate(rows: Rows) -> tuple[Overlaps, Merging, Record]:
 def _from_table(table: Table, strata: Sequence[str], wanted: Sequence[str]) -> Rows:
     found = read_patterns(table, "list", 2, wanted, strata)
     if found.table.lacks_header():
-        raise InputError(f"{table.name}: {table.inventory()} Add one, and name each list in words.")
-    _check_lists(found.chosen, f"The 0/1 columns of {table.name} make")
+        raise InputError(
+            f"{table.name}: {table.inventory()} Add a header row that names each list in words."
+        )
+    _check_lists(found.chosen, f"The columns of 0 and 1 in {table.name} give")
     labels, notes = one_spelling(read_labels(found.table, strata))
     if others := [name for name in found.names if name not in found.chosen and wanted]:
         notes.append(f"Lists that are not used: {listed(others)}.")
@@ -111,12 +126,15 @@ def _from_table(table: Table, strata: Sequence[str], wanted: Sequence[str]) -> R
 def _check_lists(names: Sequence[str], origin: str) -> None:
     if not 2 <= len(names) <= MOST_LISTS:
         remedy = "Add a list" if len(names) < 2 else "Choose among them with model.lists"
+        found = "1 list" if len(names) == 1 else f"{len(names)} lists"
         raise InputError(
-            f"{origin} {len(names)} list{'s' * (len(names) != 1)}, and capture-recapture takes "
-            f"2 to {MOST_LISTS}. {remedy}."
+            f"{origin} {found}, but capture-recapture needs 2 to {MOST_LISTS} lists. {remedy}."
         )
     if len({"count", *map(header_key, names)}) <= len(names):
-        raise InputError("Two lists have the same name, or one is named 'count'. Rename it.")
+        raise InputError(
+            "Two lists have the same name, or a list is named 'count', which is reserved for the "
+            "column of counts. Rename that list."
+        )
 
 
 def _listings(overlaps: Overlaps) -> list[Listing]:

@@ -27,7 +27,9 @@ def read_labels(table: Table, names: Sequence[str]) -> pd.DataFrame:
             raise _too_fine(name)
         labels[name] = table.text(column)
         if (empty := (labels[name] == "").to_numpy()).any():
-            remedy = 'Fill it in, or write "unknown" to make these people a stratum'
+            remedy = (
+                'Fill in the value, or write "unknown" to give these people a stratum of their own'
+            )
             table.refuse(column, empty, "the stratum is empty", remedy)
     return labels
 
@@ -39,7 +41,10 @@ def one_spelling(labels: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         first: dict[str, str] = {}
         same[name] = values.map({v: first.setdefault(tidy(v), v) for v in values.unique()})
         if (same[name] != values).any():
-            notes.append(f"Values of '{name}' that differ only in case or spacing are one stratum.")
+            notes.append(
+                f"Values of '{name}' that differ only in letter case or spacing are treated as "
+                "one stratum."
+            )
     return same, notes
 
 
@@ -55,8 +60,8 @@ def number_strata(
     strata = labels.drop_duplicates().reset_index(drop=True)
     if len(strata) > (most := min(MOST_STRATA, MOST_CELLS // patterns)):
         raise InputError(
-            f"model.strata makes {len(strata)} strata, and with these lists {most} can be fitted. "
-            "Name fewer columns, or merge their values."
+            f"model.strata gives {len(strata)} strata, but at most {most} can be fitted with this "
+            "number of lists. Name fewer columns, or merge some of their values."
         )
     return labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy(), strata
 
@@ -77,6 +82,6 @@ def merge_rare_strata(overlaps: Overlaps) -> tuple[Overlaps, Merging]:
 
 def _too_fine(name: str) -> InputError:
     return InputError(
-        f"model.strata: '{name}' has so few people to a value that its values could identify "
+        f"model.strata: so few people share each value of '{name}' that the values could identify "
         "them. Use a column of broad categories, such as age bands."
     )

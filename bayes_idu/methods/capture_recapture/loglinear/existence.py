@@ -10,8 +10,8 @@ class Existence(StrEnum):
     """What the likelihood makes of the hidden number."""
 
     EXISTS = "exists"
-    INFINITE = "does not exist: infinite"
-    ZERO = "does not exist: nobody hidden"
+    INFINITE = "does not exist: the best fit has an infinite size"
+    ZERO = "does not exist: the best fit has nobody unseen"
     NOT_IDENTIFIED = "not identified"
 
 

@@ -86,15 +86,16 @@ def parse(text: str, lists: Sequence[str], strata: Sequence[str]) -> tuple[Terms
     for name in sorted(set().union(*named)):
         if header_key(name) not in bits:
             raise InputError(
-                f"model.terms: '{name}' is neither a list nor in model.strata. "
+                f"model.terms: '{name}' is neither a list nor a column in model.strata. "
                 + nearest(name, [*lists, *strata, "average"])
             )
     written = {sum({bits[header_key(name)] for name in term}) for term in named} - {0}
     terms = closure([*written, *up_to(1, len(lists))])
     if absent := [term_name(term, lists) for term in terms if term not in written]:
         raise InputError(
-            f"model.terms lacks {', '.join(absent)}. A model needs every list, and every part of "
-            f'an interaction: write "{formula(terms, lists)}". model.lists leaves a list out.'
+            f"model.terms lacks {', '.join(absent)}. A formula must include every list, and all "
+            f'lower-order terms of each interaction. Write "{formula(terms, lists)}". To leave a '
+            "list out, name the other lists in model.lists."
         )
     return terms, any(bits[header_key(name)] == 0 for term in named for name in term)
 
@@ -106,7 +107,10 @@ def _named_terms(text: str, lists: Sequence[str]) -> list[set[str]]:
 
     powers = re.findall(r"(?:\^|\*\*)[\s(]*(\d+)", text)
     if any(int(power) > HIGHEST_POWER for power in powers):
-        raise InputError(f"model.terms: a power can be at most {HIGHEST_POWER}. Lower it.")
+        raise InputError(
+            f"model.terms has a power above {HIGHEST_POWER}, which is the highest that is "
+            "allowed. Use a lower power."
+        )
     try:
         parsed = DefaultFormulaParser(feature_flags=set()).get_terms(
             text, context={"__formulaic_variables_available__": list(lists)}
@@ -115,7 +119,10 @@ def _named_terms(text: str, lists: Sequence[str]) -> list[set[str]]:
         raise InputError(f"model.terms cannot be read as a formula. {_EXAMPLE}") from None
     terms = [term.factors for term in parsed.root if str(term) != "1"]
     if len(terms) == len(parsed.root):
-        raise InputError("model.terms needs its intercept, the hidden number. Remove -1 or + 0.")
+        raise InputError(
+            "model.terms removes the intercept, which is needed to estimate the number of people "
+            "on no list. Remove -1 or + 0 from the formula."
+        )
     if any(factor.eval_method.name != "LOOKUP" for term in terms for factor in term):
-        raise InputError(f"model.terms can hold no function and no number. {_EXAMPLE}")
+        raise InputError(f"model.terms cannot contain a function or a number. {_EXAMPLE}")
     return [{factor.expr for factor in term} for term in terms]
