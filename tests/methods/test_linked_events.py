@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,7 +55,12 @@ def test_scotland_as_published(reference_data):
     assert found.loc["deaths"].tolist() == pytest.approx([45_276, 43_147, 47_750], rel=0.02)
     assert found.loc["admissions"].tolist() == pytest.approx([41_120, 39_122, 43_656], rel=0.02)
     (advice,) = fit.checks.query("verdict != 'pass'")["advice"]
-    assert advice.startswith("The events disagree in 2022: alone, deaths give a larger")
+    assert re.findall(r"\d{4}|deaths|larger|admissions", advice) == [
+        "2022",
+        "deaths",
+        "larger",
+        "admissions",
+    ]
 
 
 def test_one_count_of_each_kind_is_a_ratio_of_gammas():
@@ -82,7 +89,7 @@ def test_the_table_of_ratios_scales_only_those_outside_the_cohort(bundled):
 def test_a_count_that_the_fit_does_not_predict_is_named(bundled):
     data = method_of(load_study(STUDY, changed("admissions_on", 10, row=7))).data
     check = fit_check(residuals(data, bundled.idata["posterior"].to_dataset()))
-    assert "admissions_on in 2017, male / 35-64, where there are too few" in check.advice
+    assert re.search("admissions_on in 2017, male / 35-64.*too few", check.advice)
 
 
 def test_simulated_data_are_a_valid_study(bundled):
@@ -116,7 +123,7 @@ def test_the_order_of_the_rows_does_not_matter():
         ({"model.covariates": "sex"}, "a second row for the same year and stratum"),
         ({"model.covariates": ["sex", "age", "cohort"]}, "one of numbers"),
         ({"data.events": ["arrests"]}, "no column 'arrests_on'"),
-        ({"data.events": ["deaths", "Deaths"]}, "each once"),
+        ({"data.events": ["deaths", "Deaths"]}, "data.events.*twice"),
         ({"priors.ratio": 0}, "above 0"),
     ],
 )

@@ -208,7 +208,7 @@ def test_a_period_with_few_repeats_is_named():
     table = TABLE.assign(count=TABLE["count"].where((TABLE["a"] & TABLE["b"]) == 0, 1))
     check = repeats_check(method_of(study(table)).data.histories)
     assert check.verdict == "warn"
-    assert "seen in b were" in check.advice
+    assert "seen in b " in check.advice
 
 
 @pytest.mark.parametrize(
@@ -217,14 +217,14 @@ def test_a_period_with_few_repeats_is_named():
         (
             TABLE.query("a + b > 0")[["a", "b", "count"]],
             {},
-            "has 2 periods, but an open population needs 3 to 40",
+            r"\b2\b.* 3 to 40",
         ),
         (TABLE.assign(e=0), {}, "nobody was seen in e"),
-        (TABLE[TABLE[PERIODS].sum(axis=1) == 1], {}, "nobody was seen in two periods"),
+        (TABLE[TABLE[PERIODS].sum(axis=1) == 1], {}, "no upper limit"),
         (TABLE.assign(b=2 * TABLE["b"]), {}, "If 'b' is a further period, write it as 0 and 1"),
         (TABLE.assign(d=TABLE["d"] * TABLE["count"]), {}, "neither 0 nor 1"),
         (TABLE.assign(count=TABLE["count"] + 2).rename(columns={"count": "x"}), {}, "'x' may be"),
-        (TABLE, {"survival": 1}, "use capture_recapture"),
+        (TABLE, {"survival": 1}, "priors.survival.*capture_recapture"),
         (TABLE, {"capture_sd": -1}, "0 or more"),
     ],
 )

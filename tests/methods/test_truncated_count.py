@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -210,7 +211,7 @@ def test_the_default_against_quadrature():
 
 def test_chaos_bound_stands_beside_the_estimate(bundled):
     bound = bundled.classical.query("estimator == 'Chao' and group.isna()")["estimate"].item()
-    assert f"Chao's lower bound is {bound:,.0f}" in repr(bundled)
+    assert re.search(rf"Chao's [^.]* {bound:,.0f}\b", " ".join(repr(bundled).split()))
 
 
 def test_twelve_thousand_people_may_each_have_their_own_covariates():

@@ -144,7 +144,10 @@ class CaptureRecapture(Method, ExactDraws, OwnPredictions, OffersEvidence):
         if self.overlaps.censored:
             return None
         return Evidence(
-            likelihood=("the counts of all patterns of lists, including the people on no list"),
+            likelihood=(
+                "a multinomial likelihood for the overlaps between the lists and the people on no "
+                "list"
+            ),
             unused_keys=("priors.size", "priors.max_size"),
             moot_checks=("tail_cut_off",),
         )

@@ -139,8 +139,8 @@ class TruncatedCount(
     def evidence(self, year: int | None) -> Evidence:
         return Evidence(
             likelihood=(
-                "the number of people seen, which is binomial given the size, and their numbers "
-                "of contacts"
+                "a binomial likelihood for the number of people seen, together with a likelihood "
+                "for their numbers of contacts"
             )
         )
 

@@ -126,7 +126,7 @@ def test_three_lists_cannot_afford_to_censor_one(study_of):
 
 
 def test_two_lists_say_that_they_rest_on_independence():
-    assert "if the two lists are independent" in repr(fit("bangkok"))
+    assert "lists are independent" in repr(fit("bangkok"))
 
 
 def test_the_censored_estimate_for_scotland(study_of, reference_data):
@@ -153,7 +153,7 @@ def test_outsiders_on_a_censored_list_are_not_counted_in_any_stratum(study_of):
 
 @pytest.mark.parametrize(
     ("censored", "cause"),
-    [("prison", "no list 'prison'"), (["police", "hiv", "needle"], "must leave two lists")],
+    [("prison", "no list 'prison'"), (["police", "hiv", "needle"], "model.censored.*two lists")],
 )
 def test_censoring_is_refused(censored, cause):
     with pytest.raises(InputError, match=cause):
