@@ -123,7 +123,7 @@ def test_classical_estimates_and_conflict_match_statsmodels():
     check = fit.checks.set_index("check").loc["sources_agree"]
     assert check["value"] == pytest.approx(stats.chi2.sf(peer.q, 2))
     assert check["verdict"] == "warn"
-    assert "'C' lies furthest" in check["advice"]
+    assert [name for name in "ABC" if f"'{name}'" in check["advice"]] == ["C"]
 
 
 @pytest.mark.parametrize("setting", [0, 1])
@@ -232,7 +232,7 @@ def test_sources_that_cannot_be_weighed_are_refused_when_fitted(multiplier, tmp_
     with pytest.raises(InputError, match="builds on itself"):
         estimate(method_of(load_study(loop)), Run(1))
     apart = published([10, 1e6], [0.01, 0.01])
-    with pytest.raises(InputError, match="far more than"):
+    with pytest.raises(InputError, match=r"priors\.spread"):
         estimate(method_of(study(apart, spread={"dist": "HalfNormal", "sigma": 0.01})), Run(1))
 
 
@@ -240,14 +240,14 @@ def test_sources_that_cannot_be_weighed_are_refused_when_fitted(multiplier, tmp_
     ("written", "message"),
     [
         ({}, "needs 2 to 50 sources"),
-        ({"estimates": THREE[:1]}, "this has 1"),
+        ({"estimates": THREE[:1]}, "2 to 50 sources.* 1"),
         ({"estimates": THREE.assign(name="A")}, "3 sources are called 'A'"),
         ({"estimates": THREE.assign(lower=0)}, "no logarithm"),
         ({"estimates": THREE.assign(upper=2500)}, "not strictly between"),
         ({"estimates": THREE.assign(lower=[None, 1, 1])}, "no value"),
         ({"estimates": THREE.assign(confidence=90)}, "Write 0.9 for 90%"),
         ({"estimates": THREE.assign(design_confidence=0.9)}, "Write 90 for 90%"),
-        ({"estimates": THREE.assign(confidance=0.9)}, "'confidance' is not known"),
+        ({"estimates": THREE.assign(confidance=0.9)}, "'confidance'.*'confidence'"),
         ({"estimates": THREE.assign(level=95)}, "Write 95% as 0.95"),
         ({"estimates": THREE, "size": 3000}, "nothing to estimate"),
         ({"estimates": THREE, "studies": ["belgum"]}, "Did you mean 'belgium'"),

@@ -15,14 +15,14 @@ CEILING = 10**10
 
 class Data(Section):
     lists: Written = Field(
-        description=("Table that says who is on which lists. With `match`, one table for each list")
+        description="Table that says who is on which lists. With `match`, one table for each list"
     )
     match: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description=("The columns that identify a person, on which separate lists are matched")
+        [], description="The columns that identify a person, on which separate lists are matched"
     )
     inhabitants: Written = Field(
         None,
-        description=("Quantity: the number of inhabitants, which is the denominator of `per_1000`"),
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
     )
 
 
@@ -35,13 +35,13 @@ class Model(Section):
         ),
     )
     strata: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description=("The column or columns that divide the population into strata")
+        [], description="The column or columns that divide the population into strata"
     )
     lists: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description=("The names of the lists to use. By default, all lists are used")
+        [], description="The names of the lists to use. By default, all lists are used"
     )
     censored: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description=("The names of any lists that also include people outside the population")
+        [], description="The names of any lists that also include people outside the population"
     )
     hold_out_lists: bool = Field(
         True,
@@ -51,19 +51,19 @@ class Model(Section):
         ),
     )
     saturated: bool = Field(
-        True, description=("Average over graphs: whether to include the graph that has every edge")
+        True, description="Average over graphs: whether to include the graph that has every edge"
     )
 
 
 class Priors(Section):
     size: Written = Field(
-        RECIPROCAL, description=('Average over graphs: the prior on the size, "1/N" or a quantity')
+        RECIPROCAL, description='Average over graphs: the prior on the size, "1/N" or a quantity'
     )
     max_size: int = Field(
         CEILING,
         gt=0,
         le=CEILING,
-        description=("Average over graphs: the largest size that the prior allows"),
+        description="Average over graphs: the largest size that the prior allows",
     )
     cell: float | None = Field(
         None,
@@ -108,7 +108,7 @@ class Priors(Section):
     )
     strata_spread: Written = Field(
         {"dist": "HalfNormal", "sigma": 0.5},
-        description=("Quantity: the standard deviation of the coefficients between strata"),
+        description="Quantity: the standard deviation of the coefficients between strata",
     )
 
 

@@ -25,12 +25,19 @@ def conflict_check(sources: list[SourceEstimate]) -> Check:
     p = float(pooled.p_of_agreement)
     variance = np.maximum(estimates.error**2 - pooled.error**2, 1e-300)
     apart = np.abs(estimates.centre - pooled.mean) / np.sqrt(variance)
-    furthest = f"; '{sources[apart.argmax()].name}' lies furthest out" if len(sources) > 2 else ""
-    check = Check("sources_agree", "Agreement of sources", "The p-value of a test.", "fit")
+    furthest = ""
+    if len(sources) > 2:
+        furthest = f", and '{sources[apart.argmax()].name}' is furthest from the others"
+    check = Check(
+        "sources_agree",
+        "Agreement of sources",
+        "The p-value of Cochran's Q test that all sources estimate the same size.",
+        "fit",
+    )
     problem = (
-        f"The sources differ by more than their intervals allow{furthest}. At least one is biased "
-        "or counts other people, and the consensus cannot tell which. Report them side by side, "
-        "and look for the reason before quoting one number."
+        f"The sources differ by more than their intervals allow{furthest}. At least one source is "
+        "biased or counts a different population, and the model cannot tell which. Report the "
+        "sources side by side, and look for the reason before you quote a single number."
     )
     return check.warn_if(p < CONFLICT, p, CONFLICT, problem)
 
@@ -42,12 +49,17 @@ def prior_check(sources: list[SourceEstimate], prior: Belief) -> Check:
     sizes = prior.quantile((np.arange(2000) + 0.5) / 2000)
     below = float(scipy.special.ndtr((pooled.mean - np.log(sizes)) / pooled.error).mean())
     p = 2 * min(below, 1 - below)
-    check = Check("prior_agrees", "Prior-data conflict", "The p-value under the prior.", "fit")
-    problem = (
-        "The sources lie where priors.size says that the size is not, so the consensus is a "
-        "compromise that neither supports."
+    check = Check(
+        "prior_agrees",
+        "Prior-data conflict",
+        "The prior predictive p-value of the pooled estimate.",
+        "fit",
     )
-    remedy = "Check the prior's scale, or remove it."
+    problem = (
+        "The sources give a size that is very unlikely under the prior for the size. The "
+        "consensus is therefore a compromise that neither the sources nor the prior support."
+    )
+    remedy = "Check the scale and units of priors.size, or remove it."
     return check.warn_if(p < CONFLICT, p, CONFLICT, problem, remedy)
 
 
@@ -56,12 +68,16 @@ def year_check(sources: list[SourceEstimate]) -> Check:
     dated = {source.name: source.year for source in sources if source.year is not None}
     span = max(dated.values(), default=0) - min(dated.values(), default=0)
     listed = ", ".join(f"'{name}' {year}" for name, year in dated.items())
-    check = Check("same_year", "Years of the sources", "From the earliest to the latest.")
-    problem = (
-        f"The sources are for different years ({listed}), so the consensus stands for none of them "
-        "if the population changed."
+    check = Check(
+        "same_year",
+        "Years of the sources",
+        "The number of years between the earliest source and the latest.",
     )
-    remedy = "Choose one year, or lower the confidence in old sources."
+    problem = (
+        f"The sources refer to different years ({listed}). If the size of the population changed "
+        "in that time, the consensus may describe none of those years."
+    )
+    remedy = "Use sources from one year, or lower the `confidence` of the older sources."
     return check.warn_if(span > 0, span, 0, problem, remedy)
 
 
@@ -73,14 +89,17 @@ def shared_data_check(sources: list[SourceEstimate]) -> Check:
         elif may_share_survey(first.samples, second.samples):
             doubtful.append(f"'{first.name}' and '{second.name}'")
     found = [f"{'; '.join(shared)} share data."] if shared else []
-    found += [f"{'; '.join(doubtful)} seem to rest on one survey."] if doubtful else []
+    found += [f"{'; '.join(doubtful)} seem to use the same survey."] if doubtful else []
     problem = (
-        f"{' '.join(found)} The model takes them as independent, so it counts that evidence twice "
-        "and its interval is too narrow."
+        f"{' '.join(found)} The model treats the sources as independent, so it counts shared data "
+        "twice, and the credible interval is then too narrow."
     )
-    remedy = "Keep one of them."
+    remedy = "Keep only one source of each such pair."
     if doubtful:
-        remedy += ' If the surveys are different ones, name each in its item, as data = "2019".'
+        remedy += (
+            " If the surveys are different, give each a name of its own in its item of "
+            'data.studies, as in data = "2019".'
+        )
     return SEPARATE_DATA.warn_if(bool(found), len(shared) + len(doubtful), 0, problem, remedy)
 
 
@@ -91,8 +110,8 @@ def forest(sources: list[SourceEstimate], size: np.ndarray, interval: float) -> 
     rows.append(("Consensus", *median_and_limits(size, interval), interval, np.nan))
     frame = pd.DataFrame(rows, columns=["source", *LIMITS, "level", "confidence"])
     text = (
-        "Each source with the interval that it states. The model divides its standard error by "
-        "the confidence in its design, and lets methods differ by the spread."
+        "Each source is shown with its own interval. The model divides the standard error of each "
+        "source by the confidence in its design, and also allows each source to have its own bias."
     )
     listing = Listing("The sources and their consensus", frame)
     return Finding("forest", listing, text, "forest", "people", place="depends_on")
@@ -113,8 +132,9 @@ def influence(
     frame["percent of weight"] = 100 * (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0)
     most = frame.loc[frame["percent change"].abs().idxmax()]
     text = (
-        f"Leaving out '{most['left out']}' moves the median most, by "
-        f"{most['percent change']:+.0f}%. The weights are among the sources, without the prior."
+        f"Leaving out '{most['left out']}' changes the estimate most, by "
+        f"{most['percent change']:+.0f}%. The weights are each source's share of the total weight "
+        "of the sources, and do not include the prior."
     )
     listing = Listing("The consensus with each source left out", frame)
     return Finding("influence", listing, text, "forest", "people", place="depends_on")

@@ -48,8 +48,8 @@ def read_data(inputs: Inputs, studies: list[SourceEstimate]) -> ConsensusData:
     size = inputs.optional("priors.size", POSITIVE, grid=Grid())
     if size and size.is_fixed:
         raise InputError(
-            "priors.size is known exactly, which leaves nothing to estimate. Remove it, or "
-            'write it as in { dist = "LogNormal", mu = 8, sigma = 0.5 }.'
+            "priors.size is a fixed number, which leaves nothing to estimate. Remove it, or give "
+            'a distribution such as { dist = "LogNormal", mu = 8, sigma = 0.5 }.'
         )
     spread = inputs.quantity("priors.spread", COUNT, grid=Grid())
     inhabitants = inputs.optional("data.inhabitants", POSITIVE, grid=Grid())
@@ -61,15 +61,15 @@ def _published(inputs: Inputs) -> list[SourceEstimate]:
         return []
     table = inputs.table("data.estimates")
     if unused := unused_columns(table):
-        inputs.notes.append(f"data.estimates: not used: {', '.join(unused)}.")
+        inputs.notes.append(f"data.estimates: these columns are not used: {', '.join(unused)}.")
     return read_published(table)
 
 
 def _check_names(sources: list[SourceEstimate]) -> None:
     if not 2 <= len(sources) <= MOST_SOURCES:
         raise InputError(
-            f"A consensus needs 2 to {MOST_SOURCES} sources, and this has {len(sources)}. "
-            "Give them in data.estimates, data.studies or both."
+            f"A consensus needs 2 to {MOST_SOURCES} sources, but this study has {len(sources)}. "
+            "Give the sources in data.estimates, in data.studies or in both."
         )
     name, times = Counter(source.name for source in sources).most_common(1)[0]
     if times > 1:
@@ -86,10 +86,14 @@ def describe(sources: list[SourceEstimate], waiting: Mapping[str, Method | Path]
     notes = []
     if any(np.isnan(source.estimate) for source in sources):
         notes.append(
-            "The studies in data.studies were read, and are fitted when this one is fitted."
+            "The studies in data.studies have been read, but not yet fitted. Fitting the "
+            "consensus fits them first."
         )
     if undated := [source.name for source in sources if source.year is None]:
-        notes.append(f"No year is given, so none is checked, for: {', '.join(undated)}.")
+        notes.append(
+            f"No year is given for: {', '.join(undated)}. A source without a year is left out of "
+            "the check that all sources refer to the same year."
+        )
     cautions = [
         replace(caution, problem=f"{name}: {caution.problem}")
         for name, study in waiting.items()

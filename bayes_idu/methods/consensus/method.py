@@ -1,4 +1,4 @@
-"""The consensus on the common path."""
+"""The consensus method: its data, model, checks and findings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -74,7 +74,7 @@ class Consensus(contract.Method, contract.ExactDraws, contract.NestedStudies):
         ) is None:
             raise InputError(
                 "The sources differ by far more than priors.spread allows. Check that they count "
-                "the same people in the same units, or widen priors.spread."
+                "the same population in the same units, or give priors.spread a wider prior."
             )
         draws = dict(zip(("size", "spread"), drawn, strict=True))
         if self.data.inhabitants:

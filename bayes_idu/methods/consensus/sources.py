@@ -54,17 +54,29 @@ class SourceEstimate:
 def read_published(table: Table) -> list[SourceEstimate]:
     names = table.text(table.require("name"))
     if (names == "").any():
-        table.refuse(str(names.name), (names == "").to_numpy(), "no name", "Name the estimate")
+        table.refuse(
+            str(names.name), (names == "").to_numpy(), "the estimate has no name", "Give it a name"
+        )
     estimate, lower, upper = (table.numbers(name) for name in ("estimate", "lower", "upper"))
     if (lower <= 0).any():
-        remedy = "Give a limit above 0, such as the number of people who were seen"
-        table.refuse(table.require("lower"), lower <= 0, "a size of 0 has no logarithm", remedy)
+        remedy = "Give a lower limit above 0, such as the number of people who were seen"
+        table.refuse(
+            table.require("lower"),
+            lower <= 0,
+            "the limit is 0 or less, so it has no logarithm for the model to use",
+            remedy,
+        )
     if (wrong := ~((lower < estimate) & (estimate < upper))).any():
-        cause = "not strictly between its lower and upper limits"
-        table.refuse(table.require("estimate"), wrong, cause, "Correct the three numbers")
+        cause = "the estimate is not strictly between its lower and upper limits"
+        table.refuse(table.require("estimate"), wrong, cause, "Correct the estimate or its limits")
     level = _optional(table, "level", 0.95)
     if (wrong := (level <= 0) | (level >= 1)).any():
-        table.refuse(table.require("level"), wrong, "not between 0 and 1", "Write 95% as 0.95")
+        table.refuse(
+            table.require("level"),
+            wrong,
+            "the level of the interval is not between 0 and 1",
+            "Write 95% as 0.95",
+        )
     years = [None if np.isnan(y) else int(y) for y in _optional(table, "year", nan, whole=True)]
     data = map(_named_data, table.text("data") if table.find("data") else [""] * len(table))
     columns = [x.tolist() for x in (names, estimate, lower, upper, level, _confidence(table))]
@@ -79,8 +91,10 @@ def unused_columns(table: Table) -> list[str]:
     for name in unused:
         if "conf" in name.lower():
             raise InputError(
-                f"{table.name}: the column '{name}' is not known. Name it 'confidence' (up to 1), "
-                "'design_confidence' (percent) or 'level' (of the interval), or remove it."
+                f"{table.name}: the column '{name}' is not recognised, but may be meant as a "
+                "confidence. Name it 'confidence' (your confidence in the design, up to 1), "
+                "'design_confidence' (the same as a percentage) or 'level' (the level of the "
+                "interval), or remove it."
             )
     return unused
 
@@ -94,17 +108,22 @@ def _optional(table: Table, name: str, default: float, whole: bool = False) -> n
 def _confidence(table: Table) -> np.ndarray:
     percent, fraction = table.find("design_confidence"), table.find("confidence")
     if percent and fraction:
-        raise InputError(f"{table.name} has both '{percent}' and '{fraction}'. Keep one.")
+        raise InputError(
+            f"{table.name} has both '{percent}' and '{fraction}', which are two ways to give the "
+            "same thing. Keep only one of these columns."
+        )
     if percent:
         values = _optional(table, percent, 100)
         if (wrong := (values <= 1) | (values > 100)).any():
             remedy = "Write 90 for 90%, or name the column 'confidence' and write 0.9"
-            table.refuse(percent, wrong, "not a percentage above 1 and at most 100", remedy)
+            table.refuse(
+                percent, wrong, "the value must be a percentage above 1 and at most 100", remedy
+            )
         return values / 100
     values = _optional(table, "confidence", 1.0)
     if (wrong := (values <= 0) | (values > 1)).any():
         remedy = "Write 0.9 for 90%, or name the column 'design_confidence' and write 90"
-        table.refuse(str(fraction), wrong, "not above 0 and at most 1", remedy)
+        table.refuse(str(fraction), wrong, "the value must be above 0 and at most 1", remedy)
     return values
 
 
@@ -129,8 +148,9 @@ def from_posterior(source: SourceEstimate, entry: Entry, fit: NestedFit) -> Sour
     estimate, lower, upper = map(float, median_and_limits(draws, 0.95))
     if not 0 < lower < upper < np.inf:
         raise InputError(
-            f"data.studies: '{source.name}' has no interval above 0 to weigh it by. Give its "
-            "inputs their uncertainty, or give it with an interval in data.estimates."
+            f"data.studies: '{source.name}' has no interval above 0, so its weight cannot be "
+            "computed. Give the uncertainty of that study's inputs, or enter its estimate with an "
+            "interval in data.estimates."
         )
     found = replace(source, estimate=estimate, lower=lower, upper=upper)
     own_data = nested.fingerprints(fit.study["data"], fit.checksums)
@@ -147,9 +167,16 @@ def from_posterior(source: SourceEstimate, entry: Entry, fit: NestedFit) -> Sour
 
 def _identified(entry: Entry, fit: NestedFit) -> Check:
     found = bool(fit.leading_groups) and entry.group not in fit.leading_groups
-    check = Check("ends_identified", "Identifiability", "Periods that are not identified.")
-    problem = "Its data do not identify the size that was taken."
-    remedy = f"Give it a group: one of {', '.join(fit.leading_groups)}."
+    check = Check(
+        "ends_identified",
+        "Identifiability",
+        "1 if the data do not identify the size that is used, and otherwise 0.",
+    )
+    problem = "The data of this study do not identify the size that the consensus uses."
+    remedy = (
+        "In its item of data.studies, set `group` to one of these: "
+        f"{', '.join(fit.leading_groups)}."
+    )
     return check.warn_if(found, found, 0, problem, remedy)
 
 

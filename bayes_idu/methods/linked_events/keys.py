@@ -22,7 +22,7 @@ class Model(Section):
         [], description="The columns that define the strata"
     )
     each_event: bool = Field(
-        True, description=("Whether to also fit each kind of event alone, and compare the results")
+        True, description="Whether to also fit each kind of event alone, and compare the results"
     )
 
 

@@ -18,7 +18,7 @@ class Data(Section):
     )
     inhabitants: Written = Field(
         None,
-        description=("Quantity: the number of inhabitants, which is the denominator of `per_1000`"),
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
     )
 
 

@@ -29,8 +29,10 @@ class Departure(NamedTuple):
 
     def __str__(self) -> str:
         if self.of == "level":
-            return f"'{self.source.name}' finds {'more' if self.distance > 0 else 'fewer'} people"
-        return f"'{self.source.name}' finds more {'growth' if self.distance > 0 else 'decline'}"
+            found = "more people" if self.distance > 0 else "fewer people"
+        else:
+            found = "more growth" if self.distance > 0 else "more decline"
+        return f"'{self.source.name}' indicates {found}"
 
 
 def departures(source: SizeSource, without: xr.Dataset) -> list[Departure]:
@@ -64,24 +66,36 @@ def agreement_check(
         data = data.without(worst)
         others = dict.fromkeys(each.source for each in suspect if each.source is not worst)
         tested = [each for s in others for each in departures(s, refit(data.without(s)))]
-    check = Check("sources_agree", "Agreement of sources", "The p-value of a test.", "fit")
+    check = Check(
+        "sources_agree",
+        "Agreement of sources",
+        "The smallest p-value for a conflict between one source and the others, after a "
+        "Bonferroni correction.",
+        "fit",
+    )
     problem = (
-        f"Against the fit without it, {' and '.join(map(str, named))} than chance and the priors "
-        "allow. The estimate is then a compromise that may suit no source."
+        f"The sources are in conflict: {' and '.join(map(str, named))} than the rest of the "
+        "evidence predicts, even allowing for random variation and bias. The estimate is "
+        "therefore a compromise that may agree with no source."
     )
     remedy = (
-        "Check who is counted and when, and report the result without that source too. If the size "
-        "can change faster, raise priors.size_drift."
+        "Check which population and year each source refers to, and also report the result "
+        "without the conflicting source. If the size could change faster than the prior allows, "
+        "raise priors.size_drift."
     )
     return check.warn_if(bool(named), least_p, FALSE_ALARMS, problem, remedy)
 
 
 def refits_check(without: Without) -> Check:
     failed = [f"'{name}'" for name, posterior in without.items() if not posterior.attrs["passed"]]
-    check = Check("refits_sampled", "Convergence of the refits", "Those that failed.")
+    check = Check(
+        "refits_sampled",
+        "Convergence of the refits",
+        "The number of fits without one source in which the sampler failed its checks.",
+    )
     problem = (
-        f"The sampler failed its checks in the fit without {' and without '.join(failed)}, so do "
-        "not rely on that comparison."
+        "The sampler failed its checks when the model was fitted without "
+        f"{' and without '.join(failed)}, so do not rely on that comparison between the sources."
     )
     remedy = "Raise sampler.draws."
     return check.warn_if(bool(failed), len(failed), 0, problem, remedy)

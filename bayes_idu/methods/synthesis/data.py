@@ -23,7 +23,7 @@ from bayes_idu.study.quantities import Grid, Quantity, inline_quantity
 from bayes_idu.study.roles import COUNT, POSITIVE, PROPORTION
 
 MOST_SOURCES, MOST_YEARS = 20, 100
-WHO = {"ever": "all who ever injected", "current": "those who inject now", None: ""}
+WHO = {"ever": "people who ever injected", "current": "people who currently inject", None: ""}
 SHARED_BY_SURVEY = 0.5
 """The correlation of two sources' biases, if they have one sample and a benchmark each."""
 
@@ -81,13 +81,16 @@ def read_data(inputs: Inputs) -> SynthesisData:
     written = inputs.value("data.sources")
     if not 1 <= len(written) <= MOST_SOURCES:
         raise InputError(
-            f"A synthesis needs 1 to {MOST_SOURCES} sources, and this has {len(written)}. Give "
-            "each a table, as [data.sources.lists]."
+            f"A synthesis needs 1 to {MOST_SOURCES} sources, but this study has {len(written)}. "
+            "Give each source its own table in the study file, such as [data.sources.lists]."
         )
     sources = [read_source(inputs, name, keys) for name, keys in written.items()]
     _refuse_shared_data(sources)
     if not any(source.evidence is None or source.evidence.bounds_size for source in sources):
-        raise InputError("No source counted anyone, so nothing bounds the size. Add one that did.")
+        raise InputError(
+            "Every source has a count of zero, so the data set no upper limit to the size. Add a "
+            "source with a count above zero."
+        )
     sources, on_years = _with_years(inputs, sources)
     sources, guessed = _with_populations(inputs, sources)
     sources = [_with_its_part_of_the_survey(source, sources) for source in sources]
@@ -122,9 +125,9 @@ def _refuse_shared_data(sources: list[SizeSource]) -> None:
         if share_data(first.data, second.data):
             raise InputError(
                 f"The sources '{first.name}' and '{second.name}' share a survey, a rate, an "
-                "estimate or a table, which would be counted twice. Keep one of them, or put all "
-                "the surveys of one benchmark in one study. If two surveys only happen to have "
-                "the same figures, write each with its own year."
+                "estimate or a table, which would be counted twice. Keep only one of these "
+                "sources, or put all the surveys of one benchmark in one study. If two different "
+                "surveys happen to have the same figures, give each survey its own year."
             )
 
 
@@ -139,14 +142,15 @@ def _with_its_part_of_the_survey(source: SizeSource, sources: list[SizeSource]) 
         return source
     if not isinstance(source.evidence, SurveyEvidence):
         raise InputError(
-            f"{source.key} shares its survey, but does not enter by one, so the sample cannot be "
-            "shared out. Give its proportion as a count, or give the proportion's limits a year."
+            f"{source.key} names the same survey as another source, but the model does not use "
+            "that survey's counts for it, so the sample cannot be divided between the sources. "
+            "Give its proportion as a count, or add a year to the proportion and its limits."
         )
     proportion = source.evidence.proportion
     surveys = tuple(replace(s, design_effect=s.design_effect * sharing) for s in proportion.surveys)
     note = (
-        f"Its survey serves {sharing} sources. They share out its sample, and have half of their "
-        "bias in common."
+        f"Its survey is used by {sharing} sources. The effective sample size is divided equally "
+        f"among them, and their biases have a correlation of {SHARED_BY_SURVEY}."
     )
     evidence = replace(
         source.evidence,
@@ -164,12 +168,12 @@ def _separate_surveys(sources: list[SizeSource]) -> Check:
         and may_share_survey(first.surveys, second.surveys)
     ]
     problem = (
-        f"{'; '.join(pairs)} seem to rest on one survey. They are taken as independent, so the "
-        "interval may be too narrow."
+        f"{'; '.join(pairs)} seem to use the same survey. The model treats them as independent, "
+        "so the credible interval may be too narrow."
     )
     remedy = (
-        'Name the survey in each source, as survey = "2019": the same name joins them, and '
-        "different names confirm that they are apart."
+        'Name the survey in each source, as in survey = "2019". Use the same name if the sources '
+        "share one survey, and different names if the surveys are separate."
     )
     return SEPARATE_DATA.warn_if(bool(pairs), len(pairs), 0, problem, remedy)
 
@@ -178,24 +182,35 @@ def _populations_check(guessed: str, sources: list[SizeSource]) -> Check:
     """A register holds former injectors too, so a label alone does not make its size current."""
     problems, remedies = [], []
     if guessed:
-        problems.append(f"{guessed} If it is not, the estimate is wrong.")
-        remedies.append("Give each source its population, and priors.current_share if they differ.")
+        problems.append(f"{guessed} If that is wrong, so is the estimate.")
+        remedies.append(
+            "Set `population` in each source. If the populations differ, also give "
+            "priors.current_share."
+        )
     for source in sources:
         study = source.study
         counts_ever = isinstance(study, Method) and study.injectors(study.inputs.settings) == "ever"
         if counts_ever and source.keys.population == "current":
             problems.append(
-                f"'{source.name}' is called current, but its benchmark holds those who have "
-                "stopped too, so it is too high."
+                f"The source '{source.name}' is marked as counting people who currently inject, "
+                "but its benchmark also includes people who have stopped, so its size is too high."
             )
             remedies.append(f"In the study of '{source.name}', set data.surveyed = \"current\".")
-    check = Check("populations_stated", "Populations of the sources", "Whether each was stated.")
+    check = Check(
+        "populations_stated",
+        "Populations of the sources",
+        "1 if no source's population had to be guessed or is in doubt, and otherwise 0.",
+    )
     return check.warn_if(bool(problems), not problems, 1, " ".join(problems), " ".join(remedies))
 
 
 def _with_years(inputs: Inputs, sources: list[SizeSource]) -> tuple[list[SizeSource], Check]:
     """A source needs no year if all the others are of one. The check then warns of the guess."""
-    check = Check("years_stated", "Years of the sources", "Whether each was stated, not guessed.")
+    check = Check(
+        "years_stated",
+        "Years of the sources",
+        "1 if no source's year had to be guessed, and otherwise 0.",
+    )
     asked = inputs.value("model.years") or ()
     years = {*asked, *(year for source in sources for year in (*source.years, *_span(source)))}
     undated = _listed([source for source in sources if not source.years])
@@ -203,10 +218,10 @@ def _with_years(inputs: Inputs, sources: list[SizeSource]) -> tuple[list[SizeSou
         return sources, check.warn_if(False, True, 1)
     if len(years) > 1:
         raise InputError(
-            f"The years run from {min(years)} to {max(years)}, and no year is given for {undated}. "
-            f"Add one to each such source, as year = {max(years)}."
+            f"The study spans the years {min(years)} to {max(years)}, but no year is given for "
+            f"{undated}. Add a year to each such source, as in year = {max(years)}."
         )
-    problem = f"No year is given for {undated}, so {min(years)} is taken."
+    problem = f"No year is given for {undated}, so {min(years)} is assumed."
     remedy = f"If that is right, add year = {min(years)} to each such source."
     dated = [replace(source, years=tuple(years)) for source in sources]
     return dated, check.warn_if(True, False, 1, problem, remedy)
@@ -226,10 +241,14 @@ def _years(inputs: Inputs, sources: list[SizeSource]) -> tuple[int, ...]:
     if min(needed) < first or max(needed) > last:
         raise InputError(
             f"model.years leaves out some of the sources' years, which run from {min(needed)} to "
-            f"{max(needed)}. Widen it, or give a source the one `year` to take."
+            f"{max(needed)}. Widen model.years, or set `year` in a source to use only that year "
+            "of it."
         )
     if last - first >= MOST_YEARS:
-        raise InputError(f"{first} to {last} is more than {MOST_YEARS} years. Check each year.")
+        raise InputError(
+            f"The years {first} to {last} span more than {MOST_YEARS} years, which is too many to "
+            "fit. Check model.years and the year of each source."
+        )
     return tuple(range(first, last + 1))
 
 
@@ -242,19 +261,22 @@ def _with_populations(inputs: Inputs, sources: list[SizeSource]) -> tuple[list[S
     has_share = inputs.value("priors.current_share") is not None
     if ever and current and not has_share:
         raise InputError(
-            f"All who ever injected are counted by {ever}, but only current injectors by "
-            f'{current}. Give priors.current_share, as {{ dist = "Beta", mu = 0.41, '
-            "sigma = 0.05 }, or keep the sources of one kind."
+            f"The sources count different populations: people who ever injected ({ever}) and "
+            f"people who currently inject ({current}). Give priors.current_share, the share of "
+            "the first group who currently inject, as in "
+            '{ dist = "Beta", mu = 0.41, sigma = 0.05 }, or keep only the sources of one kind.'
         )
     if unsaid and current and has_share:
         raise InputError(
-            f"Some sources count only current injectors, and no population is given for {unsaid}. "
-            'Add population = "ever" or "current" to each such source.'
+            "Some sources count only people who currently inject, and no population is given for "
+            f'{unsaid}. Add population = "ever" or "current" to each such source.'
         )
     if not unsaid or not (ever or current or has_share):
         return sources, ""
     taken: Injectors = "current" if current else "ever"
-    warning = f"No population is given for {unsaid}, so it is taken to be {WHO[taken]}."
+    warning = (
+        f"No population is given for {unsaid}, so the population is assumed to be {WHO[taken]}."
+    )
     return [replace(source, population=taken) for source in sources], warning
 
 
@@ -282,15 +304,15 @@ def describe(data: SynthesisData) -> Record:
         if source.evidence:
             own = source.method.inputs.spec.priors.model_fields_set
             said += [
-                f"{key} is not used here."
+                f"{key} is not used in a synthesis."
                 for key in source.evidence.unused_keys
                 if key.removeprefix("priors.") in own
             ]
         notes += [f"{source.name}: {note}" for note in said]
     if reduced := _listed([source for source in data.sources if source.evidence is None]):
         notes.append(
-            f"Only an estimate enters for {reduced}, as a normal likelihood on the log size, and "
-            "not the data behind it."
+            f"For {reduced}, the model uses only the estimate and its interval, as a normal "
+            "likelihood for the log size. It does not use the underlying data."
         )
     frame = pd.DataFrame(rows, columns=["source", "method", "years", "population", "enters as"])
     listing = Listing("Sources", frame.replace("", None).dropna(axis=1, how="all"))

@@ -12,29 +12,37 @@ from bayes_idu.modelling.sources.nested import SHARED_BIAS, without_most_influen
 
 _NOT_COMPARED = (
     "The sources were not tested against each other, so they may be in conflict. To test them, "
-    "leave each out in turn, as is the default."
+    "fit the model without each source in turn, which is the default."
 )
 
 
 def describe_model(data: SynthesisData, each_left_out: bool) -> Description:
     sources, cited = data.sources, [references.ADES]
-    entered = "; ".join(f"{source.name} by {source.likelihood}" for source in sources)
+    entered = " ".join(f"The source '{s.name}' contributed {s.likelihood}." for s in sources)
     summary = (
-        "We joined the sources in one Bayesian evidence synthesis (Ades and Sutton, 2006). They "
-        f"entered as follows: {entered}."
+        "We estimated the size of the population by Bayesian multi-parameter evidence synthesis "
+        f"(Ades and Sutton, 2006). {entered}"
     )
     formulas = ["prior on size: close to 1 / size"]
     if len(data.grid.years) > 1:
-        summary += " The log size followed a random walk over the years."
+        summary += " The logarithm of the size followed a random walk over the years."
         formulas.append("log size[t] = log size[t − 1] + Normal(0, size drift)")
     if data.current_share:
         formulas.append("current size = size × current share")
     if not data.bias.is_zero:
-        summary += " Each source could have a bias of its own."
-        formulas.append("what a source sees = its population × exp(Normal(0, source bias))")
+        summary += (
+            " Each source was allowed its own bias, which was normally distributed with mean zero "
+            "on the log scale."
+        )
+        formulas.append(
+            "apparent size in a source = size of its population × exp(Normal(0, source bias))"
+        )
     formulas += [f"{source.name}: {source.likelihood}" for source in sources]
     if each_left_out:
-        summary += " Each was checked against the fit without it (Presanis and others, 2013)."
+        summary += (
+            " Conflict between the sources was assessed by comparing each source with the "
+            "prediction of the model fitted without it (Presanis and others, 2013)."
+        )
         cited.append(references.PRESANIS)
     population = "ever" if data.current_share else sources[0].population
     rows = sum(len(source.years) or 1 for source in sources)
@@ -51,7 +59,10 @@ def describe_model(data: SynthesisData, each_left_out: bool) -> Description:
 
 
 def assumptions(data: SynthesisData, without: Without, fitted: Fitted) -> list[Assumption]:
-    text = "Every source meets the assumptions of its own method, and counts the people stated."
+    text = (
+        "Every source meets the assumptions of its own method, and counts the population that the "
+        "study says it counts."
+    )
     factors = {
         name: np.median(data.in_headline_year(draws["size"])) / fitted.estimate
         for name, draws in without.items()
@@ -61,15 +72,23 @@ def assumptions(data: SynthesisData, without: Without, fitted: Fitted) -> list[A
         stated.append(without_most_influential(text, factors))
     else:
         stated.append(
-            Assumption(text, "one does not; the report of its own study shows the effect")
+            Assumption(
+                text,
+                "a source does not meet its own assumptions, the estimate may be biased, and the "
+                "report of that source's own study shows in which direction",
+            )
         )
     if len(data.grid.years) > 1 and data.headline_year:
         stated.append(slow_change(data.headline_year, data.headline_year))
     if any(map(data.sees_share, data.sources)):
-        text = "The share of those who ever injected who inject now is as the study states."
-        if all(map(data.sees_share, data.sources)):
-            departure, factor = "it is a fifth lower", 1 / (1 - FIFTH)
-        else:
-            departure, factor = "it is a fifth lower; the estimate would rise by up to 25%", np.nan
+        text = (
+            "Among people who ever injected drugs, the share who currently inject is as the study "
+            "states."
+        )
+        departure = "the share who currently inject is 20% lower than stated"
+        factor = 1 / (1 - FIFTH)
+        if not all(map(data.sees_share, data.sources)):
+            departure += ", the estimate would be up to 25% higher"
+            factor = np.nan
         stated.append(Assumption(text, departure, factor, "priors.current_share"))
     return stated

@@ -28,7 +28,7 @@ class LogNormalSizes:
     @classmethod
     def of_published(cls, size: Quantity, where: str) -> Self:
         limits = np.array([belief.quantile(quantile_levels(_LEVEL)) for belief in size.beliefs])
-        errors = _errors(limits, f"{where}.size has no interval above 0 to weigh it by")
+        errors = _errors(limits, f"{where}.size has no interval above 0")
         lopsided = any(nested.is_lopsided(*row) for row in limits)
         return cls(np.log(limits[:, 0]), np.diag(errors**2), not lopsided)
 
@@ -36,7 +36,7 @@ class LogNormalSizes:
     def of_draws(cls, draws: np.ndarray, where: str) -> Self:
         """`draws` is (draw, year). The years keep the correlation that they have in them."""
         limits = median_and_limits(draws, _LEVEL, axis=0).T
-        errors = _errors(limits, f"{where} has, in some year, no interval above 0 to weigh it by")
+        errors = _errors(limits, f"{where} has no interval above 0 in at least one year")
         logs = np.log(draws[(draws > 0).all(axis=1) & np.isfinite(draws).all(axis=1)])
         covariance = np.atleast_2d(np.corrcoef(logs, rowvar=False)) * np.outer(errors, errors)
         distance = nested.distance_from_log_normal(draws[:, -1], limits[-1, 0], errors[-1])
@@ -58,8 +58,8 @@ def _errors(limits: np.ndarray, fault: str) -> np.ndarray:
     """`limits` holds, for each year, the median and the limits of the 95% interval."""
     if not all(0 < lower < median < upper < np.inf for median, lower, upper in limits):
         raise InputError(
-            f"{fault}. Give it one, as in {{ estimate = 20000, lower = 10300, upper = 46300 }}, "
-            "or choose a year that has one."
+            f"{fault}, so its weight cannot be computed. Give an interval, as in "
+            "{ estimate = 20000, lower = 10300, upper = 46300 }, or choose a year that has one."
         )
     return np.array([nested.log_error(lower, upper) for _, lower, upper in limits])
 

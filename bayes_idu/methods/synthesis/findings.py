@@ -37,7 +37,10 @@ def sources_finding(data: SynthesisData, posterior: xr.Dataset, level: float) ->
         labels = {"source": JOINT, "quantity": quantity, "year": data.grid.years or [None]}
         parts.append(pd.DataFrame(labels).join(pd.DataFrame(limits.T, columns=LIMITS)))
     parts += [own_estimates(data, source, level) for source in data.sources]
-    text = "Each source's own estimate is from its study alone, and makes no allowance for bias."
+    text = (
+        "The estimate shown for each source comes from that source alone, and its interval does "
+        "not allow for bias."
+    )
     listing = Listing("The synthesis and each source alone", pd.concat(parts, ignore_index=True))
     return Finding("sources", listing, text, "path", "people")
 
@@ -56,9 +59,9 @@ def influence_finding(
     frame["p of its trend"] = [np.nan, *(own[1].p if own[1:] else np.nan for own in tests)]
     most = frame.loc[frame["percent change"][1:].abs().idxmax()]
     text = (
-        f"Leaving out '{most['left out']}' moves the median most, by "
-        f"{most['percent change']:+.0f}%. A small p-value means that the other sources do not "
-        "predict the one that is left out."
+        f"Leaving out '{most['left out']}' changes the estimate most, by "
+        f"{most['percent change']:+.0f}%. A small p-value means that the source conflicts with "
+        "the other sources, in its level or in its trend over the years."
     )
     when = f" in {data.headline_year}" if data.grid.years else ""
     listing = Listing(f"The size{when} with each source left out", frame)
@@ -83,8 +86,12 @@ def learnt_findings(data: SynthesisData, posterior: xr.Dataset, level: float) ->
     ]
     columns = ["quantity", "alone", "lower alone", "upper alone", *LIMITS]
     text = (
-        "Each share and rate as its own survey or prior has it, and as all the sources together "
-        "do. A source's share is that of the population as it sees it, with its bias."
+        "Each share or rate is estimated twice: first from its own data or prior alone, and then "
+        "from all the sources together. A source's share or rate refers to the size that is "
+        "apparent in that source, which includes the source's bias."
     )
-    listing = Listing("What the other sources have taught", pd.DataFrame(rows, columns=columns))
+    listing = Listing(
+        "Shares and rates, before and after combining the sources",
+        pd.DataFrame(rows, columns=columns),
+    )
     return [Finding("learnt", listing, text)] if rows else []

@@ -12,27 +12,50 @@ from bayes_idu.study.schema import Range, Section, StudyFile, Text, Written
 
 class Data(Section):
     sources: dict[str, Written] = Field(
-        description="A table for each source: its `study` or `size`, its `year` and `population`"
+        description=(
+            "One table for each source, which gives its `study` or `size`, its `year` and its "
+            "`population`"
+        )
     )
-    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    inhabitants: Written = Field(
+        None,
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
+    )
 
 
 class Model(Section):
     years: Range | None = Field(
-        None, description="First and last year to estimate, if beyond those of the sources"
+        None,
+        description=(
+            "The first and last year to estimate. By default, the years that the sources span"
+        ),
     )
-    leave_out: bool = Field(True, description="Also fit without each source, and compare them")
+    leave_out: bool = Field(
+        True,
+        description=(
+            "Whether to also fit the model without each source in turn, to test the sources "
+            "against each other"
+        ),
+    )
 
 
 class Priors(Section):
     size_drift: Written = Field(
         {"dist": "HalfNormal", "sigma": 0.1},
-        description="Quantity: yearly standard deviation of the random walk in log size",
+        description="Quantity: the standard deviation of the yearly change in the log size",
     )
-    current_share: Written = Field(None, description="Quantity: ever-injectors who inject now")
+    current_share: Written = Field(
+        None,
+        description=(
+            "Quantity: among people who ever injected drugs, the share who currently inject"
+        ),
+    )
     source_bias: Written = Field(
         METHODS_SPREAD,
-        description="Quantity: standard deviation of the sources' log biases; 0 for one source",
+        description=(
+            "Quantity: the standard deviation of the sources' biases, on the log scale. With only "
+            "one source, the default is 0"
+        ),
     )
 
 
@@ -48,15 +71,40 @@ class SourceKeys(Section):
     study: str | Path | dict[str, Any] | None = Field(
         None, description="A study file, a bundled study, a saved fit, or a study's own keys"
     )
-    changes: dict[str, Any] = Field({}, description="Dotted keys to change in that study")
-    size: Written = Field(None, description="A published size with its interval, or one a year")
+    changes: dict[str, Any] = Field(
+        {},
+        description=(
+            'Keys to change in that study, written with dots, as in `"data.proportion.year"`'
+        ),
+    )
+    size: Written = Field(
+        None,
+        description=(
+            "A published estimate of the size with its interval, or one such estimate for each year"
+        ),
+    )
     year: int | None = Field(
-        None, ge=1000, le=9999, description="The year that it stands for, or the one to take"
+        None,
+        ge=1000,
+        le=9999,
+        description=(
+            "The year to which the source refers. For a study of several years, the year to use"
+        ),
     )
     population: Injectors | None = Field(
-        None, description="Whether it counts all who ever injected, or those who inject now"
+        None,
+        description=(
+            "Whether the source counts people who ever injected drugs, or people who currently "
+            "inject"
+        ),
     )
-    group: str | None = Field(None, description="The group or period to take; else the total")
+    group: str | None = Field(
+        None, description="The group or period whose size is used. By default, the total"
+    )
     survey: Text | None = Field(
-        None, description="A name for the survey behind it; sources with one name are joined"
+        None,
+        description=(
+            "A name for the survey behind the source. Sources that give the same name are "
+            "modelled as sharing one sample"
+        ),
     )

@@ -1,4 +1,4 @@
-"""The synthesis on the common path."""
+"""The synthesis method: its data, model, checks and findings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -32,9 +32,9 @@ from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.schema import MARKOV_DRAWS
 
 _LABELS = {
-    "current_size": "Current injectors",
-    "current_per_1000": "Current injectors per 1,000",
-    "source_bias": "Spread of the sources' biases",
+    "current_size": "People who currently inject",
+    "current_per_1000": "People who currently inject, per 1,000",
+    "source_bias": "Standard deviation of the sources' log biases",
     "bias": "Bias, as a factor",
 }
 _QUANTITIES = (
@@ -57,9 +57,14 @@ class Synthesis(Method, NestedStudies, OwnPredictions, ConfidentialLikelihood):
         self.nested = {s.name: s.study for s in self.data.sources if s.study is not None}
         self.reported = Reported(
             _QUANTITIES,
-            trend_rests_on="Between and beyond the sources' years this rests on the size changing "
-            "slowly.",
-            trend_set_by=f"How slowly is set by priors.size_drift: {self.data.drift.beliefs[0]}.",
+            trend_rests_on=(
+                "For years without a source, the estimate rests on the assumption that the size "
+                "changes slowly."
+            ),
+            trend_set_by=(
+                "The standard deviation of the yearly change in the log size is "
+                f"priors.size_drift: {self.data.drift.beliefs[0]}."
+            ),
             labels=_LABELS,
             measured_years=self.data.measured_years,
             projection=self.data.projection,

@@ -25,7 +25,7 @@ from bayes_idu.study.roles import POSITIVE
 from bayes_idu.study.scenarios import BASE
 from bayes_idu.study.schema import validate_source
 
-AS_NORMAL = "its estimate only, as a normal likelihood on the log size"
+AS_NORMAL = "a normal likelihood for the log size, based only on its estimate and interval"
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +122,16 @@ class SizeSource:
 def read_source(inputs: Inputs, name: str, written: Any) -> SizeSource:
     key = f"data.sources.{name}"
     if not name.strip() or re.search(r"[./:\x00-\x1f]", name):
-        raise InputError(f"A source cannot be called '{name}'. Leave out any . or / or : in it.")
+        raise InputError(
+            f"A source cannot be called '{name}'. Give it a name that is not empty and has no "
+            "full stop, slash or colon."
+        )
     keys = validate_source(SourceKeys, written, key)
     if (keys.study is None) == (keys.size is None):
         raise InputError(
-            f'{key} needs either a study, as study = "lists.toml", or a published size, as '
-            "size = { estimate = 20000, lower = 10300, upper = 46300 }. Give one of them."
+            f'{key} needs either a study, as in study = "lists.toml", or a published size, as in '
+            "size = { estimate = 20000, lower = 10300, upper = 46300 }. Give exactly one of the "
+            "two."
         )
     if keys.study is None:
         return _published(inputs, name, keys)
@@ -145,8 +149,8 @@ def _published(inputs: Inputs, name: str, keys: SourceKeys) -> SizeSource:
     size = inputs.written(f"{key}.size").read(POSITIVE)
     if size.grid.groups or keys.group or keys.changes:
         raise InputError(
-            f"{key} is a published size, which is one total or one for each year. Remove its "
-            "groups and changes."
+            f"{key} is a published size, so it must be one total, or one total for each year. "
+            "Remove any sizes by group, and the keys `group` and `changes`."
         )
     years = _years(key, keys, size.grid.years)
     size = inputs.keep(size, Grid(years))
@@ -160,7 +164,10 @@ def _published(inputs: Inputs, name: str, keys: SourceKeys) -> SizeSource:
 def _saved(inputs: Inputs, name: str, keys: SourceKeys, path: Path) -> SizeSource:
     key, tree = f"data.sources.{name}", read_fit(path)
     if keys.changes:
-        raise InputError(f"{key} is a saved fit, which cannot be changed. Name its study instead.")
+        raise InputError(
+            f"{key} is a saved fit, to which `changes` cannot be applied. Name the study file "
+            "instead, or remove `changes`."
+        )
     study, size = stored_in(tree, "study"), size_of(tree["posterior"].to_dataset(), keys.group, key)
     study_years = tuple(size["year"].values.tolist()) if "year" in size.dims else ()
     return SizeSource(
@@ -182,8 +189,9 @@ def _of_study(inputs: Inputs, name: str, keys: SourceKeys, method: Method) -> Si
     has_share = own.settings["priors"].get("current_share") is not None
     if keys.population == "current" and has_share and method.injectors(own.settings) != "current":
         raise InputError(
-            "its size is of all who ever injected, since it has a current share. Set population "
-            '= "ever", and give priors.current_share to the synthesis itself.'
+            "this study has its own priors.current_share, so its size counts all people who ever "
+            'injected. Set population = "ever", and give priors.current_share in the synthesis '
+            "itself."
         )
     evidence = None
     if isinstance(method, OffersEvidence) and keys.group is None:
@@ -211,8 +219,8 @@ def _of_study(inputs: Inputs, name: str, keys: SourceKeys, method: Method) -> Si
 def _population(key: str, keys: SourceKeys, study: dict[str, Any]) -> Injectors | None:
     if keys.population == "ever" and study["data"].get("surveyed") == "current":
         raise InputError(
-            f"{key}: its survey is of current injectors, so that is whom it counts. Remove "
-            'population = "ever".'
+            f'{key}: this study has data.surveyed = "current", so it counts people who currently '
+            'inject. Remove population = "ever".'
         )
     return keys.population or find_method(study["method"]).injectors(study)
 
@@ -222,8 +230,8 @@ def _years(key: str, keys: SourceKeys, its_own: tuple[int, ...]) -> tuple[int, .
         return its_own
     if its_own and keys.year not in its_own:
         raise InputError(
-            f"{key}: it has no estimate for {keys.year}. Choose a year from {its_own[0]} to "
-            f"{its_own[-1]} that it has, or remove `year` to use them all."
+            f"{key} has no estimate for {keys.year}. Choose one of its years, which run from "
+            f"{its_own[0]} to {its_own[-1]}, or remove `year` to use all of them."
         )
     return (keys.year,)
 

@@ -16,13 +16,13 @@ class Data(Section):
     )
     inhabitants: Written = Field(
         None,
-        description=("Quantity: the number of inhabitants, which is the denominator of `per_1000`"),
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
     )
 
 
 class Model(Section):
     family: Literal["delaporte", "poisson", "geometric", "negative_binomial"] = Field(
-        "delaporte", description=("The distribution of the number of times that a person is seen")
+        "delaporte", description="The distribution of the number of times that a person is seen"
     )
     one_inflated: bool = Field(
         False, description="Whether some people never return after their first contact"
@@ -70,7 +70,7 @@ class Priors(Section):
     effect_sd: float = Field(
         1,
         gt=0,
-        description=("The prior standard deviation of the covariates' effects on the log rate"),
+        description="The prior standard deviation of the covariates' effects on the log rate",
     )
 
 

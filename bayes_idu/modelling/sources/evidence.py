@@ -91,14 +91,20 @@ class SurveyEvidence(Evidence):
             moot += ("benchmark_moved", "small_benchmark")
         elif len(years) > 1:
             notes.append(
-                f"{key} has no year among those of the benchmark, so it is taken to be the same "
-                "in all of them, and the size follows the benchmark. Give the survey its year to "
-                "let the proportion move."
+                f"{key} is not dated to any year of the benchmark, so the proportion is assumed "
+                "to be the same in all those years, and the size follows the benchmark. To let "
+                "the proportion change over time, give the survey its year."
             )
         if proportion.correction != "none":
-            notes.append("model.correction is not used, since a posterior needs none.")
+            notes.append(
+                "model.correction is not used, because a synthesis models the survey's counts "
+                "directly."
+            )
         return cls(
-            likelihood="a survey, Binomial in the benchmark over the size",
+            likelihood=(
+                "a binomial likelihood for a survey, with probability equal to the benchmark "
+                "divided by the size"
+            ),
             years=years,
             unused_keys=("priors.size_drift", "priors.prevalence_drift"),
             moot_checks=moot,
@@ -154,7 +160,10 @@ class EventEvidence(Evidence):
         """None if the benchmark is an estimate, or is by group."""
         years = benchmark.grid.years
         found = cls(
-            likelihood="a count, Poisson in the size times its rate",
+            likelihood=(
+                "a Poisson likelihood for a count of events, with mean equal to the size times "
+                "the rate"
+            ),
             years=(year,) if year and year in years else years,
             unused_keys=("priors.size_drift",),
             moot_checks=("count_noise", "small_benchmark"),

@@ -31,10 +31,15 @@ population by different methods differ by about 0.4 to 0.7 on that scale."""
 NON_RESPONSE = 0.05
 """Two questions of one survey are taken to have numbers of answers this close."""
 _SURVEYED = ("proportion", "hiv_prevalence")
-SEPARATE_DATA = Check("separate_data", "Shared data", "Pairs of sources on the same data.")
+SEPARATE_DATA = Check(
+    "separate_data",
+    "Shared data",
+    "The number of pairs of sources that appear to use the same data.",
+)
 SHARED_BIAS = Assumption(
-    "The sources are as likely to be too high as too low: a bias that they share remains.",
-    "they are all a fifth too high",
+    "Each source is as likely to be too high as too low. Combining the sources does not remove a "
+    "bias that they all share.",
+    "all the sources are 20% too high",
     1 / (1 + FIFTH),
 )
 
@@ -47,10 +52,13 @@ def locate(inputs: Inputs, key: str, written: str | Path) -> Path:
     try:
         path = inputs.path(key, written)
     except InputError as error:
-        raise InputError(f"{error} For a bundled study: {nearest(str(written), bundled)}") from None
+        raise InputError(
+            f"{error} If you meant a bundled study: {nearest(str(written), bundled)}"
+        ) from None
     if path.is_dir() and not (path / "posterior.nc").is_file():
         raise InputError(
-            f"{key}: the folder '{written}' holds no saved fit. Name one written by `fit`."
+            f"{key}: the folder '{written}' holds no saved fit, because it has no file "
+            "posterior.nc. Name a folder that `bayes-idu fit` has written."
         )
     return path
 
@@ -159,33 +167,51 @@ def may_share_survey(first: Iterable[Fingerprint], second: Iterable[Fingerprint]
 def without_most_influential(text: str, factors_without: Mapping[str, float]) -> Assumption:
     """`factors_without` holds, by source, the estimate without it over that with all."""
     name = max(factors_without, key=lambda name: abs(log(factors_without[name])))
-    return Assumption(text, f"'{name}' does not, and is left out", factors_without[name])
+    return Assumption(text, f"the source '{name}' is wrong and is left out", factors_without[name])
 
 
 def shape_check(unlike_log_normal: Sequence[str]) -> Check:
     names = ", ".join(f"'{name}'" for name in unlike_log_normal)
-    check = Check("sources_log_normal", "Log-normal shape", "Sources that have another.")
-    problem = (
-        f"The uncertainty of {names} is lopsided or has several peaks, which the log-normal that "
-        "stands for it here does not show."
+    check = Check(
+        "sources_log_normal",
+        "Log-normal shape",
+        "The number of sources whose uncertainty is far from log-normal.",
     )
-    remedy = "See its influence, or leave it out."
+    problem = (
+        f"The uncertainty of {names} is very asymmetric on the log scale or has several modes. "
+        "The model approximates it by a log-normal distribution, which does not capture that "
+        "shape."
+    )
+    remedy = (
+        "See how much the estimate changes without each such source in the table of influence, or "
+        "leave the source out."
+    )
     return check.warn_if(bool(names), len(unlike_log_normal), 0, problem, remedy)
 
 
 def synthetic_check(synthetic_sources: Sequence[str], declared: bool) -> Check:
     names = [f"'{name}'" for name in synthetic_sources if not declared]
-    check = Check("synthetic_declared", "Synthetic sources", "Those not declared as such.")
+    check = Check(
+        "synthetic_declared",
+        "Synthetic sources",
+        "The number of synthetic sources, if this study is not marked as synthetic.",
+    )
     problem = (
         f"The data of {', '.join(names)} are synthetic, so the result describes no real population."
     )
-    remedy = "Leave that out, or set synthetic = true."
+    remedy = "Leave out the synthetic sources, or set synthetic = true."
     return check.warn_if(bool(names), len(names), 0, problem, remedy)
 
 
 def inherited_check(checks_by_source: Mapping[str, Sequence[Check]]) -> Check:
     """A source's failure fails the whole, and its warnings are repeated."""
-    check = Check("source_checks", "Checks of the sources", "Their warnings.", "sources")
+    check = Check(
+        "source_checks",
+        "Checks of the sources",
+        "The number of checks that failed in the sources' own fits or, if none failed, the number "
+        "that warned.",
+        "sources",
+    )
     for verdict, judge in (("fail", check.fail_if), ("warn", check.warn_if)):
         found = [
             (f"In '{name}':", own)

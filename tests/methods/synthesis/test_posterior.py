@@ -140,7 +140,7 @@ def test_a_trend_that_the_walk_cannot_follow_is_named():
     deaths = study["data"]["sources"]["deaths"]["study"]["data"]["benchmark"]
     deaths |= {year: round(count * 1.25 ** (year - 2013)) for year, count in deaths.items()}
     advice = bayes_idu.fit(study).checks.set_index("check").loc["sources_agree", "advice"]
-    assert "'deaths' finds more growth" in advice
+    assert "'deaths' indicates more growth" in advice
 
 
 def test_calibration_simulates_every_source_anew():

@@ -36,8 +36,8 @@ def notes(study):
 @pytest.mark.parametrize(
     ("study", "enters_as"),
     [
-        ("belgium", "survey, Binomial"),
-        ("belgium_published", "survey, Binomial"),
+        ("belgium", "binomial likelihood for a survey"),
+        ("belgium_published", "binomial likelihood for a survey"),
         (multiplier(80, {"events": 40, "person_years": 5000}), "Poisson"),
         (multiplier(OTHER, {"events": 40, "person_years": 5000}), "normal likelihood"),
         ("glasgow", "multinomial"),
@@ -49,7 +49,7 @@ def notes(study):
 def test_each_method_enters_by_its_own_likelihood_or_says_that_it_does_not(study, enters_as):
     loaded = synthesis(only={"study": study})
     assert enters_as in listed(loaded).loc["only", "enters as"]
-    assert ("Only an estimate enters" in notes(loaded)) == ("normal" in enters_as)
+    assert ("normal likelihood" in notes(loaded)) == ("normal" in enters_as)
 
 
 def test_the_path_runs_over_every_year_between_the_sources():
@@ -97,8 +97,8 @@ def test_a_study_that_states_its_year_is_of_that_year(dated):
             {"a": {"study": "belgium"}, "b": {"study": "spain", "year": 2010}},
             "Give priors.current_share",
         ),
-        ({"a": "belgium_published", "b": {"size": OTHER}}, "no year is given for 'b'. Add one"),
-        ({"a": "belgium", "b": "belgium_published"}, "counted twice. Keep one"),
+        ({"a": "belgium_published", "b": {"size": OTHER}}, "no year .* 'b'.*year = "),
+        ({"a": "belgium", "b": "belgium_published"}, "'a' and 'b'.*counted twice"),
         (
             {
                 "a": {"study": multiplier(), "year": 2001},
@@ -122,10 +122,10 @@ def test_a_study_that_states_its_year_is_of_that_year(dated):
         ({"a": {"study": "belgium", "population": "current"}}, 'Set population = "ever"'),
         ({"a": {"study": "belgium_published", "year": 1990}}, "from 2000 to 2010"),
         ({"a": {"size": 20000}}, "no interval above 0"),
-        ({"a": {"size": FIGURE, "study": "spain"}}, "Give one of them"),
+        ({"a": {"size": FIGURE, "study": "spain"}}, "study = .*size = "),
         ({"a": {"size": FIGURE, "yaer": 2000}}, "Did you mean 'year'"),
         ({"a": {"size": FIGURE, "population": "recent"}}, "'ever' or 'current'"),
-        ({"a": {"study": multiplier(800, {"count": 0, "of": 50})}}, "nothing bounds the size"),
+        ({"a": {"study": multiplier(800, {"count": 0, "of": 50})}}, "no upper limit"),
         ({"a": {"study": multiplier(-1)}}, "data.sources.a: data.benchmark"),
         ({"a.b": {"size": FIGURE}}, "cannot be called"),
         ({}, "needs 1 to 20 sources"),
@@ -203,7 +203,7 @@ def of_one_survey(first=None, second=None, asked=639):
 )
 def test_two_multipliers_that_seem_to_share_a_survey_are_asked_about(sources, asks):
     warnings = " ".join(method_of(synthesis(**sources)).record.warnings)
-    assert ("seem to rest on one survey" in warnings) == asks
+    assert ("same survey" in warnings) == asks
 
 
 def test_percentages_of_one_year_are_asked_about_too():
@@ -215,7 +215,7 @@ def test_percentages_of_one_year_are_asked_about_too():
         }
         for name, p in shares.items()
     }
-    assert "one survey" in " ".join(method_of(synthesis(**sources)).record.warnings)
+    assert "same survey" in " ".join(method_of(synthesis(**sources)).record.warnings)
 
 
 def test_a_synthesis_names_the_priors_that_its_register_assumes():
@@ -231,7 +231,7 @@ def test_synthesis_and_consensus_expect_methods_to_differ_alike():
 def test_a_register_counts_whom_its_survey_sampled():
     current = {"study": "belgium", "changes": {"data.surveyed": "current"}}
     assert "currently inject" in method_of(synthesis(a=current)).description.population
-    with pytest.raises(InputError, match="its survey is of current injectors"):
+    with pytest.raises(InputError, match=r'data\.surveyed = "current"'):
         synthesis(a=current | {"population": "ever"})
     relabelled = {"study": "belgium", "changes": {"priors.current_share": None}}
     warnings = method_of(synthesis(a=relabelled | {"population": "current"})).record.warnings
