@@ -288,7 +288,7 @@ def test_one_row_a_person_reads_as_the_frequencies():
         (np.arange(20, 60, 10) - 32) / 136**0.5
     )
     assert "read as one person" in method.understood.notes[0]
-    assert "straight line" in method.understood.notes[1]
+    assert "linear effect" in method.understood.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -298,13 +298,17 @@ def test_one_row_a_person_reads_as_the_frequencies():
         (pd.DataFrame({"times_seen": ["1", "2+"], "count": [9, 5]}), {}, "open class"),
         (frequencies(9, 5).rename(columns={"count": "clients"}), {}, "may be the number of people"),
         (frequencies(9, -1), {}, "below 0"),
-        (frequencies(90, 0), {}, "nobody was seen more than once"),
+        (frequencies(90, 0), {}, "no upper limit"),
         (frequencies(9, 5), {"family": "binomial"}, "model.family"),
         (frequencies(9, 5), {"covariates": ["sex"]}, "no column 'sex'"),
         (frequencies(9, 5), {"covariates": ["count"]}, "names times_seen or count"),
         (frequencies(9, 5).assign(a=["x", ""]), {"covariates": ["a"]}, "no value"),
         (frequencies(9, 5).assign(a="x"), {"covariates": ["a"]}, "the same 'a'"),
-        (frequencies(9, 5).assign(a=["x", "y"], b=[1, 2]), {"covariates": "a + b"}, "follows from"),
+        (
+            frequencies(9, 5).assign(a=["x", "y"], b=[1, 2]),
+            {"covariates": "a + b"},
+            "model.covariates.*collinear",
+        ),
     ],
 )
 def test_refusals(table, model, message):

@@ -51,18 +51,29 @@ class Strata:
 def read_strata(table: Table, events: Sequence[str], covariates: Sequence[str]) -> Strata:
     keys = [table.require(name) for name in ("year", *covariates)]
     if len(table) > MOST_ROWS:
-        raise InputError(f"{table.name} has more than {MOST_ROWS:,} rows. Merge some strata.")
+        raise InputError(
+            f"{table.name} has more than {MOST_ROWS:,} rows, which is too many to fit. Merge some "
+            "strata."
+        )
     table = rows_of_different_people(table, table.require("inhabitants"), keys)
     columns = _read_numbers(table, events)
     table.reading.people = (columns["cohort"].sum(), columns["inhabitants"].sum())
     if len({*keys, *map(table.require, columns)}) < len(keys) + len(columns):
-        raise InputError("model.covariates names a column twice, or one of numbers. Remove that.")
+        raise InputError(
+            "model.covariates names a column twice, or names the year or a column of counts or "
+            "person-years. Name only the columns that define the strata, each once."
+        )
     _refuse_impossible(table, columns, events)
     table.note_unused([*keys, *map(table.require, columns)])
     places = pd.DataFrame({name: table.text(name) for name in keys[1:]}, range(len(table)))
     for name, labels in places.items():
         if (labels == "").any():
-            table.refuse(str(name), (labels == "").to_numpy(), "no value", "Name the level")
+            table.refuse(
+                str(name),
+                (labels == "").to_numpy(),
+                "no value",
+                "Fill in the value of this covariate",
+            )
     group = pd.factorize(pd.Series(map(tuple, places.to_numpy())))[0]
     years, year = np.unique(table.years(keys[0]), return_inverse=True)
     levels = places.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
@@ -110,38 +121,49 @@ def _refuse_impossible(table: Table, columns: dict[str, np.ndarray], events: Seq
     refuse(
         "cohort",
         too_many,
-        "the cohort is as large as the inhabitants, or larger",
+        "the cohort is as large as the number of inhabitants, or larger",
         "Give both as numbers of people",
     )
     too_long = columns["years_on"] + columns["years_off"] > MOST_YEARS_EACH * cohort + 1
     refuse(
         "years_on",
         too_long,
-        "with years_off, far more than a year for each person in the cohort",
+        f"years_on and years_off add up to more than {MOST_YEARS_EACH} person-years for each "
+        "person in the cohort",
         "Give the time at risk in person-years",
     )
     for name in [f"{event}_{part}" for event in events for part in PARTS[:2]] + [OTHER_DEATHS]:
         if name in columns:
             at_risk = f"years_{name.rpartition('_')[2]}"
             unexposed = (columns[name] > 0) & (columns[at_risk] == 0)
-            refuse(name, unexposed, "events without time at risk", f"Correct them or {at_risk}")
+            refuse(
+                name,
+                unexposed,
+                "events are recorded, but there is no time at risk",
+                f"Correct the events or {at_risk}",
+            )
     if YEARS_BEFORE in columns:
         too_long = columns[YEARS_BEFORE] > MOST_YEARS_EACH * columns[EXTRA_DEATHS]
         refuse(
             YEARS_BEFORE,
             too_long,
-            f"far more than a year for each of {EXTRA_DEATHS}",
+            f"there are more than {MOST_YEARS_EACH} person-years for each death in {EXTRA_DEATHS}",
             "Give the time in person-years",
         )
     for name, people in _AT_MOST.items():
         if name in columns:
             too_many = columns[name] > columns[people]
-            refuse(name, too_many, f"more deaths than {people}", "Correct one of the two")
+            refuse(
+                name,
+                too_many,
+                f"there are more deaths than people in the column '{people}'",
+                "Correct one of the two columns",
+            )
     for event in events:
         if not columns[f"{event}_off"].any():
             raise InputError(
-                f"{table.name}: '{event}_off' is 0 throughout, so the rate of that event is not "
-                "known. Remove it from data.events."
+                f"{table.name}: '{event}_off' is 0 in every row, so the rate of that kind of "
+                f"event cannot be estimated. Remove '{event}' from data.events."
             )
 
 
@@ -158,6 +180,6 @@ def _row_of_each(
         lacking, stratum = np.argwhere(row < 0)[0]
         cause = f"this stratum has no row for {years[lacking]}"
         table.refuse(
-            year_column, group == stratum, cause, "Add it, or merge the stratum with another"
+            year_column, group == stratum, cause, "Add that row, or merge the stratum with another"
         )
     return row

@@ -94,23 +94,34 @@ def read_frequencies(table: Table, covariates: list[str]) -> Frequencies:
     times_column, columns = table.require("times_seen"), [table.require(c) for c in covariates]
     if len({*columns, times_column, table.find("count")}) < len(columns) + 2:
         raise InputError(
-            "model.covariates names a column twice, or names times_seen or count. Remove that."
+            "model.covariates names a column twice, or names times_seen or count, which cannot be "
+            "covariates. Name each covariate once."
         )
     counted = read_counted(table, [times_column, *columns])
     table, count = counted.table, counted.people
     if counted.column is None:
-        refuse_repeated_people(table, "Give each person one row, with all their contacts")
+        refuse_repeated_people(
+            table, "Give each person one row, with their total number of contacts"
+        )
     if (open_class := table.text(times_column).str.contains("[+>≥]").to_numpy(bool)).any():
-        remedy = "Give each exact number of times a row; the lowest alone would bias the estimate"
-        table.refuse(times_column, open_class, "an open class cannot be fitted", remedy)
+        remedy = (
+            "Give a row for each exact number of times. Using only the lower limit of the class "
+            "would bias the estimate"
+        )
+        table.refuse(
+            times_column, open_class, "an open class, such as 5+, cannot be fitted", remedy
+        )
     times = table.numbers(times_column, whole=True, minimum=0, maximum=MOST_TIMES).astype(int)
     if (never := (times == 0) & (count > 0)).any():
-        cause = "people seen 0 times are what is estimated"
+        cause = (
+            "the table counts people who were seen 0 times, but their number is what the method "
+            "estimates"
+        )
         table.refuse(times_column, never, cause, "Remove the row")
     if not count[times > 1].any():
         raise InputError(
             f"{table.name}: nobody was seen more than once, so the data set no upper limit to the "
-            "population. Use a longer period, or another method."
+            "size of the population. Use data from a longer period, or another method."
         )
     values = pd.DataFrame(
         {name: _read_covariate(table, name) for name in columns}, index=range(len(table))
@@ -138,8 +149,8 @@ def merge_rare_levels(found: Frequencies) -> Frequencies:
         if people.sum() - people.max() < SMALLEST_SHOWN or values[name].nunique() == 1:
             del values[name]
             notes.append(
-                f"'{name}' is left out of the model, because its effect would be about fewer than "
-                f"{SMALLEST_SHOWN} people."
+                f"The covariate '{name}' is left out of the model, because its effect would "
+                f"describe fewer than {SMALLEST_SHOWN} people."
             )
     return _gather(found.times, found.count, values.iloc[found.cell], tuple(notes))
 
@@ -151,18 +162,26 @@ def _read_covariate(table: Table, name: str) -> np.ndarray:
     if filled.any() and np.isfinite(numbers[filled]).mean() > 0.9:
         return table.numbers(name)
     if (text == "").any():
-        table.refuse(name, text == "", "no value", "Fill it in, or write 'unknown' as a level")
+        table.refuse(
+            name,
+            text == "",
+            "no value",
+            "Fill in the value, or write 'unknown' to make it a level of its own",
+        )
     return text.to_numpy()
 
 
 def _notes(values: pd.DataFrame, unused: list[str]) -> tuple[str, ...]:
     notes = [
-        f"'{column}' holds numbers, so its effect is a straight line on the log scale. "
-        "If they are codes, write them as words."
+        f"The covariate '{column}' holds numbers, so it has a linear effect on the log rate of "
+        "contact. If the numbers are codes for categories, write them as words."
         for column in values.select_dtypes("number")
     ]
     if unused:
-        notes.append(f"Not in model.covariates, so added over: {', '.join(unused)}.")
+        notes.append(
+            "The counts are summed over any column that is not in model.covariates: "
+            f"{', '.join(unused)}."
+        )
     return tuple(notes)
 
 
@@ -180,18 +199,23 @@ def _gather(
 def _check_design(found: Frequencies) -> None:
     for name, column in found.cells.items():
         if column.nunique() == 1:
-            raise InputError(f"model.covariates: everyone has the same '{name}'. Leave it out.")
+            raise InputError(
+                f"model.covariates: everyone has the same '{name}', so its effect cannot be "
+                "estimated. Remove it from model.covariates."
+            )
         if column.nunique() > MOST_LEVELS and not pd.api.types.is_numeric_dtype(column):
             raise InputError(
-                f"model.covariates: '{name}' has more than {MOST_LEVELS} levels. Merge some."
+                f"model.covariates: '{name}' has more than {MOST_LEVELS} levels, which is too "
+                "many to fit. Merge some of the levels."
             )
     if len(found.cells) > MOST_CELLS:
         raise InputError(
-            f"model.covariates: their values come in more than {MOST_CELLS:,} combinations. "
-            "Round the numbers, or leave a covariate out."
+            f"model.covariates: the covariates have more than {MOST_CELLS:,} combinations of "
+            "values, which is too many to fit. Round the numeric covariates, or remove a "
+            "covariate."
         )
     if found.design.size and np.linalg.matrix_rank(found.design) < found.design.shape[1]:
         raise InputError(
-            "model.covariates: one of them follows from the others, so their effects cannot be "
-            "told apart. Leave it out."
+            "model.covariates: the covariates are collinear. One of them is determined by the "
+            "others, so their effects cannot be separated. Remove that covariate."
         )

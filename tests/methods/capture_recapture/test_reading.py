@@ -74,7 +74,7 @@ def test_a_stray_cell_does_not_hide_a_list_and_a_code_is_no_list():
         (COUNTS.rename(columns={"count": "k"}), {}, "'k' may be the number"),
         (COUNTS[["a", "count"]], {}, "which is too few"),
         (COUNTS.assign(**dict.fromkeys("defghi", COUNTS["a"])), {}, "9 lists"),
-        (COUNTS, {"data.match": "a"}, "Separate lists need both"),
+        (COUNTS, {"data.match": "a"}, "data.lists and data.match"),
         (COUNTS, {"model.strata": "town"}, "no column 'town'"),
         (COUNTS.assign(town=["x", "x", "", "y", "y"]), {"model.strata": "town"}, "is empty"),
         (COUNTS, {"model.terms": "a + b"}, "lacks c"),
@@ -83,10 +83,10 @@ def test_a_stray_cell_does_not_hide_a_list_and_a_code_is_no_list():
         (COUNTS, {"model.terms": "a + b + c - 1"}, "intercept"),
         (COUNTS, {"model.terms": "a + (b"}, "cannot be read"),
         (COUNTS, {"model.terms": "count ~ a + b + c"}, "cannot be read"),
-        (COUNTS, {"model.terms": "(a + b + c)^99"}, "at most 4"),
-        (COUNTS, {"model.terms": "a + b*c", "priors.max_size": 900}, "Remove the key"),
+        (COUNTS, {"model.terms": "(a + b + c)^99"}, "model.terms.*power.* 4"),
+        (COUNTS, {"model.terms": "a + b*c", "priors.max_size": 900}, "priors.max_size.*1/N"),
         (COUNTS, {"model.terms": "a + b*c", "priors.interaction": 0.3}, "must be a Normal"),
-        (COUNTS, {"priors.max_size": 50}, "allow no size"),
+        (COUNTS, {"priors.max_size": 50}, "priors.size and priors.max_size"),
         (COUNTS, {"priors.size": 500}, "nothing to estimate"),
         (COUNTS, {"priors.size": "flat"}, "1/N"),
     ],
@@ -98,7 +98,7 @@ def test_bad_input_is_refused(study_of, table, changes, message):
 
 def test_a_formula_is_not_run(study_of, tmp_path):
     target = tmp_path / "made"
-    with pytest.raises(InputError, match="no function"):
+    with pytest.raises(InputError, match=r"model\.terms.*function"):
         study_of(COUNTS, {"model.terms": f"a + b + c + open('{target}', 'w')"})
     assert not target.exists()
 
@@ -125,7 +125,7 @@ def test_default_terms(study_of, lists, strata, terms):
     table = pd.concat([table.assign(town=town, count=9) for town in ("east", "west")])
     assert method_of(study_of(table, {"model.strata": strata})).understood.figures["terms"] == terms
     if lists > 5 or strata:
-        with pytest.raises(InputError, match="up to 5 lists, and no strata"):
+        with pytest.raises(InputError, match=r"model\.terms.*average.* 5 lists"):
             study_of(table, {"model.strata": strata, "model.terms": "average"})
 
 
@@ -136,7 +136,7 @@ def test_a_drafted_study_loads(tmp_path):
     (tmp_path / "study.toml").write_text(draft.replace("# strata", "strata"))
     study = load_study(tmp_path / "study.toml")
     assert counts_of(study) == [[2 * n for n in BY_PATTERN], BY_PATTERN]
-    assert "differ only in case" in described(study)
+    assert "case or spacing" in described(study)
 
 
 def test_matching_ignores_case_and_repeats(study_of, separate):
@@ -177,7 +177,7 @@ def assign(lists, **columns):
         (
             lambda x: assign(x, town={"a": "east", "b": "west", "c": "east"}),
             {"model.strata": "town"},
-            "another value",
+            "same person",
         ),
     ],
 )
