@@ -61,7 +61,10 @@ class Unseen:
             staged = count_by_stage(cases, register.periods, INJECTED, extracted, delays, notes)
             staged = replace(staged, unused_columns=register.unused)
             if staged.years[-1] < cohorts.years[-1]:
-                notes.append(f"After {staged.years[-1]} the undiagnosed are taken to stay as many.")
+                notes.append(
+                    f"After {staged.years[-1]}, the number of undiagnosed people is assumed to "
+                    "stay constant."
+                )
             checks += [criticism.measured_check(staged)]
             checks += criticism.abroad_checks(injectors, spec.place)
             of_age = [_of_age(newly_diagnosed(injectors), cohorts, year) for year in cohorts.years]
