@@ -281,9 +281,9 @@ def test_the_plain_model_draws_counts_of_people_seen():
 
 
 def test_one_row_a_person_reads_as_the_frequencies():
-    people = pd.DataFrame({"Times seen": [1, 2, 1, 1, 3], "age": [20, 30, 40, 20, 50]})
+    people = pd.DataFrame({"Times seen": 2 * [1, 2, 1, 1, 3], "age": 2 * [20, 30, 40, 20, 50]})
     method = method_of(study(people, covariates=["age"]))
-    assert method.data.frequencies.by_class.to_dict() == {"1": 3, "2": 1, "3": 1, "4+": 0}
+    assert method.data.frequencies.by_class.to_dict() == {"1": 6, "2": 2, "3": 2, "4+": 0}
     assert method.data.frequencies.design.ravel() == pytest.approx(
         (np.arange(20, 60, 10) - 32) / 136**0.5
     )
