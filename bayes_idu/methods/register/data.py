@@ -403,8 +403,8 @@ def years_to_estimate(
         if any(map(period.holds, range(first, last + 1))):
             raise InputError(
                 f"model.years overlaps the period {period}. The register gives only a total for "
-                "that period, so no year in it can be estimated. Under [model], write years = "
-                f"{list(usual)}."
+                f"that period, so no year in it can be estimated. Write years = {list(usual)} "
+                "under [model]."
             )
     if last < registered.min():
         raise InputError(
