@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo docs test test-docs test-long test-slow test-lowest lint wheel-test notebooks benchmark joint-model undiagnosed awkward calibration known-sizes false-alarms countries keys
+.PHONY: demo docs test test-docs test-long test-slow test-lowest lint wheel-test notebooks benchmark joint-model undiagnosed reporting-delay awkward calibration known-sizes false-alarms countries keys
 
 demo: $(READY)
 	$(BIN)/bayes-idu fit norway
@@ -55,6 +55,9 @@ joint-model: $(READY)
 
 undiagnosed: $(READY)
 	$(BIN)/python tests/benchmarks/undiagnosed.py results/undiagnosed
+
+reporting-delay: $(READY)
+	$(BIN)/python tests/benchmarks/reporting_delay.py
 
 awkward: $(READY)
 	$(BIN)/python tests/benchmarks/awkward.py results/awkward

@@ -251,6 +251,20 @@ def test_a_cell_that_is_no_count_is_refused(tmp_path, shape, cell):
         read(tmp_path, table)
 
 
+def test_a_cell_that_is_no_delay_is_refused(tmp_path):
+    table = long(1, so_far(observed(1))).astype(object)
+    table.loc[1, "delay"] = "one"
+    with pytest.raises(InputError, match="'delay', row 3"):
+        read(tmp_path, table)
+
+
+@pytest.mark.parametrize("written", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_first_days_are_read_in_either_order(tmp_path, written):
+    table = with_first_days(4)
+    table["period"] = pd.to_datetime(table["period"]).dt.strftime(written)
+    assert_is_triangle(read(tmp_path, table), 4)
+
+
 def test_percentages_are_refused(tmp_path):
     cells = observed(1).assign(count=1)
     rest = 101 - cells.groupby("year")["count"].transform("size")

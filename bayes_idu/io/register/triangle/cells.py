@@ -190,7 +190,7 @@ def _from_long_form(table: Table, options: RegisterOptions, later: str) -> Trian
 
 def _diagnosis_column(table: Table, layout: Layout, taken: list[str]) -> str | None:
     free = [name for name in table.distinct_columns if name not in (*taken, *layout.used())]
-    dated = [name for name in free if times.is_date(table.column(name).at(0))]
+    dated = [name for name in free if table.column(name).where(times.is_date).mean() > 0.5]
     return layout.first("year") or next(iter(dated), None)
 
 

@@ -102,6 +102,11 @@ def _check_delays(cells: TriangleCells, reports: Reports) -> None:
     if reports.unit is None:
         cells.table.note(f"{name} is read as a reporting triangle, by period of report.")
         return
+    is_unread = np.isnan(reports.periods.start) & ~np.isnan(cells.diagnosis.start)
+    is_unread &= ~cells.table.column(cells.later[0]).where(is_missing)
+    if is_unread.any():
+        remedy = "Write a whole number, or leave the cell empty if the delay is unknown"
+        cells.table.refuse(cells.later[0], is_unread, "not a delay", remedy)
     unit = _UNIT_NAMES[reports.unit]
     if reports.unit > cells.diagnosis.length:
         raise InputError(

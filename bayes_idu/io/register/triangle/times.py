@@ -11,7 +11,7 @@ from bayes_idu.io.formats.columns import EXCEL_DAY_ZERO, Column
 from bayes_idu.io.register.timeline import FIRST_YEAR
 from bayes_idu.io.table.dates import month_number, read_dates, readings
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import fold, is_missing
+from bayes_idu.io.words import fold
 
 YEAR, HALF_YEAR, QUARTER, MONTH = 12, 6, 3, 1
 PERIOD_NAMES = {YEAR: "year", HALF_YEAR: "half-year", QUARTER: "quarter", MONTH: "month"}
@@ -76,11 +76,19 @@ def read_periods(table: Table, column: str, parts: dict[str, str]) -> Periods | 
         month = cells.spread([HALF_YEAR * int(half[1]) if half else np.nan for half in halves])
         length = HALF_YEAR
     else:
-        month = dates.month
-        length = _length_of_periods(month, dates.day)
+        first_day = cells.spread([_as_first_of_a_month(label) for label in cells.labels])
+        day = np.where(np.isnan(dates.month), first_day, dates.day)
+        month = np.where(np.isnan(dates.month), first_day // 100, dates.month)
+        length = _length_of_periods(month, day)
     within_year = 0 if length == YEAR else (month - 1) // length * length
     start = YEAR * dates.year + within_year
     return Periods(start, length, start + np.nan_to_num(dates.day % 100) / 32)
+
+
+def _as_first_of_a_month(text: str) -> float:
+    """In a triangle, 01/04/2020 is 1 April and not 4 January. Return 100 * month + 1, or NaN."""
+    days = [date.day for date in readings(text, EXCEL_DAY_ZERO) if date.day % 100 == 1]
+    return days[0] if days else np.nan
 
 
 def _length_of_periods(month: np.ndarray, day: np.ndarray) -> int:
@@ -112,11 +120,10 @@ def delay_in(text: str) -> int | None:
 
 
 def read_delays(cells: Column) -> np.ndarray | None:
-    """Return NaN for an unknown delay, or None if some cell is neither a delay nor empty."""
-    delays = [np.nan if is_missing(label) else delay_in(label) for label in cells.labels]
-    if None in delays or all(map(is_missing, cells.labels)):
-        return None
-    return cells.spread(delays)
+    """Return NaN for a cell that is not a delay, or None if most cells are not."""
+    found = [delay_in(label) for label in cells.labels]
+    delays = cells.spread([np.nan if delay is None else delay for delay in found])
+    return None if np.isnan(delays).mean() > 0.5 else delays
 
 
 def has_bands(cells: Column) -> bool:
