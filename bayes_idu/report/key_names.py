@@ -89,6 +89,7 @@ NAMES = {
     "surveyed": "the population that was surveyed",
     "survival": "the probability of staying until the next period",
     "survival_sd": "the variation between periods in the probability of staying",
+    "triangle": "the table of reporting delays",
     "undiagnosed_mortality": "the mortality of undiagnosed people",
     "unstated": "the choice of default priors",
     "visibility": "the dependence that all pairs of lists share",

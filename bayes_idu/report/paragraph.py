@@ -79,7 +79,7 @@ def in_prose(belief: str) -> str:
             counted += f" in {time} person-years"
         return f"{counted}, which gave a {distribution} distribution"
     if belief.startswith("estimate, "):
-        return f"a value of {belief.removeprefix('estimate, ')}"
+        return f"an estimate of {belief.removeprefix('estimate, ')}"
     if named := re.fullmatch(r"(\w+)\((\w+ [^ ]+(?:, \w+ [^ ]+)*)\)", belief):
         family, own_names = _FAMILIES.get(named[1], (named[1], {}))
         names = _PARAMETERS | own_names

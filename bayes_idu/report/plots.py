@@ -236,7 +236,7 @@ def _distribution(fit: Masked) -> Figure:
         limits = f"{text['lower'] or SMALL} to {text['upper']}"
         shaded.set_label(f"{wording.credible_interval(fit.interval)}:\n{limits}")
         handles.append(shaded)
-    plain_numbers(axes.xaxis, axes.get_xscale() == "log")
+    plain_numbers(axes.xaxis, axes.get_xscale() == "log", most_steps=8)
     figure.legend(handles=handles, loc="outside right center", fontsize=10)
     return figure
 
@@ -287,7 +287,8 @@ def _predictive(fit: Masked, source: str) -> Figure:
     figure, axes = panels(len(tables), 2.7, title)
     for panel, table in zip(axes, tables, strict=True):
         charts.band(panel, table.frame)
-        panel.set_title(literal(capitalised(table.title)))
+        title = table.title.replace("known injectors", "cases known to have injected")
+        panel.set_title(literal(capitalised(title)))
     return figure
 
 

@@ -66,14 +66,14 @@ def literal(text: object, width: int = 45) -> str:
     return textwrap.fill(str(text), width).replace("$", r"\$")
 
 
-def plain_numbers(axis: Axis, log: bool = False) -> None:
+def plain_numbers(axis: Axis, log: bool = False, most_steps: int = 6) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(NullFormatter())
     if log:
         decades = np.ptp(np.log10(axis.get_view_interval()))
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8))
     else:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(most_steps, steps=[1, 2, 5, 10]))
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:

@@ -17,6 +17,8 @@ def register(tmp_path_factory):
     cases["RecordId"] = [f"SECRET{i:05d}" for i in range(len(cases))]
     cases["clinic"] = "north"
     cases.loc[cases.query("route == 'idu' and 20 < age < 50").index[:3], "clinic"] = ODD
+    others = cases[cases["route"].notna() & (cases["route"] != "idu")]
+    cases.loc[others.index[:4], "clinic"] = ODD  # so that the level is not merged
     written = {"method": "register", "title": ODD, "synthetic": True, "model": {"by": "clinic"}}
     fit = bayes_idu.fit(
         written | {"data": {"cases": cases, "hiv_prevalence": {"count": 3, "of": 90}}}
@@ -60,7 +62,7 @@ def test_the_effects_on_route_are_odds_ratios_of_common_levels(register):
     effects = fit.tables["route_effects"].set_index("effect")
     assert "odds ratio" in page.lower() and not any("alert" in row for row in effects.index)
     # The simulator's injectors are seldom sub-Saharan, whatever their age and sex.
-    assert effects.loc["nationality: NATIONAL, against SUB-SAHARAN", "lower"] > 1
+    assert effects.loc["nationality: NATIONAL, compared with SUB-SAHARAN", "lower"] > 1
 
 
 def test_only_the_main_figure_has_the_title_but_each_says_that_it_is_synthetic(register):

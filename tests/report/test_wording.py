@@ -119,7 +119,7 @@ def test_the_paragraph_gives_each_kind_of_input_in_a_sentence(multiplier):
         "We fixed the first correction factor at 1.25",
         "a PERT prior with minimum 1, mode 1.1 and maximum 1.4.",
         "a log-normal prior with log-scale mean 0 and log-scale standard deviation 0.2.",
-        "the fourth correction factor, we used a value of 1.5 (95% interval 1.2 to 1.9).",
+        "the fourth correction factor, we used an estimate of 1.5 (95% interval 1.2 to 1.9).",
     ):
         assert phrase in paragraph
     assert re.search(r"estimate was [\d,]+ people.*\(95% credible interval", paragraph)
