@@ -43,6 +43,11 @@ def name_rows(rows: Sequence[int] | np.ndarray) -> str:
     return f"{'row' if len(rows) == 1 else 'rows'} {shown}{more}"
 
 
+def name_columns(names: Sequence[str]) -> str:
+    """Return "the column 'a'", or "the columns 'a', 'b'"."""
+    return f"the {'column' if len(names) == 1 else 'columns'} {listed(names)}"
+
+
 def listed(texts: Iterable[str]) -> str:
     """Return some names in quotation marks, cut short if they are many."""
     names = [repr(text[:60]) for text in texts]

@@ -14,8 +14,8 @@ MAX_EMPTY_CELLS = 5_000_000
 def check_shape(name: str, rows: int, columns: int = 0) -> None:
     if rows > MAX_ROWS:
         raise InputError(
-            f"{name} has more than {MAX_ROWS:,} rows, which is the limit. "
-            "Merge alike rows into one, with their number in a column 'count'."
+            f"{name} has more than {MAX_ROWS:,} rows, which is the limit. Combine identical rows "
+            "into one row, and give the number of people in a column 'count'."
         )
     if columns > MAX_COLUMNS:
         raise InputError(
@@ -35,8 +35,8 @@ def check_bytes(name: str, size: int) -> None:
 def check_people(name: str, people: int, limit: int) -> None:
     if people > limit:
         raise InputError(
-            f"{name} counts more than {limit:,} people, which is the limit. Check that its "
-            "counts are of people, and that the right column is taken for them."
+            f"{name} counts more than {limit:,} people, which is the limit. Check that the table "
+            "holds numbers of people, and that the option `count` names the right column."
         )
 
 
@@ -44,6 +44,7 @@ def check_sheet(name: str, spanned: int, filled: int) -> None:
     limit = min(MAX_SHEET_CELLS, MAX_EMPTY_CELLS + 50 * filled)
     if spanned > limit:
         raise InputError(
-            f"{name} has a sheet that spans more than {limit:,} cells, which is the limit for "
-            "what it holds. Delete the rows and columns beyond the table, or save it as CSV."
+            f"{name} has a sheet that spans more than {limit:,} cells, which is the limit for a "
+            "sheet with this many filled cells. Delete the rows and columns outside the table, or "
+            "save the table as CSV."
         )

@@ -27,8 +27,8 @@ _CHOICES: dict[str, tuple[object, ...]] = {
 _LISTS = ("across", "headings", "sum_over", "unused", "sections", "fill_down", "yes", "no")
 _BY_COLUMN = ("totals", "missing", "where")
 _TABLES = {
-    "where": 'name columns, as { unit = "cases" }',
-    "columns": 'give new names, as { year = "Año" }',
+    "where": 'name columns and their values, such as { unit = "cases" }',
+    "columns": 'pair each new name with a name in the file, such as { year = "Año" }',
     "rest": 'be written as { column = "route", of = "Total", name = "Unknown" }',
 }
 _REST = {"column", "of", "name"}
@@ -84,26 +84,38 @@ class Source:
         self._read_codes()
         for option in ("encoding", "separator", "count", "id"):
             if not isinstance(getattr(self, option), str | None):
-                raise InputError(f"{self.name}: {option} must be text. Put it in quotation marks.")
+                raise InputError(
+                    f"{self.name}: the option `{option}` must be text. Put its value in quotation "
+                    "marks."
+                )
         if not isinstance(self.sheet, str | int | None):
-            raise InputError(f"{self.name}: sheet must be a name or a whole number.")
+            raise InputError(
+                f"{self.name}: the option `sheet` must be the name or the number of a sheet."
+            )
         for option, choices in _CHOICES.items():
             if (given := getattr(self, option)) not in (None, *choices):
                 allowed = " or ".join(map(as_toml, choices))
-                raise InputError(f'{self.name}: {option} must be {allowed}, not "{given}".')
+                raise InputError(
+                    f'{self.name}: the option `{option}` must be {allowed}, not "{given}".'
+                )
         for option, kind in (("header", Integral), ("blocks", Integral), ("total", Real)):
             given = getattr(self, option)
             if given is not None and (
                 given is True or not isinstance(given, kind) or not float(given) > 0
             ):
-                raise InputError(f"{self.name}: {option} must be a number above 0, without quotes.")
+                raise InputError(
+                    f"{self.name}: the option `{option}` must be a number above 0, written "
+                    "without quotation marks."
+                )
         mark = self.delimiter
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
-            raise InputError(f'{self.name}: separator must be one character, such as ";" or "\\t".')
+            raise InputError(
+                f'{self.name}: the option `separator` must be one character, such as ";" or "\\t".'
+            )
         if self.encoding is not None and not _is_text_encoding(self.encoding):
             raise InputError(
-                f'{self.name}: "{self.encoding}" is not a known encoding. '
-                'Usual ones are "utf-8", "utf-16", "cp1252", "cp1250" and "cp1251".'
+                f'{self.name}: "{self.encoding}" is not a known encoding. Common encodings are '
+                '"utf-8", "utf-16", "cp1252", "cp1250" and "cp1251".'
             )
 
     @property
@@ -141,7 +153,7 @@ class Source:
             given = getattr(self, option)
             is_table = isinstance(given, Mapping)
             if given is not None and not (is_table and (option != "rest" or set(given) == _REST)):
-                raise InputError(f"{self.name}: {option} must {form}.")
+                raise InputError(f"{self.name}: the option `{option}` must {form}.")
         for option in (*_LISTS, *_BY_COLUMN):
             given = getattr(self, option)
             if option in _BY_COLUMN and isinstance(given, Mapping):
@@ -156,15 +168,17 @@ class Source:
                 day = datetime.date.fromisoformat(str(self.day_zero))
             except ValueError:
                 raise InputError(
-                    f'{self.name}: day_zero must be a date, as "1960-01-01" for SAS and Stata, '
-                    '"1970-01-01" for R, or "1899-12-30" for Excel.'
+                    f'{self.name}: the option `day_zero` must be a date, such as "1960-01-01" for '
+                    'SAS and Stata, "1970-01-01" for R, or "1899-12-30" for Excel.'
                 ) from None
             object.__setattr__(self, "day_zero", day.isoformat())
 
     def _texts(self, option: str, given: object) -> tuple[str, ...]:
         values = given if isinstance(given, list | tuple) else [given]
         if not all(isinstance(value, str | int | float | datetime.date) for value in values):
-            raise InputError(f'{self.name}: {option} must be a list of values, as ["a", 9].')
+            raise InputError(
+                f'{self.name}: the option `{option}` must be a list of values, such as ["a", 9].'
+            )
         return tuple(dict.fromkeys(map(str, values)))
 
 

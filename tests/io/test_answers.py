@@ -77,13 +77,13 @@ def test_all_cases_beside_the_injectors_give_the_rest(answer, heading, rest, unk
 
 def test_totals_that_hold_more_than_the_columns_beside_them(answer):
     table = "Route,2018,,2019,\n,razem,kobiety,razem,kobiety\nIDU,36,14,31,17\nMSM,81,1,63,2\n"
-    assert answer("cases", table, ASKED, "these are the counts").record.figures["cases"] == 211
+    assert answer("cases", table, ASKED, "are the counts to read").record.figures["cases"] == 211
     assert answer("cases", table, ASKED, "not to be counted").record.figures["cases"] == 34
 
 
 def test_an_early_column_in_any_words(answer):
     table = "Route,iki 2014,2015,2016\nIDU,300,14,17\nMSM,810,71,63\n"
-    assert answer("cases", table, REFUSED, "all up to 2014").record.figures["first_year"] == 1984
+    assert answer("cases", table, REFUSED, "up to 2014").record.figures["first_year"] == 1984
     assert answer("cases", table, REFUSED, "2014 alone").record.figures["first_year"] == 2014
     assert answer("cases", table, REFUSED, "in other columns").record.figures["cases"] == 165
 
@@ -113,7 +113,7 @@ PEOPLE = bayes_idu.simulate_register(200, years=(2010, 2014), idu_share=0.2).cas
 def test_identifiers_that_the_study_names_may_still_restart(answer, by, met):
     people = PEOPLE.sample(frac=1, random_state=1).assign(clinic=np.resize([*"abcd"], 200))
     people["nr"] = people.groupby(by).cumcount() + 1
-    for condition, cases in (("another person", 200), ("are one person", people["nr"].max())):
+    for condition, cases in (("different person", 200), ("are one person", people["nr"].max())):
         method = answer("cases", people, met, condition, data__columns__id="nr")
         assert method.record.figures["cases"] == cases
 
@@ -124,21 +124,21 @@ ON_LISTS = PATTERNS.loc[PATTERNS.index.repeat([30, 25, 9, 40, 8, 12, 4])].reset_
 
 def test_identifiers_on_lists_that_restart_each_year(answer):
     people = ON_LISTS.assign(year=np.resize([2019, 2020], 128), id=np.arange(128) // 2 + 1)
-    assert answer("lists", people, ASKED, "another person").overlaps.seen == 128
+    assert answer("lists", people, ASKED, "different person").overlaps.seen == 128
     assert answer("lists", people, ASKED, "are one person").overlaps.seen == 64
 
 
 @pytest.mark.parametrize("values", [[1], ["yes", "no", "no"], [1, 0, 0]])
 def test_a_column_that_may_be_no_list_is_asked_about(answer, values):
     people = ON_LISTS.assign(d=np.resize(values, 128))
-    assert answer("lists", people, ASKED, "it is a list").overlaps.lists == (*"abcd",)
-    assert answer("lists", people, ASKED, "it is no list").overlaps.lists == (*"abc",)
+    assert answer("lists", people, ASKED, "'d' is a list").overlaps.lists == (*"abcd",)
+    assert answer("lists", people, ASKED, "'d' is not a list").overlaps.lists == (*"abc",)
 
 
 def test_a_sum_that_may_be_chance(answer):
     table = "year,route,place,count\n2010,IDU,a,23\n2010,IDU,b,41\n2010,IDU,c,64\n"
-    assert answer("cases", table, ASKED, "people of 'c' are").record.figures["cases"] == 64
-    added = answer("cases", table, ASKED, "by chance", "counts other people")
+    assert answer("cases", table, ASKED, "people under 'c'").record.figures["cases"] == 64
+    added = answer("cases", table, ASKED, "by chance", "more than one value of 'place'")
     assert added.record.figures["cases"] == 128
 
 
@@ -146,7 +146,9 @@ def test_a_city_within_its_region(answer):
     rows = {"North": 310, "Its city": 43, "South": 152, "East": 97}
     table = pd.DataFrame({"year": 2018, "route": "IDU", "area": rows.keys(), "n": rows.values()})
     assert (
-        answer("cases", table, ASKED, "in other rows", then="each of its").record.figures["cases"]
+        answer(
+            "cases", table, ASKED, "in other rows", then="more than one value of 'area'"
+        ).record.figures["cases"]
         == 559
     )
 
@@ -154,7 +156,7 @@ def test_a_city_within_its_region(answer):
 def test_a_stratum_may_hold_the_others(answer):
     whole = PATTERNS.assign(count=[90, 80, 30, 120, 25, 40, 11], area="Land")
     table = pd.concat([whole, whole.assign(count=whole["count"] // 3, area="Stadt")])
-    method = answer("lists", table, ASKED, "holds them all", model__strata="area")
+    method = answer("lists", table, ASKED, "'Land' includes", model__strata="area")
     assert method.overlaps.seen == 396
 
 
@@ -176,7 +178,12 @@ def test_fewer_inhabitants_than_people_seen_are_refused():
         ("group,n\nN,530\na,318\nb,212\nS,407\nc,251\nd,156", ASKED, "in other rows", 937),
         ("year,n\n2020,688\n2021 (provisional),651\n2021 (final),719", REFUSED, "later row", 1407),
         ("year,n\n2020,688\n2021,651\n2021,719", REFUSED, "earlier row", 1339),
-        ("year,sexo,n\n2020,H,688\n2020,M,213\n2020,Total,901", ASKED, "other people", 901),
+        (
+            "year,sexo,n\n2020,H,688\n2020,M,213\n2020,Total,901",
+            ASKED,
+            "more than one value of 'sexo'",
+            901,
+        ),
         ("year,Kliens ezer\n2020,12\n2021,14", ASKED, "in thousands", 26_000),
     ],
 )
@@ -266,7 +273,7 @@ def test_routes_and_sexes_side_by_side(answer):
 
 def test_counts_that_are_near_100_by_chance_are_not_refused(answer):
     table = "year,IDU,MSM,Other\n2017,10,60,28\n2018,14,55,34\n2019,9,62,30\n"
-    assert answer("cases", table, ASKED, "are the numbers").record.figures["cases"] == 302
+    assert answer("cases", table, ASKED, "are numbers of people").record.figures["cases"] == 302
 
 
 @pytest.mark.parametrize(
@@ -289,7 +296,10 @@ def test_either_of_two_columns_with_one_name_can_be_read(answer, table, met, ear
 
 def test_columns_with_one_name_can_all_be_read_or_all_left_out(answer):
     table = "year,IDU,Other,Other,MSM\n2017,10,5,8,60\n2018,14,7,9,55\n"
-    for condition, cases in (("read them all", 168), ("none of them", 139)):
+    for condition, cases in (
+        ("all the columns named 'Other'", 168),
+        ("none of the columns named 'Other'", 139),
+    ):
         method = answer("cases", table, ASKED, condition, data__routes__other=["*"])
         assert method.record.figures["cases"] == cases
 
@@ -298,7 +308,7 @@ def test_columns_with_one_name_can_all_be_read_or_all_left_out(answer):
 def test_a_table_that_goes_on_beside_itself(answer, gap):
     table = f"year,IDU,MSM,{gap}year,IDU,MSM\n2015,10,60,{gap}2018,14,70\n"
     table += f"2016,14,55,{gap}2019,12,75\n2017,9,62,{gap},,\n"
-    figures = answer("cases", table, REFUSED, "goes on").record.figures
+    figures = answer("cases", table, REFUSED, "in 2 blocks").record.figures
     assert (figures["cases"], figures["idu"], figures["last_year"]) == (381, 59, 2019)
     assert answer("cases", table, REFUSED, "only the first").record.figures["cases"] == 210
 
@@ -323,13 +333,13 @@ def test_two_columns_called_total_do_not_make_a_line_list(answer):
 
 def test_shares_that_miss_100_by_rounding_are_refused(answer):
     table = "year,IDU,MSM,Other\n2017,10,60,29\n2018,14,55,32\n2019,9,62,30\n"
-    assert answer("cases", table, REFUSED, "are the numbers").record.figures["cases"] == 301
+    assert answer("cases", table, REFUSED, "are numbers of people").record.figures["cases"] == 301
 
 
 @pytest.mark.parametrize("blank", ["", "NA"])
 def test_an_empty_route_may_stand_for_all_routes(answer, blank):
     table = "year,route,n\n2017,IDU,10\n2017,MSM,60\n2017,,128\n2018,IDU,14\n2018,MSM,55\n2018,,134"
     table = table.replace(",,", f",{blank},")
-    for condition, cases, unknown in (("for everyone", 262, 123), ("for others", 401, 262)):
+    for condition, cases, unknown in (("for everyone", 262, 123), ("in no other row", 401, 262)):
         figures = answer("cases", table, ASKED, condition).record.figures
         assert (figures["cases"], figures["idu"], figures["route_unknown"]) == (cases, 24, unknown)

@@ -84,7 +84,7 @@ def test_a_line_list_with_years_in_its_names_is_one_block(read, cells):
     rows = f"IDU,2017,Ann,{cells}\nMSM,2018,Bob,{cells}\nIDU,2017,Cy,{cells}\n"
     table = f"route,year,name,in care 2018,in care 2019\n{rows}"
     assert read(table).record.figures["cases"] == 3
-    with pytest.raises(bayes_idu.InputError, match="one block") as refusal:
+    with pytest.raises(bayes_idu.InputError, match="cannot be read as 2 blocks") as refusal:
         read(table, blocks=2)
     assert "Bob" not in str(refusal.value)
 
@@ -96,7 +96,7 @@ def test_blocks_side_by_side_with_other_rows_get_no_line(read):
 
 
 def test_a_case_is_never_taken_for_the_names_of_a_block(read):
-    with pytest.raises(bayes_idu.InputError, match="one block"):
+    with pytest.raises(bayes_idu.InputError, match="cannot be read as 2 blocks"):
         read("year,route\n2015,IDU\n2015,MSM\n2016,Other\n2015,IDU\n2015,MSM\n", blocks=2)
 
 
@@ -111,6 +111,6 @@ def test_counts_that_look_like_years_are_people(read):
 
 
 def test_the_rows_of_all_routes_are_not_offered_as_a_register(read):
-    with pytest.raises(bayes_idu.InputError, match="called a total") as refusal:
+    with pytest.raises(bayes_idu.InputError, match=r"'Total' .* not the sum") as refusal:
         read("year,IDU,MSM,Total\n2017,10,60,128\n2018,14,55,134\n2019,9,62,130\n")
-    assert "only its rows" not in str(refusal.value)
+    assert "only the rows" not in str(refusal.value)

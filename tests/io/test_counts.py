@@ -40,9 +40,7 @@ def test_counts_under_any_name_are_asked_about_and_the_advice_is_right(reader, m
     table, figure = TABLES[method]
     record = reader.following_advice(method, table.rename(columns={"count": name})).understood
     assert record.figures[figure] == table["count"].sum()
-    assert any(
-        f"table of counts, with the people of each row in '{name}'" in n for n in record.notes
-    )
+    assert any(f"table of counts. The column '{name}'" in n for n in record.notes)
     assert any("place" in note for note in record.notes)
 
 
@@ -92,7 +90,7 @@ def test_totals_are_left_out_whatever_they_are_called(reader, method, label):
     table, figure = TABLES[method]
     record = reader(method, with_margin(table, "place", label).sample(frac=1, random_state=1))
     assert record.figures[figure] == table["count"].sum()
-    assert any("are totals of others" in note for note in record.notes)
+    assert any("are totals of other rows" in note for note in record.notes)
 
 
 @given(
@@ -126,7 +124,7 @@ def test_round_numbers_and_the_rest_are_no_totals(reader):
 
 def test_a_total_that_is_more_than_its_parts_is_refused(reader):
     table = with_margin(TABLES["register"][0], "place", "Total").drop(index=0)
-    assert "row 37: called a total, but not the sum" in reader.refusal("register", table)
+    assert "(row 37) looks like a total" in reader.refusal("register", table)
 
 
 @pytest.mark.parametrize("method", TABLES)

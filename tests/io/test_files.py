@@ -80,7 +80,7 @@ def test_layouts_give_the_same_table_and_a_spreadsheets_row_numbers(read, text, 
         (TEXT + "Total,19\n", "row 4: left out as a total"),
         (TEXT + "\nCounted in May\n", "row 5: left out as a note"),
         (TEXT + "Source: a survey,\n", "row 4: left out as a note"),
-        ("name,count\nNorth,12\nname,count\nSouth,7\n", "row 3: left out as the column names"),
+        ("name,count\nNorth,12\nname,count\nSouth,7\n", "row 3: left out as a repeat"),
     ],
 )
 def test_rows_that_are_not_data_are_left_out_and_noted(read, text, note):
@@ -129,8 +129,8 @@ def test_a_stated_encoding_is_obeyed(read):
     [
         ("", {}, "is empty"),
         ("name,count\n", {}, "has no rows"),
-        ("name,count\nNorth,1,200\nSouth,7\n", {}, "row 2: more cells than the 2 column names"),
-        ("name,count,note\nNorth,1,200,\nSouth,7,\n", {}, "row 2: more cells"),
+        ("name,count\nNorth,1,200\nSouth,7\n", {}, "row 2: .*more cells than the 2 column"),
+        ("name,count,note\nNorth,1,200,\nSouth,7,\n", {}, "row 2: .*more cells"),
         ('name,count\nNorth,1\n"South,7\nEast,2\nWest,3\n', {}, "row 3: a quotation mark"),
         ('a,b\n1,"x\n2,y\n3,z"\n4,w\n', {}, "row 2: a quotation mark"),
         ("a,b,c\n1,2,3\n4,5,6\n7,8", {}, "row 4: the file ends in the middle of a row"),
@@ -139,7 +139,7 @@ def test_a_stated_encoding_is_obeyed(read):
         (TEXT, {"encoding": "klingon"}, "not a known encoding"),
         (TEXT, {"encoding": 1252}, "must be text"),
         (TEXT, {"separator": ";;"}, "one character"),
-        (TEXT, {"decimal": "comma"}, "decimal must be"),
+        (TEXT, {"decimal": "comma"}, "`decimal` must be"),
         (TEXT, {"dates": "european"}, "day_first"),
         (b"%PDF-1.7 ...", {}, "not a kind of table"),
         (bytes(range(256)), {}, "not a kind of table"),

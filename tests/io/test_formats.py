@@ -81,7 +81,7 @@ def test_xls_with_a_date_a_merged_cell_and_an_error(tmp_path):
     book.save(tmp_path / "t.xls")
     table = read_table(Source(tmp_path / "t.xls"))
     assert (year_in(tmp_path / "t.xls"), table.numbers("year").tolist()) == (1991, [2010, 2010])
-    assert "cell C3: an error" in table.reading.notes[0]
+    assert "cell C3: a spreadsheet error" in table.reading.notes[0]
 
 
 def xlsx(path, cell):
@@ -123,7 +123,7 @@ NAMES = cell("year") + cell("age")
 def test_formulas_without_a_value_are_refused(tmp_path):
     formula = cell(2010) + '<table:table-cell table:formula="of:=1+1"/>'
     for source in (xlsx(tmp_path / "t.xlsx", "=1+1"), ods(tmp_path / "t.ods", NAMES, formula)):
-        with pytest.raises(InputError, match="cell B2: a formula without a stored value"):
+        with pytest.raises(InputError, match="cell B2: a formula"):
             read_table(source)
 
 
@@ -131,7 +131,8 @@ def test_error_cells_are_counted(tmp_path):
     error = cell(2010) + cell("#DIV/0!", 'table:formula="of:=1/0"')
     for source in (xlsx(tmp_path / "t.xlsx", "#DIV/0!"), ods(tmp_path / "t.ods", NAMES, error)):
         table = read_table(source)
-        assert (table.text("age")[0], "cell B2: an error" in table.reading.notes[0]) == ("", True)
+        assert table.text("age")[0] == ""
+        assert "cell B2: a spreadsheet error" in table.reading.notes[0]
 
 
 def test_ods_merged_cells_fill_their_rows(tmp_path):

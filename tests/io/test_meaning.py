@@ -82,7 +82,7 @@ TWICE = {
     "years and quarters": (
         [BY_YEAR.assign(count=BY_YEAR["count"] + 1), QUARTERS],
         "refusal",
-        "holds all its",
+        "includes all the people",
         BY_YEAR.assign(count=BY_YEAR["count"] + 1),
     ),
     "an open band": (
@@ -137,13 +137,13 @@ TWICE = {
     "half a year": (
         [PLAIN, part_of(PLAIN.query("year == 2018"), year="2018 (Jan-Jun)")],
         "question",
-        "holds all its",
+        "includes all the people",
         PLAIN,
     ),
     "everyone beside one sex": (
         [PLAIN.assign(sex="Persons"), part_of(PLAIN, sex="Female")],
         "question",
-        "holds them all",
+        "'Persons' includes",
         PLAIN,
     ),
     "a part under a name of its own": (
@@ -153,7 +153,7 @@ TWICE = {
             part_of(known_table(2), 0.5, nationality="EU citizens"),
         ],
         "question",
-        "If the people of 'EU citizens'",
+        "under 'EU citizens'",
         pd.concat([PLAIN, part_of(known_table(2), 0.8)]),
     ),
     "a part in any language": (
@@ -235,7 +235,7 @@ def test_percentages_are_refused_however_they_run():
     ):
         met, message = asked(register, table)
         assert met == "refusal" and "percentages" in message
-        as_they_are = pasted(message, "are the numbers", table) | {"totals": []}
+        as_they_are = pasted(message, "are numbers of people", table) | {"totals": []}
         assert register(as_they_are).record.figures["cases"] == shares["count"].sum()
 
 
@@ -243,7 +243,10 @@ def test_a_sparse_table_of_counts_is_asked_about():
     cases = LINE_LIST[["year", "age", "sex", "route"]].dropna().drop_duplicates().head(50)
     cases = cases.assign(gemeld=np.random.default_rng(1).integers(1, 9, 50))
     message = asked(register, cases)[1]
-    for condition, people in (("people of each row", cases["gemeld"].sum()), ("one person", 50)):
+    for condition, people in (
+        ("'gemeld' is the number", cases["gemeld"].sum()),
+        ("one person", 50),
+    ):
         assert register(pasted(message, condition, cases)).record.figures["cases"] == people
 
 
@@ -251,7 +254,7 @@ def test_identifiers_that_restart_are_refused_and_a_few_repeats_are_asked_about(
     restarting = LINE_LIST.assign(id=LINE_LIST.groupby("year").cumcount() + 1)
     met, message = asked(register, restarting)
     assert met == "refusal"
-    assert register(pasted(message, "another person", restarting)).record.figures["cases"] == 300
+    assert register(pasted(message, "different person", restarting)).record.figures["cases"] == 300
     updated = pd.concat([LINE_LIST.assign(id=range(300)), LINE_LIST.assign(id=range(300)).head(3)])
     met, message = asked(register, updated)
     mended = register(pasted(message, "are one person", updated))
@@ -289,7 +292,7 @@ def test_a_further_count_of_0_and_1_is_no_list_but_a_list_may_be_named_cases():
     assert lists(people).overlaps.seen == 396 and len(lists(people).overlaps.lists) == 3
     table = table.assign(count=[90, 80, 30, 120, 25, 40, 11], meghalt=[1, 0, 0, 1, 0, 1, 0])
     assert len(lists(table).overlaps.lists) == 3
-    assert not questions(lists(pasted(questions(lists(table)), "no list", table)))
+    assert not questions(lists(pasted(questions(lists(table)), "not a list", table)))
 
 
 def multiplier(inhabitants, benchmark=None):
@@ -338,8 +341,11 @@ def test_inhabitants_are_read_with_flags_and_gaps_and_summed_where_the_study_say
         multiplier(path, {2018: 800})
     rows = pd.DataFrame({"Év": [2019, 2020] * 2, "nem": [*"aabb"], "fő": [2e6, 2.1e6, 3e6, 3.2e6]})
     message = asked(multiplier, rows)[1]
-    assert inhabitants_of(multiplier(pasted(message, "counts other people", rows))) == [5e6, 5.3e6]
-    assert inhabitants_of(multiplier(pasted(message, "of 'a'", rows))) == [2e6, 2.1e6]
+    assert inhabitants_of(multiplier(pasted(message, "more than one value of 'nem'", rows))) == [
+        5e6,
+        5.3e6,
+    ]
+    assert inhabitants_of(multiplier(pasted(message, "'nem' is 'a'", rows))) == [2e6, 2.1e6]
 
 
 def test_inhabitants_of_groups_that_are_only_looked_up_may_hold_each_other():
@@ -473,7 +479,7 @@ def test_no_file_need_be_edited(tmp_path):
 
 @pytest.mark.parametrize("bad", [{"unit": "kg"}, {"total": "many"}, {"empty": 1}, {"header": 0}])
 def test_a_wrong_option_is_named(bad):
-    with pytest.raises(InputError, match=f"{next(iter(bad))} must be"):
+    with pytest.raises(InputError, match=f"`{next(iter(bad))}` must be"):
         register({"file": PLAIN, **bad})
 
 
@@ -609,7 +615,7 @@ def test_labels_that_are_printed_once_are_filled_down_in_any_table():
 
 def test_a_misspelt_total_is_refused_beside_where():
     options = {"file": BY_REGION, "where": {"year": 2015}, "totals": {"megye": ["Pets"]}}
-    with pytest.raises(InputError, match="'Pets', which no row holds"):
+    with pytest.raises(InputError, match="`totals` names 'Pets'"):
         register(options)
 
 

@@ -59,7 +59,9 @@ def test_advice_on_unknown_codes_is_right(reader, yes, no):
 
 def test_a_list_in_other_codes_is_not_advised_away(reader):
     table = PEOPLE.assign(shelter=marked("in", "out")["shelter"])
-    assert "If 'shelter' is a further list" in reader.refusal("capture_recapture", table)
+    assert "further list may be recorded in the column 'shelter'" in reader.refusal(
+        "capture_recapture", table
+    )
     assert counts_of(reader.following_advice("capture_recapture", table)) == COUNTS
 
 
@@ -79,7 +81,7 @@ def test_repeats_are_warned_of_and_asked_about_under_another_name(reader):
 
 def test_a_list_that_holds_everyone_and_more_is_warned_of(reader):
     assert (
-        "Everyone who was seen is in 'gp'"
+        "seen is marked in the column 'gp'"
         in reader("capture_recapture", PEOPLE.query("gp == 1")).warnings[0]
     )
 

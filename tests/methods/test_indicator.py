@@ -258,8 +258,8 @@ def test_an_empty_indicator_may_mean_none():
 def test_the_rest_of_a_total_is_not_taken_from_the_inhabitants_alone():
     total = (REGIONS.select_dtypes("number").sum() * 3).to_frame().T.assign(region="Total")
     regions = pd.concat([REGIONS, total])
-    with pytest.raises(InputError, match="called a total") as refusal:
+    with pytest.raises(InputError, match=r"'Total' .* not the sum") as refusal:
         study(regions)
     assert "rest = " not in str(refusal.value)
-    with pytest.raises(InputError, match="rest needs one column of counts"):
+    with pytest.raises(InputError, match="`rest` cannot be applied"):
         study({"file": regions, "rest": {"column": "region", "of": "Total", "name": "other"}})

@@ -221,7 +221,7 @@ def test_a_period_with_few_repeats_is_named():
         ),
         (TABLE.assign(e=0), {}, "nobody was seen in e"),
         (TABLE[TABLE[PERIODS].sum(axis=1) == 1], {}, "no upper limit"),
-        (TABLE.assign(b=2 * TABLE["b"]), {}, "If 'b' is a further period, write it as 0 and 1"),
+        (TABLE.assign(b=2 * TABLE["b"]), {}, "further period may be recorded in the column 'b'"),
         (TABLE.assign(d=TABLE["d"] * TABLE["count"]), {}, "neither 0 nor 1"),
         (TABLE.assign(count=TABLE["count"] + 2).rename(columns={"count": "x"}), {}, "'x' may be"),
         (TABLE, {"survival": 1}, "priors.survival.*capture_recapture"),

@@ -17,7 +17,7 @@ MOST_OFFERED = 4
 
 
 def as_added(name: str) -> Answer:
-    return "If each of its values counts other people", {"sum_over": [name]}
+    return f"If nobody is counted under more than one value of '{name}'", {"sum_over": [name]}
 
 
 def with_labels(totals: Totals, name: str, labels: Sequence[str]) -> Totals:
@@ -29,14 +29,19 @@ def with_labels(totals: Totals, name: str, labels: Sequence[str]) -> Totals:
 
 def as_totals(totals: Totals, name: str, labels: Sequence[str]) -> Answer:
     """The answer that leaves these labels out, beside the `totals` that already are."""
-    condition = f"If the people of {listed(labels)} are all in other rows too"
+    condition = (
+        f"If the people under {listed(labels)} in '{name}' are all counted in other rows too"
+    )
     return condition, {"totals": with_labels(totals, name, labels)}
 
 
 def as_rest(counted: Counted, name: str, label: str) -> list[Answer]:
     """None is offered unless the label has more people than the others."""
     rest = rest_of(counted, name, label)
-    condition = f"If '{label}' holds everyone, and the '{name}' of those in no other row is"
+    condition = (
+        f"If '{label}' is the total of everyone, and the '{name}' of the people who are in no "
+        "other row is"
+    )
     return [
         (f"{condition} {kind}", {"rest": {"column": name, "of": label, "name": kind}})
         for kind in ("other", "unknown")
@@ -51,6 +56,11 @@ def only(table: Table, name: str, *labels: str) -> dict[str, object]:
     return {"where": {name: labels[0] if len(labels) == 1 else labels}}
 
 
+def as_only(table: Table, name: str, label: str) -> Answer:
+    value = f"'{label}'" if label else "empty"
+    return f"If you want only the rows in which '{name}' is {value}", only(table, name, label)
+
+
 def one_label_each(counted: Counted, name: str, derived: str | None = None) -> list[Answer]:
     """Offer to read one label alone. Labels that may name people are not offered.
 
@@ -62,11 +72,7 @@ def one_label_each(counted: Counted, name: str, derived: str | None = None) -> l
     sums = pd.Series(counted.people).groupby(table.text(name)).sum().sort_values(ascending=False)
     labels = sorted(map(str, sums.index), key=is_other_measure)
     labels.sort(key=lambda label: not is_the_place(table, label))
-    return [
-        (f"If the people to count are those of '{label}'", only(table, name, label))
-        for label in labels[:MOST_OFFERED]
-        if label != derived
-    ]
+    return [as_only(table, name, label) for label in labels[:MOST_OFFERED] if label != derived]
 
 
 def is_the_place(table: Table, label: str) -> bool:

@@ -28,7 +28,9 @@ def unfolded(
     rows, places = np.divmod(np.arange(len(table) * len(values)), len(values))
     made = {new: Column.from_labels(texts, places) for new, texts in labels.items()}
     made[name] = Column.from_values(pd.Series(np.column_stack([*values.values()]).ravel()))
-    table.note(f"{table.name} has its {' and '.join(labels)} across the top: {listed(values)}.")
+    table.note(
+        f"{table.name} has a separate column for each {' and '.join(labels)}: {listed(values)}."
+    )
     *named, numbers = table.without([*values, *made]).subset(rows).with_columns(made).named
     add_up = [table.about(column).adds_up for column in values]
     numbers = replace(numbers, adds_up=False not in add_up if table.last_total else None)
@@ -64,7 +66,8 @@ def total_rows(table: Table, totals: Totals) -> np.ndarray:
             held = np.any([table.column(own).holds(label) for own in names], axis=0)
             if not held.any() and label != table.last_total:
                 raise InputError(
-                    f"{table.name}: totals names '{label}', which no row holds. Remove it."
+                    f"{table.name}: the option `totals` names '{label}', but no row has that "
+                    "label. Correct its spelling, or remove it from the option."
                 )
             rows |= held
     return rows
@@ -74,14 +77,17 @@ def without_totals(counted: Counted, totals: Totals) -> Counted:
     """The result knows the keys over which those totals add up."""
     table, is_total = counted.table, total_rows(counted.table, totals)
     if is_total.all():
-        raise InputError(f"{table.name}: every row holds one of totals. Name only the sums.")
+        raise InputError(
+            f"{table.name}: the option `totals` leaves out every row. Name only the labels of "
+            "rows that are sums of other rows."
+        )
     levels = {name: table.column(name).levels for name in counted.keys}
     summed = {name: ~np.isin(own, own[~is_total]) for name, own in levels.items()}
     labels = {
         text for name, rows in summed.items() for text in table.column(name).take(rows).labels
     }
     whose = f" for {listed(sorted(labels - {''}))}" if labels - {""} else ""
-    table.note(f"the counts{whose} are totals of others, and are left out.", is_total)
+    table.note(f"left out, because the counts{whose} are totals of other rows.", is_total)
     # One label, or one row, that has exactly the people who are left shows that none is twice.
     everyone, proved = counted.people[~is_total].sum(), set(counted.proved)
     for name, rows in summed.items():
@@ -110,13 +116,18 @@ def with_rest(counted: Counted, column: str, of: str, name: str) -> Counted:
     table, column, people = counted.table, counted.table.require(column), counted.people.copy()
     if (rest := rest_of(counted, column, of)) is None:
         raise InputError(
-            f"{table.name}: rest needs one column of counts, and in '{column}' a row '{of}' that "
-            "is at least the sum of the others, wherever those stand. Correct or remove the option."
+            f"{table.name}: the option `rest` cannot be applied. It needs a table with one column "
+            "of counts. For each combination of the other columns, exactly one row must have "
+            f"'{of}' in '{column}', and its count must be at least the sum of the other rows. "
+            "Correct or remove the option."
         )
     is_whole = table.column(column).holds(of)
     people[is_whole], spellings = rest, table.column(column).take(is_whole).labels
     table = table.relabelled(column, lambda text: name if text in spellings else text)
-    table.note(f"what '{of}' has beyond the other rows is read as '{name}'.", is_whole)
+    table.note(
+        f"the people who are counted in '{of}' but in no other row are given the label '{name}'.",
+        is_whole,
+    )
     table = table.with_columns({str(counted.column): Column.from_values(pd.Series(people))})
     return replace(counted, table=table, people=people, proved=counted.proved | {column})
 
@@ -124,5 +135,7 @@ def with_rest(counted: Counted, column: str, of: str, name: str) -> Counted:
 def without_repeats(counted: Counted, kept: str) -> Counted:
     """Keep the "first" or the "last" of the rows that are alike in every label."""
     again = pd.Series(counted.cells()).duplicated("first" if kept == "first" else "last").to_numpy()
-    counted.table.note(f"left out, as only the {kept} of the rows that are alike counts.", again)
+    counted.table.note(
+        f"left out, because only the {kept} of the rows with the same labels is counted.", again
+    )
     return counted.subset(~again)

@@ -82,8 +82,13 @@ class Counted:
 def read_counts(table: Table, column: str) -> np.ndarray:
     """A faulty count is never set aside, since no one could say how many people were."""
     if table.about(column).is_merged:
-        cause = "a count is merged over several rows, and cannot be shared among them"
-        table.refuse(column, np.zeros(0), cause, "Give each row its own, or make them one row")
+        cause = (
+            "a count is in a cell that is merged over several rows, so the count of each row is "
+            "not known"
+        )
+        table.refuse(
+            column, np.zeros(0), cause, "Give each row its own count, or combine the rows into one"
+        )
     people, faults = try_counts(table, column)
     remedy = f"If an empty cell means 0, write\n{table.source.line(empty=0)}"
     empty = np.isnan(people) & table.column(column).where(is_missing)

@@ -64,16 +64,20 @@ def count_people(
     people = np.nan_to_num(try_counts(filled, column)[0])
     counted = Counted(filled, column, people, keys, added, needed=needed)
     if table.source.unit not in (None, "as_is"):
-        raise InputError(f"{table.name} must count people one by one. Remove the option unit.")
+        raise InputError(
+            f"{table.name} must hold exact numbers of people, so its counts cannot have a unit. "
+            "Remove the option `unit`."
+        )
     measures.refuse_other_measures(counted)  # before a rate is refused as no whole number
     counted = replace(counted, people=read_counts(filled, column))
     counted = verified(counted, Measure.NEW_PEOPLE)
     limits.check_people(table.name, int(counted.people.sum()), MOST_PEOPLE)
     table.note(
-        f"{table.name} is read as a table of counts, with the people of each row in '{column}'."
+        f"{table.name} is read as a table of counts. The column '{column}' gives the number of "
+        "people in each row."
     )
     if added := [name for name in added if counted.table.column(name).level_count > 1]:
-        table.note(f"The counts are added over {listed(added)}.")
+        table.note(f"The counts are added over the values of {listed(added)}.")
         table.reading.settle("sum_over", lambda: added)
     return counted
 
@@ -82,7 +86,10 @@ def _ask_about_options_for_counts(table: Table) -> None:
     """A study that states one of them may have meant its rows to be counts."""
     given = {name: getattr(table.source, name) for name in ("totals", "rest", "unit")}
     if idle := [name for name, value in given.items() if value and value != "as_is"]:
-        finding = f"only a table of counts has a use for {listed(idle)}, and it is not read as one."
+        finding = (
+            f"the study sets {listed(idle)} for this table, but each row was read as one person. "
+            "Such options apply only to a table of counts."
+        )
         without = {"count": ""} | dict.fromkeys(idle)
         table.reading.doubt(finding, ("If each row is one person", without))
 

@@ -48,9 +48,10 @@ def settle_headings(
     if len(set(roles)) != len(rows) or set(roles) & set(taken):
         size = "1 row" if len(rows) == 1 else f"{len(rows)} rows"
         raise InputError(
-            f"{table.name} has {size} of headings, read as {' and '.join(roles)}. Each row must "
-            "stand for something that no other row or column does. Name them from the top down in "
-            'the option headings, as ["year", "route"].'
+            f"{table.name} has {size} of headings, read as {' and '.join(roles)}. Each row of "
+            "headings must stand for a different variable, which no column of the table already "
+            "holds. Name the variables from the top down in the option `headings`, such as "
+            '["year", "route"].'
         )
     labels = dict(zip(roles, rows, strict=True))
     if "year" in labels:
@@ -82,7 +83,7 @@ def with_figures_down(
     # A second row of headings, or a legend, has no figure in any column.
     has_figure = np.any([table.column(own).where(looks_like_number) for own in across], axis=0)
     if has_figure.any():
-        table.note("left out, as empty.", ~has_figure)
+        table.note("left out, because no cell holds a number.", ~has_figure)
         table = table.subset(has_figure)
     table = with_labels_filled(table, [], across[0])
     figures = {column: read_figures(table, column, of_people) for column in across}

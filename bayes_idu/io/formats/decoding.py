@@ -48,15 +48,16 @@ def to_utf8(content: bytes, source: Source) -> tuple[bytes, tuple[str, ...]]:
             return content, ()
         encoding = _guess(content, source)
         notes = (
-            f"{source.name} is not UTF-8 and was read as {encoding}. If letters look wrong, "
-            "give the table's encoding in the study.",
+            f"{source.name} is not UTF-8 and was read as {encoding}. If some letters look wrong, "
+            "give the right encoding in the table's option `encoding`.",
         )
     try:
         content = content.decode(encoding).lstrip("\ufeff").encode()
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{source.name}, row {line}: the text is not {encoding}. {_remedy(source)}"
+            f"{source.name}, row {line}: the text is not {encoding}, so it cannot be read. "
+            f"{_remedy(source)}"
         ) from None
     _refuse_binary(content, source.name)
     return content, notes
@@ -111,8 +112,8 @@ def _guess(content: bytes, source: Source) -> str:
         return found[0].encoding
     raise InputError(
         f"{source.name} is not UTF-8, and has too little text to tell its encoding. Save it as "
-        f"UTF-8, or give the encoding in the study: {_SCRIPTS}. For the first of those, write\n"
-        f"{source.line(encoding='cp1251')}"
+        f"UTF-8, or give the encoding in the study: {_SCRIPTS}. If the text is in Cyrillic "
+        f"script, write\n{source.line(encoding='cp1251')}"
     )
 
 
@@ -141,6 +142,6 @@ def _refuse_binary(content: bytes, name: str) -> None:
 
 def _remedy(source: Source) -> str:
     return (
-        "Save it as UTF-8, or give its encoding in the study. If it is in Western European script, "
-        f"write\n{source.line(encoding='cp1252')}"
+        "Save the file as UTF-8, or give its encoding in the study. If the text is in a Western "
+        f"European language, write\n{source.line(encoding='cp1252')}"
     )

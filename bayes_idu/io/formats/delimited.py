@@ -48,7 +48,8 @@ def read(content: bytes, source: Source) -> RawTable:
         overlong = _judge_long_rows(widths, filled, len(names), header + 2, source, separator)
         if ((widths < len(names)) & (filled > 1)).any():
             notes += (
-                f"{name} has rows with fewer cells than names. Their last cells count as empty.",
+                f"{name} has rows with fewer cells than there are column names. The missing cells "
+                "at the end of those rows are read as empty.",
             )
         _refuse_cut_off(content, widths, len(names), header + 2, name)
     rows = np.arange(sum(map(len, body[0]))) + header + 2
@@ -80,8 +81,8 @@ def _records(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
             done += 1
     except csv.Error:
         raise InputError(
-            f"{name}, row {done + 1}: a cell does not end, as when a quotation mark is never "
-            f"closed. {QUOTE_REMEDY}"
+            f"{name}, row {done + 1}: a cell does not end, probably because a quotation mark is "
+            f"never closed. {QUOTE_REMEDY}"
         ) from None
 
 
@@ -165,9 +166,9 @@ def _judge_long_rows(
         return {}
     places = np.flatnonzero(is_long)
     refusal = (
-        f"{source.name}, {name_rows(places + first_row)}: more cells than the {width} column "
-        f"names in row {first_row - 1}. Name every column, and put quotation marks around any "
-        f"cell that holds {separator!r}."
+        f"{source.name}, {name_rows(places + first_row)}: there are more cells than the {width} "
+        f"column names in row {first_row - 1}, so values may be in the wrong columns. Name every "
+        f"column, and put quotation marks around any cell that holds {separator!r}."
     )
     may_be_notes = (filled[: places[0]] == 0).any() and len(filled) - places[0] <= FOOTER_ROWS
     if not may_be_notes:

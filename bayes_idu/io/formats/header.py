@@ -40,7 +40,10 @@ def is_value(text: str) -> bool:
 def find_header(head: Sequence[Row], source: Source) -> Header:
     """Find the header among a table's first rows of trimmed text."""
     if source.header and not any(map(any, head[source.header - 1 : source.header])):
-        raise InputError(f"{source.name}: header names an empty row. Name that of the columns.")
+        raise InputError(
+            f"{source.name}: the option `header` points to an empty row. Give the number of the "
+            "row that holds the column names."
+        )
     at = source.header - 1 if source.header else _fullest_names(head, source.name)
     width = max(map(len, head[max(at - 1, 0) : at + 2]))
     rows = [[*row, *[""] * (width - len(row))][:width] for row in head]

@@ -28,8 +28,9 @@ def read(content: bytes, name: str) -> RawTable:
         rows.append(line)
         if not _RECORD.fullmatch(record) or len(records[-1]) != len(records[0]):
             raise InputError(
-                f"{name}, row {line}: not a record like the first. MARK's format has a history of "
-                "0 and 1, the same count of numbers in every record, and a semicolon."
+                f"{name}, row {line}: this record does not have the same form as the first. In "
+                "MARK's format, each record has a capture history of 0 and 1, then the same "
+                "number of values, then a semicolon. Correct the record."
             )
     numbers = len(records[0]) - 1
     names = [f"frequency {at + 1}" for at in range(numbers)] if numbers > 1 else ["count"]

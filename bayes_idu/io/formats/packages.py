@@ -48,8 +48,8 @@ def kind_of(content: bytes) -> str | None:
 def refuse_dbase(content: bytes, name: str) -> None:
     if _DBASE.match(content):
         raise InputError(
-            f"{name} is a dBase file, and those are not read. Save it as CSV, with LibreOffice or "
-            "with R's foreign::read.dbf; for the .dbc files of DATASUS, with R's read.dbc."
+            f"{name} is a dBase file, which cannot be read. Convert it to CSV with LibreOffice or "
+            "with R's foreign::read.dbf. For the .dbc files of DATASUS, use R's read.dbc."
         )
 
 
@@ -60,12 +60,16 @@ def read(content: bytes, source: Source, kind: str) -> RawTable:
         library = import_module("rdata" if package == "R" else "pyreadstat")
     except ImportError:
         raise InputError(
-            f"{source.name} is in {package} format, which needs an extra. In the clone of "
-            f'bayes-idu, run: pip install ".[{_EXTRAS[package]}]". Or save the table as CSV.'
+            f"{source.name} is in {package} format, which needs an optional library that is not "
+            f'installed. In your clone of bayes-idu, run: pip install ".[{_EXTRAS[package]}]". Or '
+            "save the table as CSV."
         ) from None
     reader = read_r if package == "R" else _by_readstat
     frame = reader(library, content, source, kind)
-    note = f"{source.name} was read with its value labels. Codes declared missing count as empty."
+    note = (
+        f"{source.name} was read with its value labels in place of the codes. Codes that the file "
+        "declares as missing are read as empty cells."
+    )
     return replace(from_frame(frame, source.name), notes=() if package == "SAS" else (note,))
 
 

@@ -80,7 +80,10 @@ def _unzip(content: bytes, name: str) -> bytes:
         return content
     members = [member for member in archive.infolist() if is_payload(member)]
     if len(members) != 1:
-        raise InputError(f"{name} holds {len(members)} files. Unpack it and name one of them.")
+        raise InputError(
+            f"{name} holds {len(members)} files, but only an archive with one file can be read. "
+            "Unpack it, and name the file with the table in the study."
+        )
     return read_member(archive, members[0], name)
 
 

@@ -51,7 +51,10 @@ def read_r(rdata: Any, content: bytes, source: Source, kind: str) -> pd.DataFram
     objects = list(found.values()) if isinstance(found, dict) else [found]
     frames = [frame for frame in objects if isinstance(frame, pd.DataFrame)]
     if len(frames) != 1:
-        raise InputError(f"{name} holds {len(frames)} data frames. Save just one, with saveRDS().")
+        raise InputError(
+            f"{name} holds {len(frames)} data frames, but it must hold exactly one. Save the "
+            "table by itself with saveRDS()."
+        )
     limits.check_shape(name, *frames[0].shape)
     frame = frames[0].astype(object).where(frames[0].notna(), None)
     return frame.rename(columns=lambda column: str(column).partition(_REPEATED)[0])

@@ -90,8 +90,9 @@ def read(
     for series, frame in frames.items():
         if set(frame.columns) != set(diagnoses.columns):
             raise InputError(
-                f"{source.name}: {series} has the populations {listed(frame.columns)}, but HIV has "
-                f"{listed(diagnoses.columns)}. Give every file the same columns."
+                f"{source.name}: the file {series} has the populations {listed(frame.columns)}, "
+                f"but the file HIV has {listed(diagnoses.columns)}. Give every file the same "
+                "columns."
             )
     first_year = min(frame.index.min() for frame in frames.values())
     earlier = range(first_year, diagnoses.index.min())
@@ -131,7 +132,8 @@ def _files_by_series(names: Sequence[str], within: str) -> dict[str, str]:
     if absent := [series for series in _NEEDED if series not in found]:
         raise InputError(
             f"{within} looks like the input of ECDC's HIV Modelling Tool, but has no file for "
-            f"{listed(absent)}. Add each, as {absent[0]}.csv."
+            f"{listed(absent)}. Add a file for each missing series, with a name such as "
+            f"{absent[0]}.csv."
         )
     return {series: found[series][0] for series in SERIES if series in found}
 
@@ -146,8 +148,8 @@ def _by_year(raw: RawTable, name: str) -> pd.DataFrame:
     has_layout = len(populations) == len(set(populations)) > 0
     if not has_layout or not cells.iloc[:, 0].str.fullmatch(r"(19|20)\d\d").all():
         raise InputError(
-            f"{name}: the file needs a year in the first cell of each row, and a further column "
-            "with a name of its own for each population. Remove anything else from it."
+            f"{name}: the file needs a year in the first cell of each row, and then one column "
+            "for each population, each with a different name. Remove anything else from the file."
         )
     years = cells.iloc[:, 0].astype(int)
     if years.duplicated().any():
@@ -163,8 +165,11 @@ def _notes(files: SeriesFiles, frames: Mapping[str, pd.DataFrame], name: str) ->
     years = set().union(*(frame.index for frame in frames.values()))
     last_year = frames["HIV"].index.max()
     if max(years) > last_year:
-        notes.append(f"The years after {last_year} are not used, as HIV has no diagnoses for them.")
+        notes.append(
+            f"The years after {last_year} are not used, because the file HIV has no diagnoses for "
+            "them."
+        )
     used = {year for year in years if year <= last_year}
     if short := [series for series, frame in frames.items() if used - set(frame.index)]:
-        notes.append(f"The years that {listed(short)} do not have are read as 0.")
+        notes.append(f"Years that are missing from {listed(short)} are read as 0.")
     return notes

@@ -49,7 +49,9 @@ def read(content: bytes, source: Source) -> RawTable:
             "Open it and save it again without a password, or as CSV."
         ) from None
     unseen = survey.sheets.get(sheet.name, SheetSurvey())
-    notes = (f"The sheet '{sheet.name}' of {name} was read.",) * (len(book.sheet_names) > 1)
+    notes: tuple[str, ...] = ()
+    if len(book.sheet_names) > 1:
+        notes = (f"The sheet '{sheet.name}' of {name} was read.",)
     notes += _account_for_formulas(rows, unseen, name)
     header = find_header([[as_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]], source)
     limits.check_shape(name, len(rows), len(header.names))
@@ -68,15 +70,19 @@ def _account_for_formulas(rows: list[list[Any]], unseen: SheetSurvey, name: str)
     """Refuse formulas without a value. Make error cells empty, and return a note of them."""
     if unseen.uncomputed:
         raise InputError(
-            f"{name}, {_name_cells(unseen.uncomputed)}: a formula without a stored value, as when "
-            "a program wrote the workbook. Open it in a spreadsheet and save it again."
+            f"{name}, {_name_cells(unseen.uncomputed)}: a formula has no stored value, which "
+            "happens when a program wrote the workbook. Open the workbook in a spreadsheet "
+            "program and save it again."
         )
     for row, column in unseen.errors:
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = ""
     if not unseen.errors:
         return ()
-    return (f"{name}, {_name_cells(unseen.errors)}: an error such as #N/A, which counts as empty.",)
+    return (
+        f"{name}, {_name_cells(unseen.errors)}: a spreadsheet error such as #N/A is read as an "
+        "empty cell.",
+    )
 
 
 def _name_cells(places: list[Place]) -> str:
@@ -97,13 +103,13 @@ def _choose(book: Any, source: Source) -> Any:
     tables = [sheet for sheet in filled if sheet.height > 1 and sheet.width > 1] or filled
     if len(tables) > 1:
         offers = [
-            f"If the table is on '{sheet.name}', write\n{source.line(sheet=sheet.name)}"
+            f"If the table is on the sheet '{sheet.name}', write\n{source.line(sheet=sheet.name)}"
             for sheet in tables[:MOST_SHEETS_OFFERED]
         ]
         raise InputError(
             f"{source.name} has tables on several sheets: "
-            f"{', '.join(repr(sheet.name) for sheet in tables)}. "
-            "Choose one with the table's option sheet.\n" + "\n".join(offers)
+            f"{', '.join(repr(sheet.name) for sheet in tables)}. Choose one with the table's "
+            "option `sheet`.\n" + "\n".join(offers)
         )
     return tables[0] if tables else book.get_sheet_by_index(0)
 
@@ -116,8 +122,8 @@ def _named(names: list[str], source: Source) -> str:
         if fold(name) == fold(str(wanted)):
             return name
     raise InputError(
-        f"{source.name} has no sheet {wanted!r}. Give one of {', '.join(map(repr, names))}, "
-        "or its number counting from 1."
+        f"{source.name} has no sheet {wanted!r}. Give one of {', '.join(map(repr, names))}, or "
+        "the number of the sheet, counting from 1."
     )
 
 

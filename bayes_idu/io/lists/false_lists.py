@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from bayes_idu.check import Check
-from bayes_idu.io.faults import listed
+from bayes_idu.io.faults import listed, name_columns
 from bayes_idu.io.formats.header import is_value
 from bayes_idu.io.lists.period_names import in_order_of_time
 from bayes_idu.io.source import as_toml
@@ -46,21 +46,31 @@ def ask_if_lists(
     """`odd` are those of the columns `names` that may be no list or period."""
     line = f"periods = {as_toml(in_order_of_time(names))}  # under [data]"
     line = f"lists = {as_toml(names)}  # under [model]" if occasion == "list" else line
-    answers: list[Answer] = [(f"If it is a {occasion}", line)]
-    answers.insert(0 if left_out else 1, (f"If it is no {occasion}", {"unused": odd}))
-    taken = f"is taken for {'no' if left_out else 'a'} {occasion}"
-    table.reading.doubt(f"{finding}, and it {taken}.", *answers)
+    subject = listed(odd) if len(odd) == 1 else f"each of {listed(odd)}"
+    answers: list[Answer] = [(f"If {subject} is a {occasion}", line)]
+    answers.insert(0 if left_out else 1, (f"If {subject} is not a {occasion}", {"unused": odd}))
+    taken = "was not read" if left_out else "was read"
+    table.reading.doubt(
+        f"{finding}. {subject[0].upper()}{subject[1:]} {taken} as a {occasion}.", *answers
+    )
 
 
 def without_constants(marks: Marks) -> tuple[Marks, Check]:
     """A column of ones would say that nobody was missed. Mostly it is something else, as a wave."""
-    check = Check("holds_everyone", "Complete lists", "Those that hold everyone seen.")
+    check = Check(
+        "holds_everyone",
+        "Complete lists",
+        "The number of lists or periods that include everyone who was seen.",
+    )
     full = marks.flags.all(axis=0)
     if not full.any():
         return marks, check
-    finding = f"Everyone who was seen is in {listed(marks.named(full))}"
+    finding = f"everyone who was seen is marked in {name_columns(marks.named(full))}"
     is_spare = (~full).sum() >= marks.fewest and marks.flags[:, ~full].any(axis=1).all()
-    problem = f"{finding}. If the others were drawn from it, the size is far too low."
+    problem = (
+        f"Everyone who was seen is in {listed(marks.named(full))}. If the other {marks.occasion}s "
+        "could only record people who were already there, the estimated size is far too low."
+    )
     kept = marks.ask(finding, full, left_out=bool(is_spare))
     return kept, check if is_spare else check.warn_if(True, int(full.sum()), 0, problem)
 
@@ -73,7 +83,10 @@ def without_traits(marks: Marks) -> tuple[Marks, Check]:
     in_digits = np.array([all(map(is_value, own)) for own in texts])
     traits = nobody_alone & ~in_digits
     if traits.any() and in_digits.sum() >= marks.fewest:
-        finding = f"Nobody is in {listed(marks.named(traits))} alone"
+        finding = (
+            f"nobody appears only in {name_columns(marks.named(traits))}, which suggests a "
+            "characteristic such as sex or a test result"
+        )
         return without_traits(marks.ask(finding, traits, left_out=True))
     # A trait is about as common among those on one list as among all.
     share = people @ flags / max(people.sum(), 1)
@@ -81,9 +94,19 @@ def without_traits(marks: Marks) -> tuple[Marks, Check]:
     having_it = people @ (flags & on_one_other)
     common = having_it >= np.maximum(0.5 * share * (people @ on_one_other), MANY)
     doubtful = nobody_alone & common & (share < 1)
-    finding = f"Nobody is in {listed(marks.named(doubtful))} alone, though many are in it"
+    columns = name_columns(marks.named(doubtful))
+    finding = f"many people are marked in {columns}, but nobody appears only there"
     if doubtful.any():
         marks.ask(finding, doubtful, left_out=False)
-    problem = f"{finding}. If it describes people, as sex or a test result does, the size is wrong."
-    check = Check("nobody_alone", "Nested lists", "Lists or periods in which nobody is alone.")
+    problem = (
+        f"Many people are marked in {columns}, but nobody appears only there. If such a column "
+        f"describes people, as sex or a test result does, it is not a {marks.occasion}, and the "
+        "estimated size is wrong."
+    )
+    check = Check(
+        "nobody_alone",
+        "Nested lists",
+        "The number of lists or periods that include many people, all of whom also appear in "
+        "another.",
+    )
     return marks, check.warn_if(bool(doubtful.any()), int(doubtful.sum()), 0, problem)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_idu.io.faults import Fault, listed, refusal
+from bayes_idu.io.faults import Fault, name_columns, refusal
 from bayes_idu.io.table.headings import is_called_count, is_surely_count
 from bayes_idu.io.table.shape import repeats_in
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import NO, YES, fold, folded
 
 MARKS = folded("x, ×, ✓, ✔, √, +, х")
-ACCEPTED = "0 and 1, no and yes in the usual languages, or a mark such as x and an empty cell"
+ACCEPTED = "0 and 1; no and yes in a common language; or an empty cell and a mark such as x"
 
 
 def flag_columns(table: Table, apart: Sequence[str | None] = ()) -> list[str]:
@@ -26,7 +26,7 @@ def flag_columns(table: Table, apart: Sequence[str | None] = ()) -> list[str]:
 def read_flags(table: Table, column: str) -> np.ndarray:
     yes, no = _yes_and_no(table, column)
     if (unread := ~yes & ~no).any():
-        remedy = f"Write one of these throughout: {ACCEPTED}"
+        remedy = f"Use one of these codings in the whole column: {ACCEPTED}"
         raise refusal(table.name, table.rows, [Fault(column, unread, "neither 0 nor 1", remedy)])
     return yes
 
@@ -49,8 +49,8 @@ def other_codes(table: Table, columns: Sequence[str]) -> str:
     source = table.source
     line = source.line(yes=[*(source.yes or ()), yes], no=[*(source.no or ()), no])
     return (
-        f"In {listed(alike)} the values are '{codes[0]}' and '{codes[1]}', where these are "
-        f"accepted: {ACCEPTED}. If '{yes}' means yes, write\n{line}"
+        f"In {name_columns(alike)}, the values are '{codes[0]}' and '{codes[1]}', but only these "
+        f"codings are recognised: {ACCEPTED}. If '{yes}' means yes, write\n{line}"
     )
 
 

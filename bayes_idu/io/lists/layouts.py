@@ -51,14 +51,18 @@ def _split_histories(table: Table, column: str, occasion: str) -> Table:
     length = max(map(len, texts))
     short = cells.spread([len(text) < length for text in texts], bool)
     if short.any() and any(text.startswith("0") and len(text) > 1 for text in texts):
-        cause = "a history that is shorter than the others"
-        table.refuse(column, short, cause, f"Give it a 0 or 1 for every {occasion}")
+        cause = "the capture history is shorter than the others"
+        table.refuse(column, short, cause, f"Give each history a 0 or a 1 for every {occasion}")
     digits = zip(*(text.zfill(length) for text in texts), strict=True)
     columns = {
         f"{occasion}_{at}": Column.from_labels(own, cells.codes) for at, own in enumerate(digits, 1)
     }
     note = f"The digits of '{column}' are read as {occasion}_1 to {occasion}_{length}."
-    note += " Short ones have lost their first zeros, as in a spreadsheet." * bool(short.any())
+    if short.any():
+        note += (
+            " Shorter histories are assumed to have lost their leading zeros, as happens in a "
+            "spreadsheet."
+        )
     table.note(note)
     return table.without([column, *columns]).with_columns(columns)
 
@@ -81,19 +85,24 @@ def _source_column(table: Table, person: str, others: Sequence[str], occasion: s
 def _pivoted(table: Table, identifier: str, source: str, strata: Sequence[str]) -> Table:
     for name in (identifier, source):
         if (empty := table.column(name).where(is_missing)).any():
-            table.refuse(name, empty, "no value", "Fill it in")
+            table.refuse(
+                name,
+                empty,
+                "no value",
+                "Fill in the value, because each row must name a person and a source",
+            )
     if counts := table.find(table.source.count or "count"):
         raise InputError(
-            f"{table.name} has a column '{counts}', but a row for each person and source has no "
-            "counts. Remove the column."
+            f"{table.name} has one row for each person and source, so its column of counts, "
+            f"'{counts}', cannot be used. Remove that column."
         )
     person, first = people_of_rows(table, identifier, strata)
     sources = table.column(source)
     occasion = cells_of(table, [source])
     rows = np.bincount(occasion)[occasion]
     if (rare := (rows < SMALLEST_SHOWN) & (rows < STRAY * len(table))).any():
-        remedy = "Spell it as the other rows do, or if it is a source of its own, remove its rows"
-        table.refuse(source, rare, "a source that hardly anyone is on", remedy)
+        remedy = "If the name is misspelt, correct it. If it is a separate source, remove its rows"
+        table.refuse(source, rare, "very few rows name this source", remedy)
     names = [
         sources.labels[code] for code in sources.codes[np.unique(occasion, return_index=True)[1]]
     ]
@@ -103,7 +112,10 @@ def _pivoted(table: Table, identifier: str, source: str, strata: Sequence[str]) 
     columns = {
         name: Column.from_labels(["0", "1"], own) for name, own in zip(names, flags.T, strict=True)
     }
-    note = f"{table.name} has a row for each person, by '{identifier}', and each '{source}'."
+    note = (
+        f"{table.name} is read as one row for each person and source. The column '{identifier}' "
+        f"identifies the person, and '{source}' names the source."
+    )
     table.note(note)
     table.note_unused([identifier, source, *strata, *saying_so])
     return table.without(set(table.columns) - set(strata)).subset(first).with_columns(columns)
@@ -121,8 +133,10 @@ def _presence(table: Table, person: np.ndarray, source: str) -> tuple[np.ndarray
             continue  # it describes the person
         if pairs < (person.max() + 1) * table.column(source).level_count:
             raise InputError(
-                f"{table.name}: '{name}' differs between a person's rows, and may say whether they "
-                f"are on the '{source}'. If it does, remove the rows that say no. Then remove it."
+                f"{table.name}: the column '{name}' differs between the rows of one person, so it "
+                f"may say whether the person was recorded by the source in '{source}'. If it "
+                "does, remove the rows that say no. In either case, then remove the column "
+                f"'{name}'."
             )
         return on, [name]
     return np.ones(len(table), dtype=bool), []

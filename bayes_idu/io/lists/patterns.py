@@ -11,7 +11,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counting import read_counted
 from bayes_idu.io.counts.long_form import with_groups_down
 from bayes_idu.io.counts.verifying.overlaps import ask_about_groups
-from bayes_idu.io.faults import listed
+from bayes_idu.io.faults import listed, name_columns
 from bayes_idu.io.lists.false_lists import Marks, ask_if_lists, without_constants, without_traits
 from bayes_idu.io.lists.flags import (
     flag_columns,
@@ -68,7 +68,10 @@ def read_patterns(
     chosen = [table.require(name) for name in wanted]
     not_flags = [*apart, identifier, table.find(table.source.count or "count")]
     if both := set(chosen) & set(not_flags):
-        raise InputError(f"'{both.pop()}' is a stratum or the count, and no {occasion}. Remove it.")
+        raise InputError(
+            f"'{both.pop()}' is named as a {occasion}, but that column holds the strata, the "
+            f"identifiers or the counts. Remove it from the {occasion}s in the study."
+        )
     names = list(dict.fromkeys([*chosen, *flag_columns(table, not_flags)]))
     if len(names) < 2:
         raise _too_few(table, occasion, names, not_flags)
@@ -110,7 +113,11 @@ def _without_further_counts(
             continue
         if not read_flags(table, name).any():
             continue
-        finding = f"'{name}' tells no two rows apart, as a further count would not"
+        finding = (
+            f"the column '{name}' holds only 0 and 1, but the other columns already give each row "
+            "a different pattern. It may therefore be a further count, such as the number of "
+            f"deaths, and not a {occasion}"
+        )
         stands_apart = table.columns.index(name) > table.columns.index(others[-1]) + 1
         ask_if_lists(table, occasion, finding, names, [name], stands_apart)
         if stands_apart:
@@ -126,7 +133,9 @@ def _one_row_a_person(
     strata: Sequence[str],
 ) -> tuple[Table, np.ndarray, Check]:
     """Merge the rows that share an identifier."""
-    check = Check("repeated_identifiers", "Duplicates", "Identifiers that occur more than once.")
+    check = Check(
+        "repeated_identifiers", "Duplicates", "Whether any identifier occurs in more than one row."
+    )
     if identifier is None:
         _ask_about_identifiers(table, used)
         return table, flags, check
@@ -139,15 +148,28 @@ def _one_row_a_person(
     unlike = flags.sum(axis=1).max() > 1 and restarts_each_year(table, identifier)
     if unlike and not table.source.id:
         table.reading.doubt(
-            f"the numbers in '{identifier}' start anew each year.",
-            ("If each row is another person, as it is read", {"id": ""}),
-            ("If rows that share one are one person", {"id": identifier, "repeated": "last"}),
+            f"the numbers in '{identifier}' start again from 1 each year, so they do not seem to "
+            "identify people. Each row was read as a different person.",
+            ("If each row is a different person", {"id": ""}),
+            (
+                f"If rows with the same value in '{identifier}' are one person",
+                {"id": identifier, "repeated": "last"},
+            ),
         )
         return table, flags, check
-    ask_about_repeats(table, identifier, "their rows are merged", bool(table.source.id), unlike)
+    ask_about_repeats(
+        table,
+        identifier,
+        "the rows with the same identifier are merged into one person",
+        bool(table.source.id),
+        unlike,
+    )
     kept = np.isin(np.arange(len(table)), first)
-    table.note("merged into earlier rows.", ~kept)
-    problem = f"Identifiers repeat in '{identifier}'. If people share one, too few are counted."
+    table.note("merged into an earlier row with the same identifier.", ~kept)
+    problem = (
+        f"Identifiers repeat in '{identifier}', and rows with the same identifier were merged. If "
+        "different people share an identifier, too few people are counted."
+    )
     is_open = not table.source.id and not table.source.total
     return table.subset(kept), merged, check.warn_if(is_open, 1, 0, problem)
 
@@ -163,8 +185,12 @@ def _ask_about_identifiers(table: Table, used: Sequence[str | None]) -> None:
     if all(map(_DATE.match, texts)) or all(t.isdecimal() and 10 <= int(t) < 100 for t in texts):
         return  # days or ages
     if 0.6 * rows <= len(np.unique(cells.levels[filled])) < filled.sum():
-        finding = f"'{name}' may be an identifier, and some of its values repeat."
-        one, apart = "If rows that share one are one person", "If each row is another person"
+        finding = (
+            f"the column '{name}' may be an identifier, and some of its values repeat. One person "
+            "may therefore have several rows."
+        )
+        one = f"If rows with the same value in '{name}' are one person"
+        apart = "If each row is a different person"
         raise InputError(table.reading.question(finding, (one, {"id": name}), (apart, {"id": ""})))
 
 
@@ -178,7 +204,10 @@ def _without_unknown_cell(table: Table, names: list[str]) -> Table:
     unknown = on_none & table.column(counts).where(is_missing)
     if not unknown.any() or unknown.all():
         return table
-    table.note("left out as the cell that is to be estimated.", unknown)
+    table.note(
+        "left out, because the number of people who were never seen is what the method estimates.",
+        unknown,
+    )
     return table.subset(~unknown)
 
 
@@ -186,13 +215,16 @@ def _too_few(
     table: Table, occasion: str, names: list[str], apart: Sequence[str | None]
 ) -> InputError:
     if table.lacks_header():
-        return InputError(f"{table.name}: {table.inventory()} Add one.")
+        return InputError(f"{table.name}: {table.inventory()} Add that row.")
     others = [name for name in table.distinct_columns if name not in (*names, *apart)]
     codes = other_codes(table, others) if len(others) + len(names) > 1 and len(table) > 2 else ""
+    found = "1 column" if len(names) == 1 else f"{len(names)} columns"
     return InputError(
-        f"{table.name} has {len(names)} column{'s' * (len(names) != 1)} of 0 and 1, which is too "
-        f"few. {table.inventory()} These layouts are read: {LAYOUTS.format(occasion)}. "
-        f"{codes}".strip()
+        (
+            f"{table.name} has {found} of 0 and 1, but at least 2 {occasion}s are needed. "
+            f"{table.inventory()} The table can have any of these layouts: "
+            f"{LAYOUTS.format(occasion)}. {codes}"
+        ).strip()
     )
 
 
@@ -205,13 +237,17 @@ def _refuse_unseen(
     unused = [name for name in table.distinct_columns if name not in used]
     marking = [name for name in unused if table.column(name).take(unseen).where(bool).all()]
     alike = [name for name in marking if table.column(name).take(unseen).level_count == 1]
-    remedy = "Remove the row: their number is the estimate"
+    remedy = "Remove such rows, because the method estimates the number of these people"
     if reverse := reversed_codes(table, names):
         remedy = reverse
     elif marking:
         remedy = (
-            f"If {listed(alike or marking)} is a further {occasion}, write it as 0 and 1. "
-            f"Remove the rows only if their people are in none. {other_codes(table, alike)}"
+            f"A further {occasion} may be recorded in {name_columns(alike or marking)}. In that "
+            "case, recode it as 0 and 1. Remove the rows only if their people appear in no "
+            f"{occasion}. {other_codes(table, alike)}"
         ).strip()
-    cause = "0 here and in every other 0/1 column, but people never seen cannot be counted"
+    cause = (
+        f"this column and every other {occasion} hold 0, but people who were never seen cannot be "
+        "counted"
+    )
     table.refuse(names[0], unseen, cause, remedy)

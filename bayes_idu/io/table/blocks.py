@@ -105,16 +105,20 @@ def _widened(table: Table, blocks: int) -> Table:
     if has_caption and table.source.blocks is None:
         further = [column.name for column in named[len(whole.named) :]]
         table.reading.doubt(
-            "a later block has words of its own above it or in its corner.",
-            ("If it goes on with figures of the same kind", {"blocks": blocks}),
-            ("If only the first block is to be read", {"blocks": blocks, "unused": further}),
+            "the table is printed in several blocks, and a later block has its own caption or "
+            "corner label. That block may therefore hold a different measure.",
+            ("If all the blocks hold figures of the same kind", {"blocks": blocks}),
+            ("If you want only the first block", {"blocks": blocks, "unused": further}),
         )
     return replace(whole, named=named)
 
 
 def _refuse(table: Table, blocks: int) -> NoReturn:
     finding = (
-        f"to be read as {blocks} blocks, it needs the same rows under each row of years, or "
-        "the same columns side by side. Make them alike in the file."
+        f"the table cannot be read as {blocks} blocks. Blocks that are below each other need the "
+        "same rows, and blocks that are side by side need the same columns. Correct the blocks in "
+        "the file."
     )
-    raise InputError(table.reading.question(finding, ("If it is one block", {"blocks": 1})))
+    raise InputError(
+        table.reading.question(finding, ("If the table is a single block", {"blocks": 1}))
+    )

@@ -92,19 +92,24 @@ def day_zero_of(table: Table, columns: Sequence[str]) -> datetime.date:
         return table.file.day_zero or EXCEL_DAY_ZERO
     for name, found in serials.items():
         if found and all(BUDDHIST_ERA + 1900 < number < BUDDHIST_ERA + 2100 for number in found):
-            remedy = f"Subtract {BUDDHIST_ERA} from each"
+            remedy = f"If they are, subtract {BUDDHIST_ERA} from each year"
             rows = table.column(name).where(lambda text: _serials([text]))
-            table.refuse(name, rows, "these may be years of the Buddhist era", remedy)
+            table.refuse(name, rows, "the values may be years of the Buddhist era", remedy)
         doubtful = table.column(name).where(
             lambda text: 0 < max(_serials([text]), default=0) <= too_large
         )
         if found and doubtful.mean() > 0.5 * (~table.column(name).where(is_empty_date)).mean():
             remedy = (
-                'Give the day that is number 0: "1960-01-01" for SAS and Stata, "1970-01-01" for '
-                f'R, "{EXCEL_DAY_ZERO}" for Excel. For days since 1960, write\n'
-                f"{table.source.line(day_zero=SAS_DAY_ZERO.isoformat())}"
+                'Give the date from which the days are counted: "1960-01-01" for SAS and Stata, '
+                f'"1970-01-01" for R, or "{EXCEL_DAY_ZERO}" for Excel. If the dates are days '
+                f"since 1960, write\n{table.source.line(day_zero=SAS_DAY_ZERO.isoformat())}"
             )
-            table.refuse(name, doubtful, "these may be days since 1960, 1970 or 1900", remedy)
+            table.refuse(
+                name,
+                doubtful,
+                "the dates are plain numbers, which may be days since 1960, 1970 or 1900",
+                remedy,
+            )
     return table.file.day_zero or EXCEL_DAY_ZERO
 
 
@@ -145,7 +150,10 @@ def read_dates(
         cells.spread([any(r.year < 100 for r in way) for way in ways], bool),
         [
             Fault(
-                column, unread, "not a date", "Write it as 2010 or 2010-03-17, or leave it empty"
+                column,
+                unread,
+                "not a date",
+                "Write the date as 2010 or 2010-03-17, or leave the cell empty",
             ),
             Fault(column, unclear, *_unclear(table)),
             Fault(column, impossible, *_impossible(table, earliest, latest)),
@@ -158,8 +166,8 @@ def _refuse_periods(table: Table, column: str) -> None:
     cells = table.column(column)
     periods = [text for text in periods_among(cells.labels) if readings(text, EXCEL_DAY_ZERO)]
     if periods:
-        remedy = "Give the year itself, or leave it empty"
-        table.refuse(column, cells.holds(*periods), "several years in one cell", remedy)
+        remedy = "Give a single year, or leave the cell empty"
+        table.refuse(column, cells.holds(*periods), "the cell holds several years", remedy)
 
 
 def readings(text: str, day_zero: datetime.date, in_days: bool = False) -> list[PossibleDate]:
@@ -279,8 +287,9 @@ def _unclear(table: Table) -> tuple[str, str]:
         for order in DATE_ORDERS
     )
     return (
-        "the year has two digits and could stand first or last",
-        f"Write it with four digits, or give the order in the study.\n{offers}",
+        "the year has two digits, so it could be the first or the last part of the date",
+        "Write the year with four digits, or give the order of day, month and year in the study.\n"
+        f"{offers}",
     )
 
 
@@ -288,5 +297,6 @@ def _impossible(table: Table, earliest: int, latest: int) -> tuple[str, str]:
     order = f' with dates = "{table.source.dates}"' if table.source.dates else ""
     return (
         f"not a date from {earliest} to {latest}{order}",
-        "Correct it, with a year of four digits, or leave it empty if it is unknown",
+        "Correct the date, and write its year with four digits. Leave the cell empty if the date "
+        "is unknown",
     )

@@ -18,7 +18,7 @@ def with_labels_filled(table: Table, used: Sequence[str], figures: str) -> Table
 
 def filled_down_with_a_note(table: Table, names: Sequence[str]) -> Table:
     if names:
-        table.note(f"An empty cell in {listed(names)} takes the label above it.")
+        table.note(f"An empty cell in {listed(names)} is read as repeating the label above it.")
     return table.filled_down(names)
 
 

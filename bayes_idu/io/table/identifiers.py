@@ -57,13 +57,14 @@ def ask_about_repeats(table: Table, header: str, rule: str, is_stated: bool, unl
         return
     is_role = is_stated and table.source.id is None
     table.reading.doubt(
-        f"identifiers repeat in '{header}', and {rule}.",
+        f"identifiers repeat in the column '{header}', and {rule}.",
         (
-            "If rows that share one are one person",
+            f"If rows with the same value in '{header}' are one person",
             {"id": header, "repeated": "last" if unlike else None},
         ),
         (
-            "If each row is another person, as when they start anew each year",
+            f"If each row is a different person (for example, because the numbers in '{header}' "
+            "start again each year)",
             'id = ""  # under [data.columns]' if is_role else {"id": ""},
         ),
         refuse=unlike and (restarts_each_year(table, header) or not is_stated),
@@ -96,13 +97,20 @@ def people_of_rows(
     if (
         padded := cells.where(lambda t: t.isdecimal() and t[0] == "0" and t.lstrip("0") in held)
     ).any():
-        cause = "another row has the same identifier without its first zeros"
-        table.refuse(identifier, padded, cause, f"Write them alike, {remedy}")
+        cause = "another row has the same identifier without its leading zeros"
+        table.refuse(
+            identifier,
+            padded,
+            cause,
+            f"Write each person's identifier in the same way in every row, {remedy}",
+        )
     for name in constant:
         levels = table.column(name).levels
         if (differs := levels != levels[first[person]]).any():
-            cause = "the same identifier has another value in an earlier row"
-            table.refuse(name, differs, cause, f"Give each person one value, {remedy}")
+            cause = "an earlier row with the same identifier has a different value"
+            table.refuse(
+                name, differs, cause, f"Give each person the same value in all their rows, {remedy}"
+            )
     return person, first
 
 
@@ -127,11 +135,15 @@ def refuse_false_repeats(
     if further_rows.max(initial=0) >= MOST_ROWS_A_PERSON:
         shared = np.isin(person, values[further_rows >= MOST_ROWS_A_PERSON])
         cause = (
-            f"more than {MOST_ROWS_A_PERSON} rows share one identifier, so it is not one person's"
+            f"more than {MOST_ROWS_A_PERSON} rows share one identifier, which is too many for one "
+            "person"
         )
         table.refuse(header, shared, cause, f"Empty these cells, {remedy}")
 
 
 def _or_no_identifier(table: Table) -> str:
     line = table.source.line(id="")
-    return f"or say that they are no identifiers. If each row is another person, write\n{line}"
+    return (
+        "or state that the table has no identifiers. If each row is a different person, write\n"
+        f"{line}"
+    )

@@ -39,7 +39,7 @@ def without_margins(table: Table) -> Table:
     for row, refusal in table.file.overlong.items():
         if row not in table.rows[footer]:
             raise InputError(refusal)
-    table.note("left out as the column names again.", again)
+    table.note("left out as a repeat of the column names.", again)
     table.note("left out as a note.", footer)
     footnotes = [table.named[0].cells().at(row) for row in np.flatnonzero(footer)]
     file = replace(table.file, title=" ".join([table.file.title, *footnotes]).strip())

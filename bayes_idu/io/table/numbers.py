@@ -15,8 +15,8 @@ MARKS = (".", ",")
 LABELS_JUDGED = 200
 _ONE_NUMBER = "Write one number, without words or units"
 _GET_IT = (
-    "Get the number from the table's publisher, or use a table with fewer splits. To drop the "
-    "row or write 0 would bias the estimate"
+    "Get the number from the table's publisher, or use a table with fewer subgroups. Dropping the "
+    "row or writing 0 would bias the estimate"
 )
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d|(19|20)\d\d\.\d\d?")
@@ -107,11 +107,23 @@ def read_column(
     values[unread | doubtful] = np.nan
     signs = ", ".join(sorted(set(cells.take(withheld).labels))[:3])
     stated = f' with the decimal mark "{source.decimal}"' if source.decimal else ""
-    marks = "\n".join(f"If decimals follow '{m}', write\n{source.line(decimal=m)}" for m in MARKS)
+    marks = "\n".join(
+        f"If decimals follow '{m}', as in 0{m}5, write\n{source.line(decimal=m)}" for m in MARKS
+    )
     return values, [
         Fault(name, unread & ~withheld, f"not a number{stated}", _ONE_NUMBER),
-        Fault(name, withheld, f"a suppressed cell ({signs}), whose number was withheld", _GET_IT),
-        Fault(name, doubtful, "a mark before three digits may be for decimals or thousands", marks),
+        Fault(
+            name,
+            withheld,
+            f"a suppressed cell ({signs}), whose number the publisher has withheld",
+            _GET_IT,
+        ),
+        Fault(
+            name,
+            doubtful,
+            "a point or comma before three digits could mark either decimals or thousands",
+            marks,
+        ),
     ]
 
 

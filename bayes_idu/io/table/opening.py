@@ -129,13 +129,18 @@ def _with_sections(table: Table, headings: Sequence[str]) -> Table:
     cells = table.named[0].cells()
     if absent := [text for text in headings if not cells.holds(text).any()]:
         raise InputError(
-            f"{table.name}: sections names '{absent[0]}', which starts no row. Remove it."
+            f"{table.name}: the option `sections` names '{absent[0]}', but no row has that label "
+            "in its first column. Correct its spelling, or remove it from the option."
         )
     heads = cells.holds(*headings)
     above = np.maximum.accumulate(np.where(heads, np.arange(len(table)), -1))
     codes = np.append(cells.codes, len(cells.labels))[above]
     section = NamedColumn(SECTION, lambda: Column.from_labels([*cells.labels, ""], codes))
-    table.note(f"headings, read as '{SECTION}'.", heads)
+    table.note(
+        "read as section headings. The rows below each heading get its label in a new column, "
+        f"'{SECTION}'.",
+        heads,
+    )
     return replace(table, named=[section, *table.named]).subset(~heads)
 
 
@@ -144,10 +149,19 @@ def _rows_holding(table: Table, name: str, wanted: Sequence[str]) -> Table:
     cells = table.column(name)
     for value in wanted:
         if not cells.holds(value).any():
-            raise InputError(f"{table.name}: where names '{value}', which '{name}' does not hold.")
+            raise InputError(
+                f"{table.name}: the option `where` asks for rows with '{value}' in the column "
+                f"'{name}', but there are none. Check the spelling of the value."
+            )
     if not wanted:
-        raise InputError(f"{table.name}: where has no value for '{name}'. Give one or more.")
+        raise InputError(
+            f"{table.name}: the option `where` has no value for the column '{name}'. Give one or "
+            "more values."
+        )
     if not (kept := cells.holds(*wanted)).all():
-        table.note(f"Only the rows of {table.name} that where names in '{name}' are read.")
+        table.note(
+            f"The option `where` selects rows of {table.name} by the column '{name}'. The other "
+            "rows are left out."
+        )
     splits_nothing = len(wanted) == 1 and (not wanted[0] or is_called_total(wanted[0]))
     return table.subset(kept).without([name] if splits_nothing else [])

@@ -8,8 +8,11 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.source import Source
 
 type Answer = tuple[str, Mapping[str, Any] | str]
-"""A condition, as "If it is a total", and the options that then give the right reading. Where no
-option of the table can say it, the study's line itself."""
+"""A condition, and the options that then give the right reading. Where no option of the table can
+say it, the study's line itself.
+
+Conditions may be joined, so each names its column or label: "If 'All' is a total".
+"""
 
 
 @dataclass
@@ -53,11 +56,15 @@ class Reading:
         if total is None:
             return list(self.doubts)
         if not self.people:
-            raise InputError(f"{name} counts no people, so it has no total. Remove that option.")
+            raise InputError(
+                f"{name} does not hold numbers of people, so the option `total` cannot be "
+                "checked. Remove that option."
+            )
         if any(abs(people - total) < 0.5 for people in self.people):
             return []
         raise InputError(
-            f"{name} is read as {self.people[0]:,.0f} people, but its total is {total:,.0f}. Look "
-            "for rows that are counted twice or left out; without that option, `bayes-idu check` "
-            "shows how it was read.\n" + "\n".join(self.doubts)
+            f"{name} is read as {self.people[0]:,.0f} people, but the option `total` says "
+            f"{total:,.0f}. Look for rows that are counted twice or left out. To see how the "
+            "table was read, remove the option and run `bayes-idu check`.\n"
+            + "\n".join(self.doubts)
         )

@@ -15,7 +15,7 @@ from bayes_idu.errors import InputError
 from bayes_idu.io.faults import Fault, listed, name_rows, refusal
 from bayes_idu.io.formats.columns import Column, RawTable
 from bayes_idu.io.formats.header import is_value
-from bayes_idu.io.source import Source
+from bayes_idu.io.source import Source, as_toml
 from bayes_idu.io.table import numbers
 from bayes_idu.io.table.periods import period_named
 from bayes_idu.io.table.reading import Answer, Reading
@@ -134,7 +134,8 @@ class Table:
             if len(found) > 1:
                 raise InputError(
                     f"{self.name}: the columns {' and '.join(map(repr, found))} could each be "
-                    f"'{name}'. Name all but one in the table's option unused."
+                    f"'{name}', because their names are so similar. List the columns that you do "
+                    "not need in the table's option `unused`."
                 )
             if found:
                 return found[0]
@@ -144,7 +145,11 @@ class Table:
         """Return what `find` does, or refuse the table."""
         found = self.find(*names)
         if found is None:
-            remedy = f"Add it, or name one as {names[0]} in the table's option columns."
+            example = as_toml({names[0]: "name in the file"})
+            remedy = (
+                "Check the spelling, or add the column. If the file has it under another name, "
+                f"give that name in the table's option `columns`, as in {example}."
+            )
             raise InputError(f"{self.name} has no column '{names[0]}'. {self.inventory()} {remedy}")
         return found
 
@@ -171,26 +176,41 @@ class Table:
     def namesakes(self, header: str) -> tuple[str, list[Answer]]:
         """For columns of one name: the finding, and each way to tell them apart by their places."""
         places = [column.place for column in self.named if column.name == header]
-        finding = f"it has {len(places)} columns named '{header}'."
+        finding = f"the table has {len(places)} columns named '{header}'."
         if 1 < (blocks := self.repeats_of_header()) < len(self.columns):
             later = [column.place for column in self.named[len(self.named) // blocks :]]
             return finding, [
-                ("If the table goes on beside itself", {"blocks": blocks}),
-                ("If only the first block is to be read", {"unused": later}),
+                (
+                    f"If the table continues in {blocks} blocks that are printed side by side",
+                    {"blocks": blocks},
+                ),
+                ("If you want only the first block of columns", {"unused": later}),
             ]
         if not all(places):
-            return f"{finding} Remove all but one.", []
+            return f"{finding} Remove or rename all but one of them.", []
         if header == self.columns[0] != self.columns[1]:
             labels = {tuple(c.cells().texts) for c in self.named if c.name == header}
             if len(labels) > 1:
-                return f"{finding} Each starts a block with other rows. Make the rows alike.", []
+                return (
+                    f"{finding} Each of them starts a block of columns, but the blocks have "
+                    "different rows. Give all the blocks the same rows, in the same order.",
+                    [],
+                )
         answers: list[Answer] = [
-            (f"If {own} is the one to read", {"unused": [p for p in places if p != own]})
+            (
+                f"If {own} is the '{header}' that you want",
+                {"unused": [p for p in places if p != own]},
+            )
             for own in places[:MOST_NAMESAKES]
         ]
         if not year_named(header):
             names = {f"{header} {n}": place for n, place in enumerate(places, start=1)}
-            answers.append(("To read them all, under other names", {"columns": names}))
+            answers.append(
+                (
+                    f"If you want all the columns named '{header}', each under a new name",
+                    {"columns": names},
+                )
+            )
         return finding, answers
 
     def repeats_of_header(self) -> int:
@@ -230,9 +250,14 @@ class Table:
         """Return the table with each year as a number, however `years_among` finds it written."""
         years = years_among(self.column(column).labels)
         if any(not text.isdecimal() for text in years):
-            self.note(f"In '{column}', remarks are ignored, and a fiscal year is its first year.")
+            self.note(
+                f"In the column '{column}', any text beside a year is ignored, and a fiscal year "
+                "such as 2016/17 is read as its first year."
+            )
         if of_parts := years_of_parts(self.column(column).labels):
-            self.note(f"In '{column}', only the year of each month, quarter or week is used.")
+            self.note(
+                f"In the column '{column}', only the year of each month, quarter or week is used."
+            )
             years = of_parts
         return self.relabelled(column, lambda text: str(years.get(text, text)))
 

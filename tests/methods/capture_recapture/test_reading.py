@@ -72,7 +72,7 @@ def test_a_stray_cell_does_not_hide_a_list_and_a_code_is_no_list():
         (COUNTS.assign(count=[1, 2, -3, 4, 5]), {}, "below 0"),
         (COUNTS.assign(d=0), {}, "Nobody is on the list 'd'"),
         (COUNTS.rename(columns={"count": "k"}), {}, "'k' may be the number"),
-        (COUNTS[["a", "count"]], {}, "which is too few"),
+        (COUNTS[["a", "count"]], {}, "at least 2 lists"),
         (COUNTS.assign(**dict.fromkeys("defghi", COUNTS["a"])), {}, "9 lists"),
         (COUNTS, {"data.match": "a"}, "data.lists and data.match"),
         (COUNTS, {"model.strata": "town"}, "no column 'town'"),

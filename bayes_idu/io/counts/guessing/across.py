@@ -8,7 +8,7 @@ import numpy as np
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.applying import counts_across
 from bayes_idu.io.counts.counted import BLANK, try_counts
-from bayes_idu.io.faults import listed
+from bayes_idu.io.faults import listed, name_columns
 from bayes_idu.io.table.headings import counts_something_else, is_called_total, is_no_count
 from bayes_idu.io.table.numbers import is_numeric, is_suppressed, looks_like_number
 from bayes_idu.io.table.periods import overlapping, period_named, periods_among
@@ -60,12 +60,25 @@ def years_across(table: Table, *, or_periods: bool = False) -> list[str]:
         odd = max(others, key=lambda n: len(periods[dated[n]].years) if dated[n] in periods else 0)
         again = [odd] if dated[odd] in periods else [n for n in others if dated[n] not in periods]
         answers: list[Answer] = [
-            (f"If the people of {listed(again)} are in other columns too", {"unused": again})
+            (
+                f"If the people in {name_columns(again)} are all counted in other columns too",
+                {"unused": again},
+            )
         ]
         if int(year := max(A_YEAR.findall(dated[odd]))) not in years.values():
-            answers.append((f"If it has the cases of {year} alone", {"columns": {year: odd}}))
-            answers.append((f"If it has all up to {year}", {"columns": {f"up to {year}": odd}}))
-        finding = f"the column '{odd}' covers several years, or is not named like the others."
+            answers.append(
+                (f"If the column '{odd}' has the cases of {year} alone", {"columns": {year: odd}})
+            )
+            answers.append(
+                (
+                    f"If the column '{odd}' has all the cases up to {year}",
+                    {"columns": {f"up to {year}": odd}},
+                )
+            )
+        finding = (
+            f"the column '{odd}' covers several years, or is not named like the other columns of "
+            "years. It is not clear which cases it counts."
+        )
         raise InputError(table.reading.question(finding, *answers))
     return found
 
@@ -98,7 +111,10 @@ def guess_empty(table: Table, across: Sequence[str]) -> int | None:
     is_open = any(np.isnan(counts[name][blank[name]]).any() for name in across)
     if has_zero or not is_open or table.last_total or any(map(is_called_total, table.columns)):
         return None
-    table.reading.doubt("no cell holds 0, and some are empty.", ("If those mean 0", {"empty": 0}))
+    table.reading.doubt(
+        "some cells are empty, and no cell holds 0. The empty cells were therefore read as 0.",
+        ("If an empty cell means 0", {"empty": 0}),
+    )
     return 0
 
 
@@ -118,9 +134,15 @@ def without_other_numbers(table: Table, across: Sequence[str]) -> Table:
         doubtful = [name for name in others if year_named(name)]
     if doubtful:
         table.reading.doubt(
-            f"the numbers in {listed(doubtful)} are left out.",
-            ("If their people are not to be added", {"unused": doubtful}),
-            ("If they are further cases", {"across": [*across, *doubtful]}),
+            f"the numbers in {name_columns(doubtful)} are left out of the counts.",
+            (
+                f"If the numbers in {listed(doubtful)} are not to be added to the counts",
+                {"unused": doubtful},
+            ),
+            (
+                f"If the numbers in {listed(doubtful)} are further cases",
+                {"across": [*across, *doubtful]},
+            ),
         )
     _ask_about_larger_totals(table, across, [*filter(is_called_total, left_out)])
     return table.without(left_out)
@@ -132,10 +154,15 @@ def _ask_about_larger_totals(table: Table, across: Sequence[str], totals: list[s
     read, yearly = sum(map(sums.pop, across)), [name for name in totals if A_YEAR.search(name)]
     wholes = [*sums.values(), sum(sums[name] for name in yearly)]
     if read and read not in wholes and max(wholes) > read:
+        as_counts = f"If {listed(yearly)} are the counts to read", {"across": yearly}
         table.reading.doubt(
-            f"{listed(totals)} is left out, and holds more people than the other columns.",
-            ("If those are not to be counted", {"unused": totals}),
-            *([("If these are the counts", {"across": yearly})] if len(yearly) > 1 else []),
+            f"the totals in {name_columns(totals)} are left out, but they count more people than "
+            "the columns that were read.",
+            (
+                f"If the further people in {listed(totals)} are not to be counted",
+                {"unused": totals},
+            ),
+            *([as_counts] if len(yearly) > 1 else []),
         )
 
 

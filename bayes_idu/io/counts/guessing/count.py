@@ -41,13 +41,19 @@ def guess_count(table: Table, used: Sequence[str], known_by_name: str | None) ->
     by_shape = _beside_cross_classification(table, used, numeric)
     for name in [name for name in numeric if name not in by_shape]:
         if _holds_record_numbers(table, name):
-            table.note(f"'{name}' is taken for the number of each record, and is not used.")
+            table.note(f"The column '{name}' seems to hold record numbers, and is not used.")
             numeric.remove(name)
     count = table.find("count") or ""
     if not count or count in used or not may_hold_counts(table, count):
         count = known_by_name or _choose(table, used, numeric, by_shape)
         if count in numeric and count not in by_shape and _may_describe_people(table, count):
-            _doubt(table, f"'{count}' is read as the people of each row.", count, "")
+            _doubt(
+                table,
+                f"the column '{count}' is read as the number of people in each row, but it may "
+                "instead describe one person, such as how often they inject.",
+                count,
+                "",
+            )
     if len(table) <= MOST_ROWS_JUDGED:
         _ask_about_other_numbers(table, used, numeric, count)
     return count
@@ -76,7 +82,7 @@ def ask_about_namesakes(table: Table, count: str | None) -> None:
             continue
         if any(is_numeric(column.cells()) for column in twins):
             finding, answers = table.namesakes(name)
-            left_out = "If none of them counts people", {"unused": [name]}
+            left_out = f"If none of the columns named '{name}' counts people", {"unused": [name]}
             table.reading.doubt(finding, left_out, *answers)
 
 
@@ -96,13 +102,22 @@ def _choose(table: Table, used: Sequence[str], numeric: list[str], by_shape: lis
     ):
         return ""
     first, *others = doubtful
-    finding, answers = f"'{first}' may be the number of people in each row.", [_as_count(first)]
+    finding = f"the column '{first}' may be the number of people in each row."
+    answers = [_as_count(first)]
     if others := [name for name in others if not is_no_count(name)]:
-        each = f"If each of {listed([first, *others])} counts other people, as men and women"
+        each = (
+            f"If the columns {listed([first, *others])} count different people, such as men and "
+            "women"
+        )
         answers += [(each, {"across": [first, *others]}), *map(_as_count, others[:3])]
     withheld = (f for f in try_counts(table, first)[1] if "suppressed" in f.cause and f.mask.any())
     if fault := next(withheld, None):
-        table.refuse(first, fault.mask, fault.cause, f"{finding} If so: {fault.remedy}")
+        table.refuse(
+            first,
+            fault.mask,
+            fault.cause,
+            f"{finding} If it is, the suppressed counts are needed. {fault.remedy}",
+        )
     table.reading.doubt(finding, _as_count(""), *answers, refuse=True)
     return first if (table.source.total or 0) > len(table) else ""  # that total must then agree
 
@@ -130,7 +145,13 @@ def _ask_about_other_numbers(
         alike = repeats_in(table, [*set(coarse) - {name, *_identifiers(table)}])
         are_people = alike > max(len(table) / 50, 1) or (alike and lists_people(table, name))
         if count or not are_people or (_has_name_of_count(name) and not _identifiers(table)):
-            return _doubt(table, f"the numbers in '{name}' are not used.", count, name)
+            return _doubt(
+                table,
+                f"the column '{name}' is not used, but it holds whole numbers, which could be "
+                "numbers of people.",
+                count,
+                name,
+            )
     return None
 
 
@@ -154,7 +175,9 @@ def _doubt(table: Table, finding: str, assumed: str, other: str) -> None:
 
 
 def _as_count(name: str) -> Answer:
-    condition = f"If '{name}' has the people of each row" if name else "If each row is one person"
+    condition = (
+        f"If '{name}' is the number of people in each row" if name else "If each row is one person"
+    )
     return condition, {"count": name}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_idu.io.counts.answers import as_rest, as_totals, one_label_each, only, with_labels
+from bayes_idu.io.counts.answers import as_only, as_rest, as_totals, one_label_each, with_labels
 from bayes_idu.io.counts.applying import Totals, total_rows
 from bayes_idu.io.counts.counted import MOST_LEVELS, Counted
 from bayes_idu.io.faults import name_rows
@@ -38,17 +38,23 @@ def guess_totals(counted: Counted, additive: bool) -> Totals:
             if not (rows := unproved & table.column(name).holds(label)).any():
                 continue
             finding = (
-                f"'{label}' in '{name}', {name_rows(table.rows[rows])}: called a total, but not "
-                "the sum of other rows."
+                f"the label '{label}' in the column '{name}' ({name_rows(table.rows[rows])}) "
+                "looks like a total, but its count is not the sum of other rows."
             )
-            left_out = "If its people are all in other rows too", {"totals": totals}
-            kept = "If it counts other people", {"totals": _without(totals, name, label)}
+            left_out = (
+                f"If the people under '{label}' in '{name}' are all counted in other rows too",
+                {"totals": totals},
+            )
+            kept = (
+                f"If '{label}' is not a total of other rows",
+                {"totals": _without(totals, name, label)},
+            )
             is_added = additive and name not in counted.looked_up
             if is_added and name in counted.keys and not _may_be_one_of_them(counted, name, label):
                 answers = as_rest(counted, name, label)
                 if name not in counted.needed:
                     answers += _one_of_the_others(counted, name, label)
-                    answers.append(("To read only its rows", only(table, name, label)))
+                    answers.append(as_only(table, name, label))
                 table.reading.doubt(finding, left_out, *answers, kept, refuse=True)
                 continue
             totals = _without(totals, name, label)
@@ -243,8 +249,9 @@ def _ask_if_totals(
 ) -> None:
     name, label = likely[0]
     counted.table.reading.doubt(
-        f"in '{name}', '{label}' is {what} of other rows, and may be their total.",
-        ("If that is by chance", {"totals": totals or []}),
+        f"in the column '{name}', the count of '{label}' is {what} of other rows, so it may be "
+        "their total. Adding a total to its parts would count people twice.",
+        (f"If '{label}' is {what} of other rows only by chance", {"totals": totals or []}),
         as_totals(totals, name, [text for column, text in likely if column == name]),
         *as_rest(counted, name, label),
         refuse=refuse,

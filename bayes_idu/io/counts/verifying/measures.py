@@ -29,7 +29,10 @@ RATE = re.compile(
     r"%|[ck]umul|per ?cent|pro[zsc]ent|\b(rate|tasa|taux|per 1)|100.?000"
     r"|(\b(per|pro|por|par|je|1) |/)mil+i?on"
 )
-_AS_NEW = "If each figure counts new people", {"unit": "as_is"}
+_AS_NEW = (
+    "If each figure is a number of new people, and not a rate, a percentage or a running total",
+    {"unit": "as_is"},
+)
 _STAGE = re.compile(r"(new )?(hiv|aids|vih|sida|вич|спид)( (diagnoses|cases|infections))?")
 
 
@@ -42,7 +45,12 @@ def refuse_other_measures(counted: Counted) -> None:
             why, derived = _why_not_added(counted, name)
             if why:
                 answers = one_label_each(counted, name, derived)
-                table.reading.doubt(f"in '{name}', {why}.", as_added(name), *answers, refuse=True)
+                table.reading.doubt(
+                    f"the counts cannot safely be added over the column '{name}', because {why}.",
+                    as_added(name),
+                    *answers,
+                    refuse=True,
+                )
     _refuse_stacked_tables(counted)
 
 
@@ -65,16 +73,24 @@ def refuse_percentages(counted: Counted) -> None:
             if len(sums) < len(parts.table) and _are_100(sums):
                 hundreds.append(sums)
     if any(is_said or len(sums) > 1 for sums in hundreds):
-        finding = "its rows add up to 100, as percentages do. Give the numbers of people."
+        finding = (
+            "the figures add up to about 100, so they may be percentages. The method needs "
+            "numbers of people."
+        )
         is_sure = is_said or any(map(_are_100_beyond_chance, hundreds))
-        as_numbers = "If these are the numbers", {"unit": "as_is"}
-        of_total = [("If they are percentages of the year's diagnoses", {"unit": "percent"})]
+        as_numbers = "If the figures are numbers of people, and not percentages", {"unit": "as_is"}
+        of_total = [
+            ("If the figures are percentages of each year's diagnoses", {"unit": "percent"})
+        ]
         others = of_total if counted.series else []
         table.reading.doubt(
             finding, as_numbers, *others, refuse=is_sure and not table.source.across
         )
     elif RATE.search(said):
-        finding = "it speaks of rates, shares or running totals, which cannot be used."
+        finding = (
+            "the title, a heading or a note mentions rates, percentages or running totals. The "
+            "method needs plain numbers of people, so check what the figures are."
+        )
         table.reading.doubt(finding, _AS_NEW)
 
 
@@ -89,8 +105,9 @@ def ask_about_running_totals(counted: Counted) -> None:
         steps = np.diff(by_year[sorted(years, key=years.__getitem__)].to_numpy())
         if (steps >= 0).all() and (steps > 0).sum() >= FEWEST_RISES:
             finding = (
-                "its figures never fall from one year to the next, so they may be running totals. "
-                "If they are, replace them by the new cases of each year."
+                "the figures never fall from one year to the next, so they may be running totals "
+                "(cumulative counts). In that case, replace them by the number of new cases in "
+                "each year."
             )
             table.reading.doubt(finding, _AS_NEW)
 
@@ -112,12 +129,12 @@ def _why_not_added(counted: Counted, name: str) -> tuple[str, str | None]:
     texts = [fold(label) for label in table.column(name).labels if not is_called_total(label)]
     is_measure = is_other_measure if name in table.unfolded else NO_PART.search
     if names_a_measure(name) or any(map(is_measure, texts)):
-        return "its values may be different measures, which cannot be added", None
+        return "its values may name different measures, such as cases and rates", None
     has_fractions = table.column(str(counted.column)).where(lambda text: parse_either(text) % 1 > 0)
     if 0 < len(table.column(name).take(has_fractions & (counted.people == 0)).labels) < len(texts):
-        return "some of its values have fractions, and may be rates", None
+        return "the figures under some of its values are not whole numbers, and may be rates", None
     if sum(bool(_STAGE.fullmatch(text)) for text in texts) > 1:
-        return "people with AIDS may also be among those with HIV", None
+        return "the people with AIDS may also be counted among the people with HIV", None
     year = table.year_column(table.distinct_columns) or name
     if year == name or table.column(year).level_count < FEWEST_YEARS:
         return "", None
@@ -128,7 +145,7 @@ def _why_not_added(counted: Counted, name: str) -> tuple[str, str | None]:
         if (own.diff() == others)[1:].all() and others[1:].sum() >= BEYOND_CHANCE:
             return f"'{label}' is the running total of '{other}'", str(label)
         if _are_100(own.to_numpy()):
-            return f"'{label}' adds up to 100 in every year, as percentages do", str(label)
+            return f"'{label}' adds up to about 100 in every year, as percentages do", str(label)
     return "", None
 
 
@@ -147,6 +164,14 @@ def _refuse_stacked_tables(counted: Counted) -> None:
             for kept, dropped in (pair, pair[::-1]):
                 name = names[(kinds[kept] & ~kinds[dropped]).argmax()]
                 label = table.column(name).at(int((kind == kept).argmax()))
-                answers.append((f"To leave out that by '{name}'", only(table, name, label)))
-            finding = "it holds several breakdowns of the same people, one below the other."
+                answers.append(
+                    (
+                        f"If you want to leave out the breakdown by '{name}'",
+                        only(table, name, label),
+                    )
+                )
+            finding = (
+                "the table holds several breakdowns of the same people, one below the other. "
+                "Adding all the rows would count people more than once."
+            )
             raise InputError(table.reading.question(finding, *answers))

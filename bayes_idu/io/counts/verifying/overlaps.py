@@ -53,7 +53,12 @@ def verify(counted: Counted) -> Counted:
         if len(answers) > 2:  # the smallest shows how to leave out any that is within another
             smallest = str(counted.by_label(name).sum().idxmin())
             answers.append(as_totals(table.reading.settled("totals"), name, [smallest]))
-        table.reading.doubt(f"the counts are added over '{name}'.", as_added(name), *answers)
+        table.reading.doubt(
+            f"the counts are added over '{name}'. This is right only if each value of that column "
+            "counts different people.",
+            as_added(name),
+            *answers,
+        )
     return counted
 
 
@@ -73,8 +78,14 @@ def ask_about_groups(counted: Counted, names: Sequence[str]) -> None:
     for name in names:
         is_plain = _plain_labels(counted, name).__contains__
         if label := label_of_everyone(counted, name, is_plain):
-            finding = f"in '{name}', '{label}' always has more people than all the rest."
-            everyone = "If it holds them all", only(counted.table, name, label)
+            finding = (
+                f"in the column '{name}', '{label}' always has at least as many people as all the "
+                "other values together, so it may be a total that includes them."
+            )
+            everyone = (
+                f"If '{label}' includes the people under all other values of '{name}'",
+                only(counted.table, name, label),
+            )
             counted.table.reading.doubt(finding, as_added(name), everyone)
 
 
@@ -96,10 +107,14 @@ def ask_about_nested_labels(counted: Counted, names: Sequence[str]) -> None:
         if nested and not identifies(name, table.column(name)):
             totals, largest = table.reading.settled("totals"), sums.index[0]
             table.reading.doubt(
-                f"in '{name}', the people of {listed(nested)} may also be under another label.",
+                f"in the column '{name}', the people under {listed(nested)} may also be counted "
+                "under another value. They would then be counted twice.",
                 as_added(name),
                 *(as_totals(totals, name, [part]) for part in [*nested][:MOST_OFFERED]),
-                (f"If '{largest}' holds them all", only(table, name, largest)),
+                (
+                    f"If '{largest}' includes the people under all other values of '{name}'",
+                    only(table, name, largest),
+                ),
             )
 
 
@@ -119,10 +134,14 @@ def _held_to_last_total(counted: Counted) -> Counted:
         name, label = table.named[0].name, table.last_total
         totals = with_labels(table.reading.settled("totals"), name, [label])
         rest = {"column": name, "of": label, "name": "unknown"}
-        unknown = f"If it holds people whose '{name}' is not known", {"rest": rest}
+        unknown = f"If '{label}' also includes people whose '{name}' is not known", {"rest": rest}
         table.reading.doubt(
-            f"its last row, '{label}', is not the sum of the others in every column.",
-            ("If it differs only by rounding or a misprint", {"totals": totals}),
+            f"the last row, '{label}', looks like a total, but in at least one column it is not "
+            "the sum of the other rows.",
+            (
+                f"If '{label}' differs from the sum only by rounding or a misprint",
+                {"totals": totals},
+            ),
             *([] if counted.has_more_numbers else [unknown]),
         )
     proved = set(counted.keys) - set(table.unfolded) if adds_up else set()
@@ -147,7 +166,10 @@ def _overlapping_bands(counted: Counted, name: str, counts: pd.DataFrame) -> Non
     again = as_totals(
         reading.settled("totals"), name, [band for band in bands if band not in chains[0]]
     )
-    finding = f"in '{name}', the bands '{pairs[0][0]}' and '{pairs[0][1]}' overlap."
+    finding = (
+        f"in the column '{name}', the bands '{pairs[0][0]}' and '{pairs[0][1]}' overlap, so some "
+        "people may be counted twice."
+    )
     reading.doubt(finding, as_added(name), again, refuse=are_of_one_scale(spans))
 
 
@@ -159,12 +181,19 @@ def _empty_label_for_all(counted: Counted, name: str, counts: pd.DataFrame) -> N
         # One mark, or labels that few people have, may be a remark on those people.
         are_siblings = len(labelled.columns) > 1 and labelled.any(axis=1).mean() >= 3 / 4
         are_siblings &= labelled.to_numpy().sum() >= FEW_MARKED * np.sum(empty)
-        everyone = "If an empty cell stands for everyone", only(counted.table, name, blank)
+        everyone = (
+            f"If a row with an empty '{name}' is the total for everyone",
+            only(counted.table, name, blank),
+        )
         if name in counted.needed and not counted.table.source.rest:
             everyone = everyone[0], {"rest": {"column": name, "of": blank, "name": "unknown"}}
         counted.table.reading.doubt(
-            f"where '{name}' is empty, there are always more people than under its labels.",
-            ("If it stands for others", {"sum_over": [name]}),
+            f"the rows in which '{name}' is empty always have at least as many people as the rows "
+            "in which it is filled, so they may be totals.",
+            (
+                f"If a row with an empty '{name}' counts people who are in no other row",
+                {"sum_over": [name]},
+            ),
             everyone,
             refuse=name in counted.added and are_siblings and not blank,
         )
@@ -187,7 +216,10 @@ def _parts_of_a_label(counted: Counted, name: str, counts: pd.DataFrame) -> None
             is_sure[part] = bool(OF_WHICH.search(rest))
     if is_sure and name not in counted.proved:
         reading = counted.table.reading
-        finding = f"in '{name}', {listed(is_sure)} may be a part of another row."
+        finding = (
+            f"in the column '{name}', the people under {listed(is_sure)} may be a part of another "
+            "row. They would then be counted twice."
+        )
         again = as_totals(reading.settled("totals"), name, [*is_sure])
         reading.doubt(finding, as_added(name), again, refuse=all(is_sure.values()))
 
@@ -204,7 +236,9 @@ def _two_breakdowns(counted: Counted, name: str, counts: pd.DataFrame) -> None:
             and not all(map(is_value, labels))
         ):
             return counted.table.reading.doubt(
-                f"in '{name}', {listed(labels[first:second])} add up to the labels before them.",
+                f"in the column '{name}', the counts of {listed(labels[first:second])} have the "
+                "same sum as the values above them. They may be a second breakdown of the same "
+                "people.",
                 as_added(name),
                 as_totals(counted.table.reading.settled("totals"), name, labels[first:]),
             )

@@ -1,4 +1,4 @@
-"""Years that stand twice: in two editions, or beside their own quarters."""
+"""Years that appear twice: in two editions, or beside their own quarters."""
 
 import pandas as pd
 import scipy
@@ -16,15 +16,18 @@ REVISED = 0.15
 def rows_given_twice(counted: Counted) -> None:
     """Rows that are alike in every label are other people, or another edition of the same."""
     reading = counted.table.reading
-    later = "If they count the same people, and the later row is the right one"
+    later = "If rows with the same labels count the same people, and the later row is the right one"
     if pd.Series(counted.cells()).duplicated().any():
         twice, once, is_close = _years_given_twice(counted, None)
         finding = (
-            f"the figures of {listed(twice)} stand twice." if twice else "some rows are alike."
+            f"the figures of {listed(twice)} appear twice, as when two editions of a table are "
+            "joined. Adding them may count people twice."
+            if twice
+            else "some rows have the same labels as other rows. Adding them may count people twice."
         )
         reading.doubt(
             finding,
-            ("If each row counts other people", {"repeated": "add"}),
+            ("If rows with the same labels count different people", {"repeated": "add"}),
             (later, {"repeated": "last"}),
             (later.replace("later", "earlier"), {"repeated": "first"}),
             refuse=bool(twice and (once or is_close)),
@@ -34,8 +37,16 @@ def rows_given_twice(counted: Counted) -> None:
         if twice and once:
             # Halves of a year, or sites, may also be nearly equal. Editions each have own years.
             have_own_years = min(once) < min(twice) and max(once) > max(twice)
-            finding = f"the figures of {listed(twice)} stand twice, under different '{name}'."
-            last = later, {"unused": [name], "repeated": "last"}
+            finding = (
+                f"the figures of {listed(twice)} appear twice, under different values of "
+                f"'{name}', as when two editions of a table are joined. Adding them may count "
+                "people twice."
+            )
+            editions = (
+                f"If the values of '{name}' are editions of the same figures, and the later row "
+                "is the right one"
+            )
+            last = editions, {"unused": [name], "repeated": "last"}
             reading.doubt(finding, as_added(name), last, refuse=have_own_years)
 
 
@@ -74,8 +85,13 @@ def years_beside_their_parts(counted: Counted, name: str) -> None:
         of_years = sums[[whole[year] for year in of_parts.index]].to_numpy()
         kept = only(counted.table, name, *(label for label in sums.index if label not in parts))
         counted.table.reading.doubt(
-            f"in '{name}', years stand beside their own quarters, months or days.",
-            ("If a year's row has only people who are in none of its parts", {"sum_over": [name]}),
-            ("If a year's row holds all its people", kept),
+            f"the column '{name}' has rows for whole years, and also for quarters, months or days "
+            "of the same years. Adding them may count people twice.",
+            (
+                "If the row of a whole year counts only people who are in none of its quarters, "
+                "months or days",
+                {"sum_over": [name]},
+            ),
+            ("If the row of a whole year includes all the people of that year", kept),
             refuse=abs(of_years - of_parts).sum() <= REVISED * of_years.sum(),
         )
