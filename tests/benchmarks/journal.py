@@ -21,7 +21,7 @@ def results(task, jobs, options):
     options.folder.mkdir(parents=True, exist_ok=True)
     files = {job: options.folder / f"{'_'.join(map(str, job))}.json" for job in jobs}
     missing = ((task, job, file) for job, file in files.items() if not file.exists())
-    for _ in run_all(_keep, missing, options.workers, None):
+    for _ in run_all(_keep, missing, options.workers, None, "Run the same command again."):
         pass
     return pd.DataFrame(json.loads(file.read_text()) for file in files.values())
 
