@@ -149,7 +149,7 @@ def test_years_among_words(reader, names):
     [
         (["Kuni 2011", "2012", "2013", "2014"], "covers several years"),
         (["1980 a 2012", "2012", "2013", "2014"], "covers several years"),
-        (["2011", "2012", "2013", "Unknown year"], "stands beside the years"),
+        (["2011", "2012", "2013", "Unknown year"], "'Unknown year' stands beside"),
         (["2011", "2012", "2013", "2013"], "2 columns named"),
     ],
 )
@@ -316,7 +316,7 @@ def test_a_level_with_half_of_the_people_is_seldom_asked_about():
 def test_a_published_column_is_refused_before_it_is_lost(reader, table):
     assert any(
         c in reader.refusal("register", table)
-        for c in ("not a number", "suppressed", "beside the years")
+        for c in ("not a number", "suppressed", "is not a year")
     )
 
 

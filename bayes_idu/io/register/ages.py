@@ -49,11 +49,12 @@ def read_ages(
     age = _in_years(table, header, number, unit_header, units, log)
     if age is number and _are_codes(number) and not banded.any():
         remedy = (
-            "If these are codes of age groups, write the bands, as 15-24. To do without ages, "
+            "If these are codes of age groups, replace them with bands such as 15-24. To do "
+            "without ages, "
             'write\nage = ""  # under [data.columns]'
         )
         log.refusals.append(Fault(header, number >= 0, "every age is that of a child", remedy))
-    faults.append(Fault(header, age > MAX_AGE, f"above {MAX_AGE}", ""))
+    faults.append(Fault(header, age > MAX_AGE, f"the age is above {MAX_AGE} years", ""))
     faults = [replace(fault, mask=fault.mask & ~banded) for fault in faults]
     log.faults += [replace(fault, remedy=_remedy(table, header, fault.mask)) for fault in faults]
     age = np.where(banded, youngest, np.where(age > MAX_AGE, np.nan, age))
@@ -116,7 +117,7 @@ def _in_years(
         codes, number = _split_first_digit(number)
         log.notes.append(
             f"The first digit of '{header}' is read as its unit: "
-            f"{', '.join(f'{code} {unit}' for code, unit in known.items())}."
+            f"{', '.join(f'{code} for {unit}' for code, unit in known.items())}."
         )
     else:
         return number
@@ -128,7 +129,7 @@ def _in_years(
             Fault(unit_header or header, unread, "unit of age not recognised", remedy)
         )
     a_year = unit.map(UNITS_A_YEAR).to_numpy(float)
-    log.adjust("Age in another unit than years", "turned into years", (a_year > 1) & (number >= 0))
+    log.adjust("Age in a unit other than years", "converted to years", (a_year > 1) & (number >= 0))
     return number / a_year
 
 
@@ -154,7 +155,8 @@ def _split_first_digit(number: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _remedy(table: Table, header: str, faulty: np.ndarray) -> str:
     if faulty.mean() > 0.5:
         return (
-            "If the first digit is a unit, or the ages are not in years, say so under "
+            "If the first digit is a code for the unit, or the ages are not in years, give the "
+            "units under "
             '[data.age_units]. To do without ages, write\nage = ""  # under [data.columns]'
         )
     return missing_code_advice(table, header, faulty) or (

@@ -32,15 +32,16 @@ def read_further(
         stage = read_stages(table, layout, options, dates, log)
     if header := layout.first("reported"):
         is_early = days_after(report, diagnosis, by_quarter=True) < 0
-        log.faults.append(Fault(header, is_early, "reported before diagnosis", "Correct a date"))
+        remedy = "Correct the date of notification or the date of diagnosis"
+        log.faults.append(Fault(header, is_early, "reported before diagnosis", remedy))
     if cut := options.extracted:
         year, month, day = np.array([[cut.year], [cut.month], [100 * cut.month + cut.day]])
         extracted = Dates(year, month, day, np.array([False]), [])
         for role in ("year", "reported", *EVENTS):
             is_late = days_after(dates[role], extracted, by_quarter=True) > 0
-            remedy = "Correct the date, or that key"
+            remedy = "Correct the date, or set data.extracted to the day of the extraction"
             log.faults.append(
-                Fault(layout.first(role) or "", is_late, "after data.extracted", remedy)
+                Fault(layout.first(role) or "", is_late, "the date is after data.extracted", remedy)
             )
     reported = np.where(np.isnan(diagnosis.year), np.nan, report.year)
     found = stage, *_within_year(diagnosis), reported, *_within_year(report)

@@ -133,7 +133,7 @@ def require_layout(table: Table, options: RegisterOptions) -> Layout:
     for role in HINTS:
         if role not in options.columns and (likely := suggest(table, layout, role)):
             layout.notes.append(
-                f"No column was recognised as {role}. If '{likely}' is that, write "
+                f"No column was recognised as {role}. If '{likely}' is that column, write "
                 f"{role} = {as_toml(likely)} under [data.columns]."
             )
     return layout
@@ -200,7 +200,9 @@ def _find_routes_by_value(table: Table, layout: Layout, options: RegisterOptions
         and not any(map(str.isdecimal, table.column(found[0]).labels))
     ):
         layout.headers["route"] = found
-        layout.notes.append(f"'{found[0]}' stands for route, as it alone holds routes.")
+        layout.notes.append(
+            f"'{found[0]}' is used for route, because no other column holds routes of transmission."
+        )
 
 
 def _take_named(table: Table, layout: Layout, role: str, header: str) -> None:
@@ -239,8 +241,9 @@ def _recognise(table: Table, layout: Layout, role: str, named: set[str]) -> list
     chosen = _choose(table, role, found)
     if others := ", ".join(f"'{header}'" for header in found if header not in chosen):
         layout.notes.append(
-            f"'{chosen[0]}' stands for {role}, as the best filled of the columns that clearly mean "
-            f"it, and not {others}. To choose another, set {role} under [data.columns]."
+            f"'{chosen[0]}' is used for {role}, and not {others}. A column with an exact name is "
+            "preferred, and then the column with the fewest missing values. To choose another "
+            f"column, set {role} under [data.columns]."
         )
     return chosen
 
@@ -284,6 +287,6 @@ def _check_layout(table: Table, layout: Layout, options: RegisterOptions) -> Non
         pair = {role, other}
         if other != role and ("reporting_country" not in pair or "id" in pair):
             layout.problems[role] = (
-                f"'{header}' cannot stand for both {other} and {role}. Change one of them, or "
-                'set it to "" under [data.columns].'
+                f"'{header}' cannot be used for both {other} and {role}. Under [data.columns], "
+                'give another column for one of the two, or "" to do without it.'
             )

@@ -52,8 +52,8 @@ def _refuse_identifying(table: Table, header: str, name: str, log: ReadingLog) -
         Fault(
             header,
             np.zeros(len(table), dtype=bool),
-            f"these look like identifiers, and {name} needs categories that cases share, at most "
-            f"{disclosure.MAX_LEVELS}",
+            f"the values look like identifiers, but {name} must be a categorical variable with at "
+            f"most {disclosure.MAX_LEVELS} levels, each shared by several cases",
             f"Choose another column for {name} under [data.columns], or leave it out",
         )
     )
@@ -78,7 +78,7 @@ def _sexes(keys: set[str], header: str, log: ReadingLog) -> Levels:
     if keys - set(known):
         log.notes.append(
             f"Some codes in '{header}' could mean either sex, and are kept as they are. "
-            "[data.groups.sex] can name them."
+            "To say what they mean, list them under [data.groups.sex]."
         )
     elif {"h", "m"} <= keys:
         log.notes.append(f"In '{header}', H is read as male and M as female.")
@@ -123,7 +123,7 @@ def _group(
         if group is None and level is not None:
             group = owners.get(fold(level)) or owners.get("*") or by_name.get(fold(level), level)
         grouped[key] = None if group is None or fold(group) == "unknown" else group
-    log.notes.append(f"The values of '{header}' are grouped as [data.groups.{name}] says.")
+    log.notes.append(f"The values of '{header}' are merged as given in [data.groups.{name}].")
     return grouped
 
 
@@ -145,8 +145,10 @@ def _check_members(
                     header,
                     np.zeros(0, dtype=bool),
                     f"no row holds {listed}, so data.groups.{name}.{group} would be empty",
-                    "Spell its values as the file does, or remove the group",
+                    "Spell the group's values as the file does, or remove the group",
                 )
             )
         elif absent:
-            log.notes.append(f"data.groups.{name}.{group}: '{header}' never holds {listed}.")
+            log.notes.append(
+                f"data.groups.{name}.{group} lists {listed}, which no row of '{header}' holds."
+            )

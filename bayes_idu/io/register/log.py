@@ -51,7 +51,7 @@ def missing_code_advice(table: Table, header: str, faulty: np.ndarray) -> str:
         missing: object = {**stated, header: [*stated.get(header, ()), *codes]}
     else:
         missing = [*stated, *codes]
-    return f"If that is the code for no value, write\n{table.source.line(missing=missing)}"
+    return f"If that is a code for a missing value, write\n{table.source.line(missing=missing)}"
 
 
 def lists_to_fill(

@@ -39,7 +39,7 @@ def without_ignored_columns(table: Table, routes: RouteLists) -> Table:
     names = [name for name in table.columns if ignored & set(map(fold, table.heading(name)))]
     if not names:
         return table
-    table.note(f"The columns {listed(names)} are left out, as data.routes says.")
+    table.note(f"The columns {listed(names)} are left out, because data.routes.ignore lists them.")
     return table.without(names)
 
 
@@ -52,9 +52,10 @@ def with_only_routes(table: Table, header: str, across: Sequence[str], routes: R
     headings = ~np.any(filled, axis=0) & cells.where(
         lambda text: not (text and classify(text, known))
     )
-    for rows, why in ((ignored, "data.routes says"), (headings, "a heading with no count")):
+    reasons = (ignored, "listed in data.routes.ignore"), (headings, "a heading with no count")
+    for rows, why in reasons:
         if not rows.all():
-            table.note(f"left out as {why}: {listed(cells.take(rows).labels)}.", rows)
+            table.note(f"left out ({why}): {listed(cells.take(rows).labels)}.", rows)
     kept = ~ignored & ~headings
     return table.subset(kept) if kept.any() else table
 
@@ -90,17 +91,25 @@ def beyond_total(table: Table, layout: Layout, routes: RouteLists) -> list[Check
     if not outside:
         return []
     finding = (
-        f"{listed(outside)} would be counted as routes, but are no part of '{total}'. If "
-        "they count the same people again, as AIDS cases and deaths do, write\n"
+        f"{listed(outside)} would be counted among the routes, although the total '{total}' does "
+        "not include those cases. If the same people are counted again there, as happens with AIDS "
+        "cases and deaths, write\n"
         f"{IGNORE} = {as_toml([*routes.get(IGNORE, ()), *outside])}  # under [data.routes]"
     )
     if any(not classify(label, known) for label in outside) and not _OF_A_PART.search(fold(total)):
-        raise InputError(f"{table.name}: {finding}\nIf they are routes, name them in their list.")
-    check = Check("within_total", "The table's own total", "Routes that are no part of it.")
-    problem = "Some of the routes are no part of the table's own total."
+        raise InputError(
+            f"{table.name}: {finding}\nIf a label is a route, list it as idu or other under "
+            "[data.routes]."
+        )
+    meaning = "The number of routes that the table's total does not include."
+    check = Check("within_total", "The table's own total", meaning)
+    problem = (
+        "Some labels are counted as routes although the table's own total does not include them, "
+        "so some people may be counted twice."
+    )
     remedy = (
-        "If they count the same people again, as AIDS cases and deaths do, move them to ignore "
-        "under [data.routes]."
+        "If those labels count the same people again, as AIDS cases and deaths do, move them to "
+        "the list ignore under [data.routes]."
     )
     return [check.warn_if(True, len(outside), 0, problem, remedy)]
 

@@ -51,9 +51,9 @@ class RegisterOptions:
         for name in self.covariates:
             if name in ROLES and name not in self.categorical:
                 raise InputError(
-                    f"model.covariates: '{name}' has its own place in a register and cannot be a "
-                    "further covariate. Remove it, or give the column another name in "
-                    "[data.columns] and list that."
+                    f"model.covariates: '{name}' is the name of a standard column of a register, "
+                    "so it cannot be an additional covariate. Remove it, or give the column "
+                    "another name under [data.columns] and list that name."
                 )
         roles = (*ROLES, *FURTHER_ROLES, *DELAY_ROLES, *self.covariates)
         _check_keys("data.columns", self.columns, roles)
@@ -94,5 +94,5 @@ def _check_disjoint(place: str, classes: Mapping[str, Sequence[str]]) -> None:
             if owners.setdefault(fold(value), name) != name:
                 raise InputError(
                     f"{place}: '{value}' is under both {owners[fold(value)]} and {name}. "
-                    "Keep it in one."
+                    "Remove it from one of the two lists."
                 )

@@ -39,15 +39,16 @@ def date_deaths(
     if not stated and (shown := _shown_by_dates(cells, codes - set(known), dated)):
         known |= shown
         log.notes.append(
-            f"In '{header}', one code goes with the dates of death and the other with none, so "
-            "they are read as dead and alive. [data.outcomes] can say otherwise."
+            f"The column '{header}' has two codes. Most cases with one code have a date of death, "
+            "and no case with the other code has one, so the codes are read as dead and alive. If "
+            "that is wrong, list the codes under [data.outcomes]."
         )
     if unread := codes - set(known):
         log.refusals.append(_unrecognised(cells, header, unread, stated))
     outcome = cells.spread([known.get(fold(label)) for label in cells.labels], object)
     dead, alive = outcome == "dead", outcome == "alive"
-    log.adjust("Death without a date", "dated to the case's last dated year", dead & ~dated)
-    log.adjust("Alive, but with a date of death", "the date counts", alive & dated)
+    log.adjust("Death without a date", "placed in the case's last recorded year", dead & ~dated)
+    log.adjust("Alive, but with a date of death", "treated as dead from that date", alive & dated)
     last = np.fmax.reduce([years["year"], years["aids_year"], years["lost_year"]])
     return np.where(dead & ~dated, last, years["death_year"])
 

@@ -66,8 +66,9 @@ def _year_columns(table: Table, layout: Layout, years: list[str]) -> list[str]:
     others = [n for n in later if n not in (*years, *layout.used()) and not is_called_total(n)]
     if others := counting_columns(table, [n for n in others if not counts_something_else(n)]):
         finding = (
-            f"'{others[0]}' stands beside the years, but is none. If it holds cases of one year or "
-            "period, name it so in the option columns."
+            f"'{others[0]}' stands beside the columns of years, but its heading is not a year. "
+            "If it holds the cases of one year or period, rename it to that year or period with "
+            "the table's option columns."
         )
         raise InputError(table.reading.question(finding, ("To leave it out", {"across": years})))
     return years
@@ -105,9 +106,10 @@ def _routes_across(table: Table, layout: Layout, options: RegisterOptions) -> li
     is_crossed = len(named) > 1 and len(table) > 3 and not repeats_in(table, others)
     if coded and (is_yearly or (is_crossed and cross_classifies(table, others, NEARLY_FULL))):
         table.reading.doubt(
-            "no two rows have the same labels, and each is read as one person.",
+            "no two rows have the same labels, so this may be a table of counts. For now, each "
+            "row is read as one person.",
             ("If that is so", {"across": []}),
-            ("If its numbers count the cases of each route", {"across": across}),
+            ("If the numbers count the cases of each route", {"across": across}),
         )
     if coded or (repeats_in(table, others) and len(named) < 2):
         return []

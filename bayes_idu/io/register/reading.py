@@ -38,7 +38,8 @@ from bayes_idu.io.table.tables import Table
 
 NO_COLUMN = "(none)"
 SET_ASIDE = (
-    'To leave faulty rows out and count them, write invalid_rows = "set_aside" under [data].'
+    "To leave the faulty rows out of the analysis, and only report their number, write "
+    'invalid_rows = "set_aside" under [data].'
 )
 
 
@@ -180,7 +181,7 @@ def _ask_about_all_cases(counted: Counted, header: str, options: RegisterOptions
         counted, header, lambda t: classify(t, known) or is_plain_route(t)
     ):
         counted.table.reading.doubt(
-            f"'{label}' may count all cases, those of the other routes among them.",
+            f"'{label}' may be a total of all cases, which includes the cases of the other routes.",
             as_added(header),
             *as_rest(counted, header, label),
             refuse="*" not in known,
@@ -197,7 +198,7 @@ def _records_of_cases(
     kept = ~np.any([rule.mask for rule in rules], axis=0)
     private = set()
     if (ignored := ignored_rows(table, routes, options.routes) & kept).any():
-        rules.append(Adjustment("Under ignore in [data.routes]", "left out", ignored))
+        rules.append(Adjustment("Route listed under ignore in [data.routes]", "left out", ignored))
         private = rare_values(table.column(routes).take(ignored), count[ignored])
         kept = kept & ~ignored
     if not kept.any():
@@ -231,7 +232,7 @@ def _unsplit(table: Table, undated: np.ndarray) -> list[Fault]:
     first, gaps = table.columns[0], len(table.columns) - 1
     packed = table.column(first).where(lambda text: max(map(text.count, ",;\t|")) >= gaps)
     cause = "the whole row is in one cell, as when exports with different separators are joined"
-    fault = Fault(first, undated & packed, cause, "Split it into the columns")
+    fault = Fault(first, undated & packed, cause, "Split that cell into the table's columns")
     return [fault] if fault.mask.any() else []
 
 
@@ -245,7 +246,9 @@ def _refuse(
     """Setting rows aside is offered only where it would do no harm."""
     faults = faults if options.invalid_rows == "refuse" else []
     if refusals or faults:
-        closing = f"To leave these rows out would lose {harm[0]}." if harm else SET_ASIDE
+        closing = SET_ASIDE
+        if harm:
+            closing = f"Leaving these rows out could bias the estimate, as they hold {harm[0]}."
         raise refusal(table.name, table.rows, faults + refusals, closing if faults else "")
 
 
@@ -264,8 +267,8 @@ def _set_aside(
 
 def _nothing_left(table: Table, faults: list[Fault]) -> InputError:
     closing = (
-        "No case is left: every row is withdrawn, ignored, faulty, without a year or with a count "
-        "of 0. Check the file, and which column stands for year under [data.columns]."
+        "No case is left, because every row is withdrawn, ignored or faulty, has no year, or has a "
+        "count of 0. Check the file, and check which column is used for year under [data.columns]."
     )
     if faults:
         return refusal(table.name, table.rows, faults, closing)

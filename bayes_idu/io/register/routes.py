@@ -142,15 +142,15 @@ def _unrecognised(
         return Fault(
             header,
             mask,
-            "the values are not routes that are known, and are not shown, as they may identify "
-            "people",
-            "Name the column of routes as route under [data.columns], or class its values as "
-            "idu, other or unknown under [data.routes]",
+            "the values are not recognised as routes of transmission. They are not shown, because "
+            "they may identify people",
+            "If another column holds the routes, name it as route under [data.columns]. Otherwise "
+            "list the values as idu, other or unknown under [data.routes]",
         )
     remedy = lists_to_fill("routes", ROUTE_CLASSES, routes, values)
     if withheld.any():
         remedy += (
-            f"\n# Look up {name_rows(table.rows[withheld])} too: text that one case alone holds is "
-            'not shown. "*" in a list stands for all values that are in none.'
+            f"\n# Look up {name_rows(table.rows[withheld])} too. Text that only one case has is "
+            'not shown here.\n# In a list, "*" stands for all the values that are in no other list.'
         )
     return Fault(header, mask, "route not recognised", remedy)

@@ -16,8 +16,8 @@ def harms(cases: pd.DataFrame, left_out: np.ndarray) -> list[str]:
     count = cases["count"].to_numpy()
     groups = {
         "the cases": count > 0,
-        "the known injectors": (cases["route"] == 1).to_numpy(),
-        "those not known to have died": cases["death_year"].isna().to_numpy(),
+        "the cases known to have injected drugs": (cases["route"] == 1).to_numpy(),
+        "the cases not known to have died": cases["death_year"].isna().to_numpy(),
     }
     found, dropped = [], count[left_out].sum()
     for name, rows in groups.items() if dropped else ():
@@ -29,19 +29,21 @@ def harms(cases: pd.DataFrame, left_out: np.ndarray) -> list[str]:
         elif (
             2 * lost > dropped and _chance_of_so_many(lost, dropped, held / count.sum()) < BY_CHANCE
         ):
-            found.append(f"mostly {name}")
+            found.append(f"mostly {name.removeprefix('the ')}")
     return found
 
 
 def set_aside_caution(cases: pd.DataFrame, left_out: np.ndarray) -> Check:
     """The value counts the harms, since a share would give a small count away."""
     found = harms(cases, left_out)
-    check = Check("set_aside", "Rows set aside", "The ways in which they matter.")
+    meaning = "The number of groups of cases that lose enough rows to bias the estimate."
+    check = Check("set_aside", "Rows set aside", meaning)
     problem = (
-        f"The rows that were set aside, as faulty or without a year, hold {', and '.join(found)}. "
-        "They are missing from the benchmark, so the size is likely too low."
+        "Some rows were left out because they are faulty or have no year of diagnosis. They hold "
+        f"{', and '.join(found)}. These cases are missing from the count on which the estimate is "
+        "based, so the estimate is probably too low."
     )
-    remedy = "Correct those rows, or say in the study what their codes mean."
+    remedy = "Correct those rows, or state in the study file what their codes mean."
     return check.warn_if(bool(found), len(found), 0, problem, remedy)
 
 

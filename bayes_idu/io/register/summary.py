@@ -85,13 +85,15 @@ def _missing(cases: pd.DataFrame, periods: Sequence[Period]) -> Listing:
 def _on_periods(cases: pd.DataFrame, periods: Sequence[Period]) -> list[str]:
     notes = []
     for period in periods:
-        start = f" It is taken to begin in {period.first}." * period.is_open
-        has_ages = cases.loc[cases["year"] == period.middle, "age"].notna().any()
-        ages = f" Their ages are taken to be those of {period.middle}." * bool(has_ages)
-        notes.append(
-            f"The cases of the period {period} may be of any year in it, so none of those years "
-            f"is estimated.{start}{ages}"
+        note = (
+            f"The cases of the period {period} may have been diagnosed in any of its years, so no "
+            "estimate is given for those years."
         )
+        if period.is_open:
+            note += f" The period is taken to begin in {period.first}."
+        if cases.loc[cases["year"] == period.middle, "age"].notna().any():
+            note += f" The ages of these cases are taken to be their ages in {period.middle}."
+        notes.append(note)
     return notes
 
 
@@ -99,4 +101,5 @@ def _gaps(covered: list[int]) -> list[str]:
     empty = sorted(set(range(covered[0], covered[-1])) - set(covered))
     if not empty:
         return []
-    return [f"No case was registered in {', '.join(map(str, empty))}. Check that none is missing."]
+    years = ", ".join(map(str, empty))
+    return [f"No case was registered in {years}. Check that no cases are missing from the file."]

@@ -68,8 +68,9 @@ def _diagnoses(
     log.periods |= set(periods.values()) - faulty
     cause = "a period that shares years with other rows"
     remedy = (
-        "If it sums them, remove it. If it is a reporting year, write one of its two years. "
-        "Otherwise give all the cases of those years that period"
+        "If the period is the total of those rows, remove it. If it is a reporting year that spans "
+        "two calendar years, write one of the two. Otherwise write that period for all the cases "
+        "of those years"
     )
     log.faults.append(Fault(header, cells.where(lambda t: periods.get(t) in faulty), cause, remedy))
     earliest, latest = dates.year.copy(), dates.year.copy()
@@ -87,7 +88,8 @@ def _with_plain_years(table: Table, header: str, log: ReadingLog) -> Table:
     odd = [t for t in years if (only_years if period_named(t) else not readings(t, EXCEL_DAY_ZERO))]
     if not odd:
         return table
-    log.adjust("A fiscal year, or a year with a remark", "its first year", cells.holds(*odd))
+    rule = "read as the first year that it names"
+    log.adjust("A fiscal year, or a year with a remark", rule, cells.holds(*odd))
     return table.relabelled(header, lambda text: str(years[text]) if text in odd else text)
 
 
@@ -100,7 +102,7 @@ def _dates(table: Table, layout: Layout, role: str, earliest: int, log: ReadingL
         cells = table.column(header)
         rows = open_rows & ~cells.where(is_empty_date)
         blank_form = open_rows & ~rows & ~cells.where(is_missing)
-        log.adjust(f"'{header}' holds only signs, as ********", "read as empty", blank_form)
+        log.adjust(f"'{header}' holds a placeholder, such as ********", "read as empty", blank_form)
         if not rows.any():
             continue
         dates = read_dates(table, header, earliest, day_zero_of(table, dated))
@@ -115,7 +117,7 @@ def _dates(table: Table, layout: Layout, role: str, earliest: int, log: ReadingL
             log.adjust(f"'{layout.first(role)}' empty", f"taken from '{header}'", rows)
         open_rows &= ~rows
     if role != "birth":
-        rule = f"read as the one such year since {earliest}"
+        rule = f"read as the year since {earliest} that ends in those digits"
         log.adjust(f"{role} written with two digits", rule, short)
     return Dates(year, month, day, short, [])
 
@@ -184,12 +186,17 @@ def _ages_from_birth(
     age = np.where(birth.short & (age < 0), age + 100, age)
     either = birth.short & (age + 100 <= MAX_AGE)
     log.faults += [
-        Fault(header, either, "a two-digit year that could be either century", "Write four digits"),
+        Fault(
+            header,
+            either,
+            "a two-digit year that could be in either century",
+            "Write the year with four digits",
+        ),
         Fault(header, age < 0, "birth after diagnosis", CHECK_DATES),
         Fault(header, age > MAX_AGE, f"older than {MAX_AGE} at diagnosis", CHECK_DATES),
     ]
     exact = ~np.isnan(diagnosis.day + birth.day)
     log.adjust("Age from date of birth", "years completed at diagnosis", exact)
-    rule = "year of diagnosis less year of birth"
+    rule = "year of diagnosis minus year of birth"
     log.adjust("Age from year of birth", rule, ~exact & ~np.isnan(age))
     return age

@@ -24,7 +24,7 @@ def outdated_rows(table: Table, layout: Layout) -> list[Adjustment]:
         withdrawn = table.column(status).where(lambda text: fold(text) in WITHDRAWN)
     replaced = _replaced(table, layout)
     return [
-        Adjustment("Identifier repeated in a later row", "only the last row counts", replaced),
+        Adjustment("Identifier repeated in a later row", "only the last row is used", replaced),
         Adjustment("Record withdrawn (DELETE)", "left out", withdrawn & ~replaced),
     ]
 
@@ -45,7 +45,7 @@ def _replaced(table: Table, layout: Layout) -> np.ndarray:
     identified = ~cells.where(is_missing)
     replaced = pd.Series(person).duplicated(keep="last").to_numpy() & identified
     if replaced.any():
-        remedy = 'or write id = "" under [data.columns] to take each row as another person'
+        remedy = 'or write id = "" under [data.columns] to treat each row as a different person'
         refuse_false_repeats(table, header, person, replaced, remedy)
         dates = table.column(layout.headers["year"][0])
         years = _same([next(iter(re.findall(r"\d{4}", text)), "") for text in dates.labels])
@@ -53,7 +53,7 @@ def _replaced(table: Table, layout: Layout) -> np.ndarray:
             keep="last"
         )
         unlike = (replaced & ~in_one_year).sum() >= max(RESTARTED * len(table), 5)
-        rule = "only the last row of each is counted"
+        rule = "only the last row of each identifier is counted"
         ask_about_repeats(table, header, rule, "id" in layout.stated, unlike)
     return replaced
 
@@ -69,8 +69,9 @@ def _ask_about_an_identifier(table: Table, layout: Layout) -> None:
         again = repeats_in(table, [name])
         if again >= 5 and repeats_in(table, [name, *layout.used()]) >= 0.9 * again:
             table.reading.doubt(
-                f"rows that share a value in '{name}' are alike, and each is counted.",
-                ("If each row is another person", {"id": ""}),
+                f"rows that share a value in '{name}' are also alike in the other columns, so "
+                "they may be repeated records of one person. For now, each row is counted.",
+                ("If each row is a different person", {"id": ""}),
                 ("If that column identifies people", {"id": name}),
             )
 

@@ -53,7 +53,10 @@ def read_data(inputs: Inputs) -> tuple[UndiagnosedData, Record]:
     counts, record = read(inputs, spec, table)
     if (last_used := spec.model.complete_to) is not None:
         if last_used < counts.table.index[0]:
-            raise InputError("model.complete_to is before the first year of the data. Raise it.")
+            raise InputError(
+                f"model.complete_to is {last_used}, but the data begin in {counts.table.index[0]}, "
+                "so no year would be left. Give a later year, or remove the key."
+            )
         counts = replace(counts, table=counts.table.loc[:last_used])
     modelled_before = spec.model.complete_from or _proved_incomplete(counts.table, inputs.notes)
     counts = replace(counts, complete_from=max(counts.complete_from, modelled_before))
@@ -62,7 +65,8 @@ def read_data(inputs: Inputs) -> tuple[UndiagnosedData, Record]:
     asked = spec.model.years or (first, last)
     if asked[0] < first or asked[1] > last:
         raise InputError(
-            f"model.years must lie within the data's whole single years, {first} to {last}."
+            f"model.years asks for {asked[0]} to {asked[1]}, but the data have complete yearly "
+            f"counts only for {first} to {last}. Choose years within that range."
         )
     grid = Grid(tuple(range(asked[0], asked[1] + 1)))
     key = "priors.undiagnosed_mortality"
@@ -92,7 +96,8 @@ def _from_table(
         if is_set:
             raise InputError(
                 f"{key} is for a line list, and {table.name} is a table by year and stratum. "
-                "Remove it. The table's options where and columns choose rows and name columns."
+                "Remove that key. To select rows or to rename columns, use the table's options "
+                "where and columns."
             )
     inputs.tables["data.cases"], inputs.checksums["data.cases"] = table, table.checksum
     by_year = read_by_stratum(table)
@@ -112,8 +117,8 @@ def _from_line_list(
     cases, record = register.diagnoses, register.record
     if route is not None and not (cases["route"] == route).any():
         raise InputError(
-            f'No case has the route "{spec.model.route}" of model.route. If some do, name the '
-            "values that say so under [data.routes]."
+            f'model.route is "{spec.model.route}", but no case has that route. If the register '
+            "writes that route in other words, list those values under [data.routes]."
         )
     extracted = register.extracted
     delays = read_delays(cases, extracted, "reported" in register.further, inputs.notes)
@@ -128,7 +133,10 @@ def _from_line_list(
     last_used = min(counts.table.index[-1], spec.model.complete_to or np.inf)
     cautions += delay_checks(delays, cases, int(last_used))
     if route is not None and cases["route"].isna().any():
-        inputs.notes.append("Cases of unknown route are shared out as that year's known ones are.")
+        inputs.notes.append(
+            "The cases of unknown route are divided between the routes in the same proportions as "
+            "the cases of known route in the same year."
+        )
     if route is None:  # the routes played no part
         figures = {k: v for k, v in record.figures.items() if k not in ("idu", "route_unknown")}
         counted = tuple(name for name in record.counts if name in figures)
@@ -145,8 +153,9 @@ def _proved_incomplete(table: pd.DataFrame, notes: list[str]) -> int:
     if np.sum(early.get("aids_cases", 0)) <= early["diagnoses"].sum():
         return 0
     notes.append(
-        f"Before {TREATMENT_FROM} there are more cases of AIDS than diagnoses, so those diagnoses "
-        "are incomplete, and are modelled from the former. model.complete_from sets the year."
+        f"Before {TREATMENT_FROM} the data have more cases of AIDS than HIV diagnoses, so the HIV "
+        "diagnoses of those years must be incomplete. They are estimated from the cases of AIDS "
+        "instead. To choose the first complete year yourself, set model.complete_from."
     )
     return TREATMENT_FROM
 

@@ -11,17 +11,24 @@ _WHO = {"all": "", "idu": " who ever injected drugs", "other": " who never injec
 
 
 def describe_model(data: UndiagnosedData) -> Description:
-    is_delayed = bool(data.counts.unreported)
+    summary = (
+        "We estimated the number of people living with undiagnosed HIV by back-calculation from "
+        "the yearly numbers of HIV diagnoses, classified by CD4 count and AIDS at diagnosis (van "
+        "Sighem and others, 2015). Infected people progressed through four strata of CD4 count to "
+        "AIDS, at rates whose priors were centred on published estimates. The yearly number of "
+        "infections and the rates of diagnosis were modelled as random walks on the log scale."
+    )
+    formulas = list(FORMULAS)
+    sources = [references.VAN_SIGHEM]
+    if data.counts.unreported:
+        summary += f" {DELAY_SENTENCE}"
+        formulas.append(DELAY_FORMULA)
+        sources.append(references.ENGLAND)
+    formulas.append("size = cumulative diagnoses − cumulative deaths and departures + undiagnosed")
     return Description(
-        "We back-calculated infections and rates of diagnosis from the yearly diagnoses of HIV by "
-        "CD4 count and AIDS, after van Sighem and others (2015). Both followed random walks, and "
-        "the rates of progression were uncertain." + f" {DELAY_SENTENCE}" * is_delayed,
-        (
-            *FORMULAS,
-            *[DELAY_FORMULA] * is_delayed,
-            "size = diagnoses so far − deaths and departures + undiagnosed",
-        ),
-        (references.VAN_SIGHEM, *[references.ENGLAND] * is_delayed),
+        summary,
+        tuple(formulas),
+        tuple(sources),
         f"people living with HIV{_WHO[data.spec.model.route]}",
         size_label="Living with HIV",
     )
@@ -29,19 +36,25 @@ def describe_model(data: UndiagnosedData) -> Description:
 
 def assumptions(data: UndiagnosedData, fitted: Fitted) -> list[Assumption]:
     diagnosed = float(fitted.posterior["diagnosed_share"].isel(year=-1).median())
+    exits = "Every diagnosed person who has died or left the country is recorded as such."
+    if not data.mortality.is_zero:
+        exits = (
+            "Diagnosed people who have died or left the country are either recorded as such, or "
+            "allowed for by the yearly risk given in the study."
+        )
     return [
         Assumption(
-            "Untreated CD4 counts fall about as fast as in the European cohorts behind the model.",
-            "they take a fifth longer to fall",
+            "Without treatment, CD4 counts fall about as fast as they did in the European cohort "
+            "studies on which the model is based.",
+            "CD4 counts take 20% longer to fall",
             1 + FIFTH * (1 - diagnosed),
             "priors.progression",
         ),
         *ASSUMPTIONS,
         delay_assumption(bool(data.counts.unreported)),
         Assumption(
-            "The diagnosed who have died or left are recorded"
-            + ("." if data.mortality.is_zero else ", or allowed for at the stated rate."),
-            "a tenth of those who are counted are gone",
+            exits,
+            "10% of the diagnosed people who are counted have in fact died or left the country",
             1 - TENTH * diagnosed,
             "priors.mortality",
         ),

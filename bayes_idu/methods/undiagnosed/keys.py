@@ -10,22 +10,32 @@ from bayes_idu.study.schema import Range, Section, StudyFile, Written
 
 
 class Data(RegisterTable):
-    cases: Written = Field(description="Table: a line list, or diagnoses by year and CD4 stratum")
-    inhabitants: Written = Field(None, description="Quantity: the denominator of `per_1000`")
+    cases: Written = Field(
+        description="Table: a line list with CD4 counts, or the numbers of diagnoses by year and "
+        "CD4 stratum"
+    )
+    inhabitants: Written = Field(
+        None,
+        description="Quantity: the number of inhabitants, which is the denominator of `per_1000`",
+    )
 
 
 class Model(Section):
     years: Range | None = Field(
-        None, description="First and last year to report; by default, those of the data"
+        None, description="The first and last year to report. By default, all the years of the data"
     )
     route: Literal["all", "idu", "other"] = Field(
-        "all", description='The cases of a line list to use: "all", "idu" or "other"'
+        "all",
+        description='Which cases of a line list to use: "all", "idu" (infected through injecting '
+        'drugs) or "other" (infected by any other route)',
     )
     complete_from: int | None = Field(
-        None, description="The first year with every diagnosis; the earlier ones are modelled"
+        None,
+        description="The first year in which the data include every diagnosis. The diagnoses of "
+        "earlier years are estimated by the model",
     )
     complete_to: int | None = Field(
-        None, description="The last year to use, if later ones are short"
+        None, description="The last year of data to use. Set it if later years are incomplete"
     )
     growth_until: int | None = Field(
         None,
@@ -33,27 +43,37 @@ class Model(Section):
         "such phase. By default 1983, or later if the data show that the epidemic began later",
     )
     infection_step: float = Field(
-        INFECTION_STEP, gt=0, le=2, description="The usual yearly change in log infections"
+        INFECTION_STEP,
+        gt=0,
+        le=2,
+        description="The standard deviation of the yearly change in the log of the number of "
+        "infections, outside an outbreak",
     )
     diagnosis_step: float = Field(
         DIAGNOSIS_STEP,
         gt=0,
         le=1,
-        description="The usual yearly change in the log rates of diagnosis",
+        description="The standard deviation of the yearly change in the log of the rates of "
+        "diagnosis, outside an outbreak",
     )
 
 
 class Priors(Section):
     progression: Written = Field(
         {"dist": "LogNormal", "mu": 0, "sigma": PROGRESSION_SD},
-        description="Quantity: multiplies the published rates at which CD4 counts fall",
+        description="Quantity: a factor that multiplies the published rates at which CD4 counts "
+        "fall",
     )
     undiagnosed_mortality: Written = Field(
         None,
-        description="Quantity: their yearly risk of dying or leaving: 0, or 0.02 for injectors",
+        description="Quantity: the yearly probability that an undiagnosed person leaves the "
+        "country or dies of a cause other than AIDS. By default 0, or 0.02 if `model.route` is "
+        '"idu"',
     )
     mortality: Written = Field(
-        0, description="Quantity: the same for the diagnosed, beyond what the data record"
+        0,
+        description="Quantity: the yearly probability that a diagnosed person dies or leaves the "
+        "country without this being recorded in the data",
     )
 
 

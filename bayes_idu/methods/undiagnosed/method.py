@@ -26,9 +26,11 @@ from bayes_idu.study.schema import MARKOV_DRAWS
 
 _PREDICTIONS = 1_000
 _BY_YEAR = {
-    "undiagnosed": "Those who live with HIV at the end of each year, and are not yet diagnosed.",
-    "infections": "New infections. Those of the last years are mostly undiagnosed, so the data say "
-    "little of them: fewer infections look much like less testing.",
+    "undiagnosed": "The number of people who are living with HIV at the end of each year and have "
+    "not yet been diagnosed.",
+    "infections": "The number of new HIV infections in each year. The estimates for the last years "
+    "are the least certain, because most of those infections have not yet been diagnosed. The "
+    "data can hardly distinguish a fall in infections from a fall in testing.",
 }
 
 
@@ -97,7 +99,10 @@ class Undiagnosed(contract.Method, contract.OwnPredictions, contract.Confidentia
     def beside_answer(self, fitted: contract.Fitted) -> str:
         draws = fitted.posterior["undiagnosed"].isel(year=-1).values.ravel()
         median, lower, upper = (float(f"{n:.2g}") for n in median_and_limits(draws, self.interval))
-        return f". About {median:,.0f} of them ({lower:,.0f} to {upper:,.0f}) were undiagnosed."
+        return (
+            f". About {median:,.0f} of these people ({lower:,.0f} to {upper:,.0f}) were "
+            "undiagnosed."
+        )
 
     def findings(self, fitted: contract.Fitted) -> list[Finding]:
         found = []
@@ -131,12 +136,14 @@ class Undiagnosed(contract.Method, contract.OwnPredictions, contract.Confidentia
 
 def _exits_check(data: UndiagnosedData) -> Check:
     share = data.by_year("deaths").sum() / data.by_year("recorded").sum()
-    check = Check("deaths_recorded", "Recorded deaths", "Their share of cases.", of_few_cases=True)
+    meaning = "The proportion of all cases with a recorded death or departure."
+    check = Check("deaths_recorded", "Recorded deaths", meaning, of_few_cases=True)
     problem = (
-        "The data record hardly any death, so the size holds all who were ever diagnosed, and it "
-        "and the diagnosed share are too high. The undiagnosed are not affected."
+        "The data record almost no deaths, so nearly everyone who was ever diagnosed is counted as "
+        "alive. The number living with HIV and the diagnosed share are therefore too high. The "
+        "number of undiagnosed people is not affected."
     )
-    remedy = "Add the deaths, or give their yearly risk as priors.mortality."
+    remedy = "Add the deaths to the data, or give the yearly risk of death as priors.mortality."
     return check.warn_if(share < 0.005 and data.mortality.is_zero, share, 0.005, problem, remedy)
 
 
@@ -144,25 +151,28 @@ def _last_year_check(data: UndiagnosedData) -> Check:
     counts = data.counts
     recorded = data.by_year("recorded") / counts.of_unreported("share", 1)
     usual = recorded[-4:-1].mean()
-    ratio, meaning = recorded[-1] / max(usual, 1), "Its cases over the three years' before."
-    check = Check("last_year_complete", "The last year", meaning, of_few_cases=True)
+    ratio = recorded[-1] / max(usual, 1)
+    meaning = "The diagnoses of the last year, divided by the mean of the three years before."
+    check = Check("last_year_complete", "Completeness of the last year", meaning, of_few_cases=True)
     problem = (
-        f"{counts.years[-1]} has under half the usual diagnoses. If it is not whole, that is read "
-        "as a fall in infections, and the undiagnosed of the last years are far too few."
+        f"The year {counts.years[-1]} has fewer than half as many diagnoses as the three years "
+        "before had on average. If its data are incomplete, the model mistakes this for a fall in "
+        "infections, and greatly underestimates the number of undiagnosed people in the last years."
     )
-    remedy = f"To leave it out, set model.complete_to = {counts.years[-1] - 1}."
+    remedy = f"To leave that year out, set model.complete_to = {counts.years[-1] - 1}."
     return check.warn_if(ratio < 0.5 and usual >= 20, ratio, 0.5, problem, remedy)
 
 
 def _start_check(data: UndiagnosedData) -> Check:
     table = data.counts.table
     start, is_late = late_start(table["recorded"].fillna(0))
-    check = Check("register_first_year", "Start of the register", "Its first year.")
+    check = Check("register_first_year", "Start of the register", "The first year of the data.")
     problem = (
-        f"The data begin in {start}, and the epidemic seems to be under way by then. Anyone "
-        "diagnosed earlier is missing from the size and the diagnosed share, though the "
-        "undiagnosed are still estimated."
+        f"The data begin in {start}, when the epidemic seems to have been under way already. "
+        "People who were diagnosed earlier are missing, so the number living with HIV and the "
+        "diagnosed share are too low. The number of undiagnosed people is still estimated."
     )
+    remedy = "Add the earlier diagnoses to the data."
     opens_with_period = data.counts.complete_from > table.index[0] and not data.counts.follows_gap
     is_accounted_for = data.modelled_before or opens_with_period
-    return check.warn_if(is_late and not is_accounted_for, start, LATE_START, problem, "Add them.")
+    return check.warn_if(is_late and not is_accounted_for, start, LATE_START, problem, remedy)

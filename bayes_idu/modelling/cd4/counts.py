@@ -56,8 +56,10 @@ class StagedCounts:
     def __post_init__(self) -> None:
         if self.is_fitted.sum() < FEWEST_YEARS or not self.observed.any():
             raise InputError(
-                f"The undiagnosed cannot be estimated from fewer than {FEWEST_YEARS} whole single "
-                f"years of diagnoses since {max(self.complete_from, TESTS_SETTLED)}. Add years."
+                "There are too few years of data to estimate the number of undiagnosed people. "
+                f"The model needs diagnoses for at least {FEWEST_YEARS} complete years from "
+                f"{max(self.complete_from, TESTS_SETTLED)} onwards, each counted separately. Add "
+                "more years to the data."
             )
 
     @cached_property
@@ -167,7 +169,10 @@ def count_by_stage(
     """Of a register's `diagnoses`: all, or those of one route."""
     first, last = cases["year"].min(), cases["year"].max()
     if _is_cut_short(cases, last, delays.extracted if delays else extracted):
-        notes.append(f"{last} is not a whole year, so the undiagnosed are estimated to {last - 1}.")
+        notes.append(
+            f"The data cover only part of {last}, so the number of undiagnosed people is "
+            f"estimated only up to {last - 1}."
+        )
         last -= 1
     complete_from = max([first, *(period.last + 1 for period in periods)])
     after_gap = _first_year_after_gap(cases)
@@ -177,8 +182,8 @@ def count_by_stage(
         notes.append(
             f"The register has no case in the {SHORTEST_GAP} or more years before {after_gap}, so "
             f"it is taken to be complete only from {after_gap}. The earlier years are not used to "
-            "estimate the undiagnosed. Their cases still count among the diagnosed, but anyone "
-            "who was diagnosed during the gap is missing. If you have those cases, add them."
+            "estimate the number of undiagnosed people. Their cases still count as diagnosed, but "
+            "anyone who was diagnosed during the gap is missing. If you have those cases, add them."
         )
     unreported = delays.unreported(of_route(cases, route)) if delays else None
     table = _tabulate(newly_diagnosed(cases), first, last, route)

@@ -24,22 +24,29 @@ _NATIVE = re.compile(r"repcountry|reporting country|nati(ve|onal)s?|domestic|hom
 _FOREIGN = re.compile(r"foreign.*|abroad|(im)?migrants?|non-?.*")
 
 FORMULAS = (
-    "log infections(t) and log rate of diagnosis(t, stratum) = random walks, wider in an outbreak",
-    "the infected fall through four strata of CD4 count to AIDS, at rates that are uncertain",
-    "diagnoses(t, stage) ~ NegativeBinomial(those expected × share with a count × share reported)",
+    "log infections(t) = a random walk, with larger steps during an outbreak",
+    "log rate of diagnosis(t, stratum) = a random walk for all strata + a slow drift for each",
+    "expected diagnoses(t, stage) = rate of diagnosis × undiagnosed people in the stage, who "
+    "progress through four strata of CD4 count to AIDS",
+    "diagnoses(t, stage) ~ NegativeBinomial(mean = expected diagnoses × proportion with a CD4 "
+    "count × proportion reported, overdispersion)",
 )
 ASSUMPTIONS = (
     Assumption(
-        "A CD4 count is missing at random among the diagnoses of its year.",
-        "those without one were diagnosed later than the rest; more would then be undiagnosed",
+        "People without a recorded CD4 count were diagnosed as early in their infection as the "
+        "other people who were diagnosed in the same year.",
+        "people without a CD4 count were diagnosed later in their infection, the estimated number "
+        "of undiagnosed people is too low",
     ),
     Assumption(
         "Everyone was infected while living in the country.",
-        "many were infected before they came; fewer would then be undiagnosed in the country",
+        "many people were infected before they arrived in the country, the estimated number of "
+        "undiagnosed people is too high",
     ),
     Assumption(
-        "Everyone who lives long enough is diagnosed in the end, if only with AIDS.",
-        "some are beyond the reach of health care; they are then missing from the estimate",
+        "Everyone with HIV who lives long enough is eventually diagnosed, at the latest when they "
+        "develop AIDS.",
+        "some people with HIV never reach health care, the estimate is too low",
     ),
 )
 
@@ -109,7 +116,7 @@ def _like(draws: xr.Dataset, values: np.ndarray, dim: str, labels: np.ndarray) -
 
 def how_to_name_cd4(unused: Sequence[str]) -> str:
     """The remedy for a line list from which no CD4 count was read."""
-    remedy = "If a column holds the counts, name it as cd4 under [data.columns]."
+    remedy = "If a column holds the CD4 counts, name it as cd4 under [data.columns]."
     return f"{remedy} These columns were not used: {listed(unused)}." if unused else remedy
 
 
@@ -117,16 +124,23 @@ def measured_check(counts: StagedCounts) -> Check:
     recent = counts.by_year.tail(RECENT).sum()
     measured = recent[list(STRATA)].sum()
     share = measured / max(measured + recent["no_cd4"], 1)
-    meaning = f"Their share in the last {RECENT} years."
+    meaning = (
+        f"The proportion of the last {RECENT} years' cases that have a CD4 count, not counting "
+        "those with AIDS at diagnosis."
+    )
     check = Check("few_cd4_counts", "Cases with a CD4 count", meaning, of_few_cases=True)
     too_few = f"Fewer than {FEWEST_MEASURED}" if share >= LEAST_SHARE_MEASURED else "Too few"
     problem = (
-        f"{too_few} of the last {RECENT} years' diagnoses have a CD4 count, so the data say "
-        "little of how late people are diagnosed. The undiagnosed then rest largely on the "
-        "priors, and on the cases with a count being like the rest."
+        f"{too_few} of the cases diagnosed in the last {RECENT} years have a CD4 count, so the "
+        "data say little about how late people are diagnosed. The estimated number of undiagnosed "
+        "people depends largely on the priors, and on the assumption that the cases with a CD4 "
+        "count are typical of all cases."
     )
     is_few = measured < FEWEST_MEASURED or share < LEAST_SHARE_MEASURED
-    remedy = "Read the interval, and not the median. Clinics may hold the missing counts."
+    remedy = (
+        "Report the credible interval, and do not rely on the median. Clinics may be able to "
+        "supply the missing CD4 counts."
+    )
     if counts.unused_columns and not counts.by_year[list(STRATA)].any(axis=None):
         remedy = f"No CD4 count was read at all. {how_to_name_cd4(counts.unused_columns)}"
     return check.warn_if(is_few, share, LEAST_SHARE_MEASURED, problem, remedy)
@@ -142,13 +156,15 @@ def abroad_checks(cases: pd.DataFrame, place: str) -> list[Check]:
     unnamed = by_origin[[not _FOREIGN.fullmatch(origin) for origin in by_origin.index]]
     native = by_origin[named].sum() if named else max(unnamed, default=0)
     share = 1 - native / by_origin.sum()
-    check = Check("born_abroad", "Cases from abroad", "Their recent share.", of_few_cases=True)
+    meaning = f"The proportion of the last {2 * RECENT} years' cases that are of foreign origin."
+    check = Check("born_abroad", "Cases from abroad", meaning, of_few_cases=True)
     problem = (
-        "Over a quarter of the recent cases come from abroad. Any who were infected there are "
-        "counted as undiagnosed in the country from that time on, so the undiagnosed are "
-        "overestimated."
+        f"More than {MOST_ABROAD:.0%} of the recent cases come from abroad. People who were "
+        "infected abroad are counted as undiagnosed residents from the time of their infection, "
+        "even before they arrived. The number of undiagnosed people is therefore overestimated."
     )
     remedy = (
-        "To see by how much, fit those born in the country alone, with the table's option where."
+        "To see how much this matters, fit only the cases who were born in the country. The "
+        "table's option where selects them."
     )
     return [check.warn_if(share > MOST_ABROAD, share, MOST_ABROAD, problem, remedy)]

@@ -89,7 +89,8 @@ def spoilt(rows, table=CASES):
 def test_set_aside_is_offered_and_quiet_where_it_is_harmless(reader):
     assert 'invalid_rows = "set_aside"' in reader.refusal("register", spoilt([0, 1, 2]))
     record = reader("register", spoilt([0, 1, 2]), data__invalid_rows="set_aside")
-    assert record.figures["cases"] == 197 and "set aside" not in str(record.warnings)
+    assert record.figures["cases"] == 197
+    assert {check.check: check.verdict for check in record.cautions}["set_aside"] == "pass"
 
 
 MANY = pd.concat([CASES] * 10, ignore_index=True)
@@ -98,12 +99,12 @@ MANY = pd.concat([CASES] * 10, ignore_index=True)
 @pytest.mark.parametrize(
     ("table", "harm"),
     [
-        (spoilt(range(20)), "10% of the cases"),
-        (spoilt(range(0, 20, 4)), "10% of the known injectors"),
-        (spoilt(range(0, 40, 4), MANY), "mostly the known injectors"),
+        (spoilt(range(20)), "10% of the cases,"),
+        (spoilt(range(0, 20, 4)), "10% of the cases known to have injected"),
+        (spoilt(range(0, 40, 4), MANY), "mostly cases known to have injected"),
         (
             spoilt(range(10), MANY.assign(death_year=[None] * 600 + [2012] * 1400)),
-            "mostly those not known",
+            "mostly cases not known to have died",
         ),
     ],
 )

@@ -151,10 +151,8 @@ def test_rows_beyond_the_tables_total_are_no_routes_by_default(reader):
     table = WITH_AIDS.replace("..", "25")
     assert 'ignore = ["Sida"]' in reader.refusal("register", table, data__routes={"other": ["*"]})
     named = {"other": ["Sex", "Sida"], "ignore": ["At home", "Abroad"]}
-    assert (
-        "no part of the table's own total"
-        in reader("register", table, data__routes=named).warnings[0]
-    )
+    checks = reader("register", table, data__routes=named).cautions
+    assert {check.check: check.verdict for check in checks}["within_total"] == "warn"
     whole = reader("register", table, data__routes={"other": ["*"], "ignore": ["Sida"]})
     assert whole.figures["cases"] == 564 and "own total" not in str(whole.warnings)
 

@@ -147,14 +147,14 @@ def test_all_faults_come_in_one_message_without_contents(read):
     message = refusal_of(read, *FAULTY, "ZX907,2010,tattoo,30,,,")
     for part in (
         "cases.csv has 7 faults",
-        "'age', row 3: above 125",
+        "'age', row 3: the age is above 125",
         "'death_year', row 3: death before diagnosis",
         "'year', row 4: not a date",
         "'death_year', row 5: death before AIDS",
         "'lost_year', row 6: lost to follow-up before diagnosis",
         "'year', row 7: not a date from 1970",
         "'route', row 8: route not recognised",
-        "To leave these rows out would lose over 3% of the cases",
+        "over 3% of the cases",
     ):
         assert part in message
     assert not any(content in message for content in ("ZX9", "999", "sometime"))
@@ -218,7 +218,7 @@ def test_age_from_birth(read):
 
 def test_impossible_and_ambiguous_births(read):
     message = refusal_of(read, "year,route,dob", "2010,idu,17-Mar-05", "2010,idu,2011")
-    assert "row 2: a two-digit year that could be either century" in message
+    assert "row 2: a two-digit year" in message
     assert "row 3: birth after diagnosis" in message
 
 
@@ -261,7 +261,7 @@ def test_nationality_is_the_best_filled_column_and_region_in_a_tie(read):
     assert values(read(*lines), "nationality") == ["WESTEUR"]
     fuller = read(*lines, "2010,idu,BE,UNK")
     assert values(fuller, "nationality") == ["FR", "BE"]
-    assert "'CountryOfBirth' stands for nationality" in fuller.record.notes[0]
+    assert "'CountryOfBirth' is used for nationality" in fuller.record.notes[0]
     assert values(read(*lines, columns={"nationality": "countryofbirth"}), "nationality") == ["FR"]
 
 
@@ -292,9 +292,9 @@ def test_a_mistyped_group_does_not_make_everyone_foreign(read):
     [
         ({"columns": {"rout": "x"}}, "Did you mean 'route'"),
         ({"columns": {"route": "risk"}}, "no column 'risk' for route"),
-        ({"columns": {"age": "year", "year": "year"}}, "cannot stand for both"),
+        ({"columns": {"age": "year", "year": "year"}}, "both age and year"),
         ({"covariates": ["region"]}, "no column 'region'"),
-        ({"covariates": ["id"]}, "cannot be a further covariate"),
+        ({"covariates": ["id"]}, "model.covariates: 'id'"),
         ({"routes": {"others": ["x"]}}, "Did you mean 'other'"),
         ({"routes": {"idu": ["x"], "other": ["X"]}}, "under both idu and other"),
         ({"groups": {"nation": {}}}, "Did you mean 'nationality'"),

@@ -87,7 +87,7 @@ def test_a_table_under_other_headings_and_with_fractions(read):
     [
         (TABLE.assign(diagnoses=60), {}, "fewer than the cases of the strata"),
         (TABLE.drop(index=4), {}, "one row for each year"),
-        (TABLE.head(3), {}, "fewer than 4 whole single years"),
+        (TABLE.head(3), {}, "at least 4 complete years"),
         (TABLE.assign(cd4_500_plus=55, diagnoses=200), {}, "as percentages do"),
         ({"file": TABLE, "total": 999}, {}, "read as 1,000 people"),
         (TABLE, {"model__route": "idu"}, "is for a line list"),
@@ -96,7 +96,7 @@ def test_a_table_under_other_headings_and_with_fractions(read):
         (EARLIER.assign(cd4="6200"), {}, "not a CD4 count"),
         (EARLIER.assign(cd4="100-400"), {}, "not a CD4 count"),
         (EARLIER.assign(cd4="24"), {}, "codes, percentages"),
-        (EARLIER.assign(route="msm"), {"model__route": "idu"}, "No case has the route"),
+        (EARLIER.assign(route="msm"), {"model__route": "idu"}, 'model.route is "idu", but no case'),
     ],
 )
 def test_refusals(read, cases, changes, message):
@@ -141,7 +141,7 @@ def test_a_last_year_that_is_not_whole_is_left_out(read, line_list):
     stub.iloc[-1, 1:] //= 4
     assert [verdicts(read(t))["last_year_complete"] for t in (TABLE, stub)] == ["pass", "warn"]
     assert verdicts(read(stub, model__complete_to=2008))["last_year_complete"] == "pass"
-    with pytest.raises(InputError, match="complete_to is before the first year"):
+    with pytest.raises(InputError, match="model.complete_to is 1975"):
         read(stub, model__complete_to=1975)
 
 
