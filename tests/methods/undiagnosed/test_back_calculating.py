@@ -113,6 +113,17 @@ def test_the_netherlands_agree_with_ecdc(reference_data, tmp_path):
 
 
 @pytest.mark.long
+def test_australia_starts_near_zero_and_mostly_agrees_with_ecdc(reference_data):
+    folder = reference_data / "undiagnosed"
+    fit = bayes_idu.fit({"method": "undiagnosed", "data": {"cases": folder / "australia.csv"}})
+    ours = fit.estimates.set_index(["quantity", "year"]).loc["undiagnosed"]
+    theirs = np.genfromtxt(folder / "australia_ecdc.csv", delimiter=",", names=True)["undiagnosed"]
+    contains = (ours["lower"] < theirs) & (theirs < ours["upper"])
+    assert fit.passed
+    assert contains.loc[[1980, 2010, 2022]].all()
+
+
+@pytest.mark.long
 def test_in_an_outbreak_the_register_gains_both_steps(outbreak, line_list):
     ever, positive = outbreak.ever_injectors(2012)
     fit = bayes_idu.fit(
