@@ -95,13 +95,13 @@ def test_a_total_of_years_that_no_other_column_has_is_a_period(reader, label):
 
 def test_a_year_inside_a_period_cannot_be_asked_for(reader):
     refusal = reader.refusal("register", down("1984-2003", "2004"), model__years=[2003, 2004])
-    assert "Write years = [2004, 2004]" in refusal
+    assert "years = [2004, 2004]" in refusal
 
 
 @pytest.mark.parametrize("layout", [down, across])
 @pytest.mark.parametrize("labels", [("1984-2004", "2004", "2005"), ("<2000", "1995-2003", "2004")])
 def test_a_period_that_shares_years_is_refused(reader, layout, labels):
-    advice = "in other columns too" if layout is across else "it sums"
+    advice = "in other columns too" if layout is across else "a period that shares years"
     assert advice in reader.refusal("register", layout(*labels))
 
 
