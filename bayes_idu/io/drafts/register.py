@@ -25,66 +25,91 @@ from bayes_idu.io.table.years import A_YEAR
 from bayes_idu.io.words import header_key
 
 PREVALENCE = f"""\
-{MARK} HIV prevalence among people who inject drugs, from a survey: how many tested
-# positive, of how many. Fill in both numbers and remove the # before the line.
+{MARK} what is the HIV prevalence among people who inject drugs (PWID)? Give the number
+# who tested positive in a survey (count) and the number tested (of), and remove the # below.
 # hiv_prevalence = {{ count = , of = }}
-# If it is published as a percentage with limits, write those as fractions:
+# If you have only a percentage and its 95% confidence limits, write them as proportions:
 # hiv_prevalence = {{ estimate = 0.031, lower = 0.02, upper = 0.048, year = 2020 }}
 
-{MARK} whom did that survey sample? The estimate is of the same people. Most reach
-# only "current" injectors, as at needle exchanges. Write "ever" if it took in those who stopped.
+{MARK} whom did that survey sample? The estimate is of the same population. Most surveys,
+# such as those at needle exchanges, reach only people who currently inject. Write "ever" instead
+# of "current" if the survey also included people who have stopped injecting.
 # surveyed = "current"
 
-# Factors on the benchmark, as for duplicates, or injectors recorded under another route.
+# Optional: factors that correct the number of living PWID in the register, for example for
+# duplicate records, or for PWID who are recorded under another route of transmission.
 # corrections = [{{ dist = "PERT", min = 1.0, mode = 1.05, max = 1.2 }}]
 
-# For rates per 1,000: one number, or a table with the columns year and inhabitants.
+# Optional: the population, for rates per 1,000 inhabitants. Give one number, or a table with
+# the columns year and inhabitants.
 # inhabitants = "inhabitants.csv"
 
-# Rows that cannot be right are refused. This leaves them out and counts them.
+# By default, a file is refused if it has impossible rows, such as a death before the diagnosis.
+# This line leaves such rows out instead, and reports how many there are.
 # invalid_rows = "set_aside"
 """
 EXTRACTED = f"""\
-{MARK} the register has dates of notification. Give the day on which it was cut, and the last
-# years are completed for the diagnoses that are not yet reported.
+{MARK} on which day were the data extracted from the register? The register has dates of
+# notification, so this date lets the model add the recent diagnoses that are not yet reported.
 # extracted = "2024-12-31"
 """
 FROM_CD4 = f"""\
-{MARK} the register has CD4 counts. They can give the diagnosed share, year by year:
+{MARK} should the register's CD4 counts be used? With this line, the model estimates from
+# them what proportion of HIV-positive PWID have been diagnosed in each year.
 # diagnosed_share = "cd4"
 """
 GROUPS = """\
-# To merge levels. "*" is every other known value, and a group named unknown is missing.
+# Optional: merge the nationalities into groups. "*" stands for every other known value.
+# The values in a group named unknown are treated as missing.
 # [data.groups.nationality]
 # national = ["a value in your file"]
 # foreign = ["*"]
 """
 MODEL = """\
 [model]
-# years = [2010, 2020]   # first and last to estimate; by default, all years of registration
-# ages = [18, 64]        # age in the year estimated; or "all"
-# follow_up = "all"      # if the register learns of every death, and not only of those after AIDS
-# by = ["sex"]           # estimate by group too. hiv_prevalence and inhabitants may then be
-#                        # given for each, as { male = ..., female = ... }
+# The first and the last year to estimate. The default is every year of the register.
+# years = [2010, 2020]
+
+# The youngest and the oldest age to count, in the year that is estimated; or "all".
+# ages = [18, 64]
+
+# Use this line if the register records every death. By default, the model assumes that it
+# records only the deaths of people with AIDS.
+# follow_up = "all"
+
+# Estimate the size of each group too. hiv_prevalence and inhabitants may then be given for
+# each group, as { male = ..., female = ... }.
+# by = ["sex"]
 
 [priors]
-# Wide priors stand in for each that is not given below. The fit says which is most worth finding.
+# Each input that you do not give below gets a wide prior. The fit tells you which of them adds
+# the most uncertainty. The figures below are only examples.
 unstated = "wide"
-# With surveyed = "current": how many of the living injectors in the register inject now.
+
+# With surveyed = "current": the proportion of the register's living PWID who still inject.
 # still_injecting = { count = 120, of = 300 }
-# Yearly risk of death for cases who are not followed up; of all causes, if no death is recorded:
+
+# The yearly risk of death for the cases whose deaths the register does not record. If it
+# records no deaths at all, give the risk of death from all causes.
 # mortality = { estimate = 0.02, lower = 0.012, upper = 0.033 }
-# Or a life table, with the columns mortality and any of age, year and sex, times a ratio:
+# You can instead give a life table of the general population, and a mortality ratio for PWID.
+# The table needs the column mortality, and may have the columns age, year and sex.
 # mortality = "life_table.csv"
 # mortality_ratio = { estimate = 10, lower = 7, upper = 14 }
-# The yearly chance of leaving the country unrecorded, for all or by nationality:
+
+# The yearly probability that a case leaves the country without the register's knowledge.
 # emigration = 0.005
-# The share of HIV-positive injectors who are diagnosed:
+
+# The proportion of HIV-positive PWID who have been diagnosed.
 # diagnosed_share = { dist = "PERT", min = 0.55, mode = 0.75, max = 0.9 }
-# Let the size change slowly and the prevalence follow the benchmark, as in an outbreak.
-# Each survey then needs its year, as in { count = 20, of = 639, year = 2005 }:
+
+# Use this line if the HIV prevalence has changed, as in an outbreak. The number of PWID then
+# changes slowly, here by about 3% a year, and the prevalence follows the register. Each survey
+# needs its year, as in { count = 20, of = 639, year = 2005 }.
 # size_drift = 0.03
-# The share of all who ever injected who still do, to estimate both ever and current use:
+
+# The proportion of the people who ever injected who still inject. With it, the fit estimates
+# both populations.
 # current_share = 0.41
 """
 
@@ -116,7 +141,7 @@ def draft_register(table: Table) -> str:
         parts.append(_routes(found.table, found.layout))
         if "nationality" in found.layout.headers:
             parts.append(GROUPS)
-    parts.append(MODEL + FROM_CD4 if holds(table, "cd4") else MODEL)
+    parts.append(MODEL + "\n" + FROM_CD4 if holds(table, "cd4") else MODEL)
     return "\n".join(parts)
 
 
@@ -173,7 +198,9 @@ def _columns(table: Table, layout: Layout, options: RegisterOptions) -> str:
     lines = ["[data.columns]"]
     for role, headers in layout.headers.items():
         if len(headers) > 1:
-            lines.append(f"# {role} is taken from the first that is filled of {listed(headers)}.")
+            lines.append(
+                f"# In each row, {role} is read from the first filled column of {listed(headers)}."
+            )
         elif role in options.columns and role == "year" and role not in table.unfolded:
             lines += [f"{MARK} is this the column for year?", f"# year = {as_toml(headers[0])}"]
         elif role not in (*options.columns, "count", "id"):
@@ -194,7 +221,8 @@ def _routes(table: Table, layout: Layout) -> str:
     header = layout.first("route") or suggest(table, layout, "route")
     lists = "idu = []\nother = []\nunknown = []\n# ignore = []\n"
     if header is None:
-        return f"[data.routes]\n# `bayes-idu check` lists any value that needs a class.\n{lists}"
+        advice = "# `bayes-idu check` lists the routes that are not recognised. Add them below."
+        return f"[data.routes]\n{advice}\n{lists}"
     known = routes.vocabulary(header, {})
     classes = routes.classes_of(table.column(header).labels, known)
     if None not in classes:
@@ -203,9 +231,14 @@ def _routes(table: Table, layout: Layout) -> str:
     people = np.nan_to_num(try_counts(table, count)[0], nan=1) if count else np.ones(len(table))
     values, withheld = routes.undecided(table, header, classes, people)
     pending = "".join(f"# {as_toml(value)},\n" for value in values if not is_called_total(value))
-    pending += f"# Look up {name_rows(table.rows[withheld])} too.\n" if withheld.any() else ""
+    pending += _rare_routes(table.rows[withheld]) if withheld.any() else ""
     return (
         f"[data.routes]\n{MARK} move each value of {as_toml(header)} into one of the lists.\n"
-        "# idu is ever having injected drugs, whatever other route is named. ignore is for what\n"
-        f"# is no route: a part of another row, AIDS cases, deaths.\n{pending}{lists}"
+        "# Use idu for everyone who has ever injected drugs, even if another route is named too.\n"
+        "# Use ignore for rows that are not a route, such as AIDS cases, deaths, or a part of\n"
+        f"# another row.\n{pending}{lists}"
     )
+
+
+def _rare_routes(rows: np.ndarray) -> str:
+    return f"# Rare values could identify people, so look them up in {name_rows(rows)}.\n"
