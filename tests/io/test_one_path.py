@@ -221,11 +221,54 @@ def test_a_row_that_is_too_long_is_refused_among_the_data_though_not_in_a_footno
         read_clients(saved("year,value\n2017,410\n2018,380,12\n2019,455\n"))
 
 
-@pytest.mark.parametrize("heading", ["Needle share", "IDU rate unknown"])
+@pytest.mark.parametrize("heading", ["Needle share", "IDU rate unknown", "Total injecting"])
 def test_a_column_that_the_study_names_as_a_route_is_read_whatever_its_heading(heading, reader):
     table = pd.DataFrame({"year": [2018, 2019], heading: [52, 47], "IDU": [9, 31], "MSM": [70, 88]})
     method = reader.method("register", table, data__routes__idu=[heading, "IDU"])
     assert method.record.figures["cases"] == 297
+
+
+def test_a_stated_route_that_is_called_a_total_is_read_in_place_of_its_ignored_parts(reader):
+    table = pd.DataFrame(
+        {
+            "year": [2018, 2019],
+            "Heroin": [31, 20],
+            "Cocaine": [12, 17],
+            "Total drugs": [43, 37],
+            "MSM": [70, 88],
+        }
+    )
+    routes = {"idu": ["Total drugs"], "ignore": ["Heroin", "Cocaine"]}
+    method = reader.method("register", table, data__routes=routes)
+    assert method.record.figures["cases"] == 238
+    assert questions(method) == []
+
+
+def test_a_stated_route_that_may_hold_all_the_others_is_asked_about(reader):
+    table = pd.DataFrame(
+        {"year": [2018, 2019], "IDU": [9, 31], "MSM": [70, 88], "Total": [95, 140]}
+    )
+    method = reader.method("register", table, data__routes__other=["Total"])
+    assert method.record.figures["cases"] == 433
+    assert "totals = " in "".join(questions(method))
+
+
+@pytest.mark.parametrize("parts", [[], ["Heroin", "Cocaine"]])
+def test_the_parts_of_a_stated_total_do_not_fall_to_the_other_routes_in_silence(parts, reader):
+    table = pd.DataFrame(
+        {
+            "year": [2018, 2019],
+            "Heroin": [31, 20],
+            "Cocaine": [12, 17],
+            "Total drugs": [43, 37],
+            "MSM": [70, 88],
+            "IDU": [3, 2],
+        }
+    )
+    routes = {"idu": ["Total drugs", *parts], "other": ["*"]}
+    method = reader.method("register", table, data__routes=routes)
+    assert method.record.figures["cases"] == 243
+    assert ("'Total drugs'" in "".join(questions(method))) == (not parts)
 
 
 def test_rising_record_numbers_are_not_counts(reader):

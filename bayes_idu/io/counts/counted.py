@@ -1,7 +1,7 @@
 """A table with the people in each of its rows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -45,6 +45,9 @@ class Counted:
     No guess takes one of them for a total."""
     series_of_parts: Sequence[Sequence[str]] = ()
     """Sets of those labels. Within a set, no person is counted twice."""
+    stated_labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By key, the labels to which the study gives a meaning, such as the routes that it lists.
+    No guess takes one of them for a total because of its name alone."""
 
     def partitions(self) -> list[Self]:
         """Return each set of rows whose figures may be added to each other."""

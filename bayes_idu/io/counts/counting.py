@@ -1,6 +1,6 @@
 """From a table to its people, for every method: guess, apply, verify."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -44,13 +44,20 @@ def count_column(table: Table, used: Sequence[str], known_by_name: str | None = 
 
 def read_counted(table: Table, used: Sequence[str]) -> Counted:
     """Return the rows that count different people, and the people of each."""
-    return count_people(table, used, count_column(table, used), used)
+    return count_people(table, used, count_column(table, used), needed=used, stated_labels={})
 
 
 def count_people(
-    table: Table, used: Sequence[str], column: str | None, needed: Sequence[str]
+    table: Table,
+    used: Sequence[str],
+    column: str | None,
+    needed: Sequence[str],
+    stated_labels: Mapping[str, Sequence[str]],
 ) -> Counted:
-    """As `read_counted`, once the column of counts is settled. `needed` is as in `Counted`."""
+    """Do as `read_counted` does, once the column of counts is settled.
+
+    `needed` and `stated_labels` are explained in `Counted`.
+    """
     ask_about_namesakes(table, column)
     if column is None:
         _ask_about_options_for_counts(table)
@@ -62,7 +69,9 @@ def count_people(
     keys = classifying_columns(filled, [*dict.fromkeys([*used, *stated])], [column])
     added = [name for name in keys if name not in used]
     people = np.nan_to_num(try_counts(filled, column)[0])
-    counted = Counted(filled, column, people, keys, added, needed=needed)
+    counted = Counted(
+        filled, column, people, keys, added, needed=needed, stated_labels=stated_labels
+    )
     if table.source.unit not in (None, "as_is"):
         raise InputError(
             f"{table.name} must hold exact numbers of people, so its counts cannot have a unit. "

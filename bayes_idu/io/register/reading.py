@@ -12,7 +12,7 @@ from bayes_idu.io.counts.answers import as_added, as_rest
 from bayes_idu.io.counts.counted import Counted, try_counts
 from bayes_idu.io.counts.counting import count_column, count_people
 from bayes_idu.io.counts.verifying.overlaps import ask_about_nested_labels, label_of_everyone
-from bayes_idu.io.faults import Fault, refusal
+from bayes_idu.io.faults import Fault, listed, refusal
 from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.register.ages import spread_over_bands
 from bayes_idu.io.register.further import FURTHER_COLUMNS
@@ -20,7 +20,7 @@ from bayes_idu.io.register.layout import DATE_ROLES, Layout, holds, require_layo
 from bayes_idu.io.register.levels import read_levels
 from bayes_idu.io.register.log import Adjustment, ReadingLog
 from bayes_idu.io.register.no_routes import beyond_total, ignored_rows
-from bayes_idu.io.register.options import EVENTS, FURTHER_ROLES, RegisterOptions
+from bayes_idu.io.register.options import EVENTS, FURTHER_ROLES, RegisterOptions, by_value
 from bayes_idu.io.register.published import with_a_row_for_each_count
 from bayes_idu.io.register.route_words import is_plain_route
 from bayes_idu.io.register.routes import classify, rare_values, read_routes, vocabulary
@@ -35,6 +35,7 @@ from bayes_idu.io.table.dates import is_empty_date
 from bayes_idu.io.table.opening import read_table
 from bayes_idu.io.table.periods import Period
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.words import fold
 
 NO_COLUMN = "(none)"
 SET_ASIDE = (
@@ -166,12 +167,40 @@ def settle_count(table: Table, layout: Layout) -> None:
 
 def count_cases(table: Table, layout: Layout, options: RegisterOptions) -> Counted:
     needed = [*layout.headers["year"], *layout.headers["route"]]
-    counted = count_people(table, layout.classifying(), layout.first("count"), needed)
+    route = layout.headers["route"][0]
+    classes = by_value(options.routes)
+    stated = [label for label in table.column(route).labels if fold(label) in classes]
+    counted = count_people(
+        table, layout.classifying(), layout.first("count"), needed, {route: stated}
+    )
     if counted.column:
         roles = (*options.categorical, "reporting_country")
         ask_about_nested_labels(counted, [*filter(None, map(layout.first, roles))])
-        _ask_about_all_cases(counted, layout.headers["route"][0], options)
+        _ask_about_all_cases(counted, route, options)
+        if "*" in classes:
+            injecting = [label for label in stated if classes[fold(label)] == "idu"]
+            _ask_about_routes_left_out(counted, route, injecting, options)
     return counted
+
+
+def _ask_about_routes_left_out(
+    counted: Counted, header: str, injecting: list[str], options: RegisterOptions
+) -> None:
+    """If a stated route of injecting was the sum of other rows, "*" may misclass those rows."""
+    reading = counted.table.reading
+    totals = reading.guessed.get("totals")
+    left_out = [label for label in injecting if totals and label in totals.get(header, ())]
+    known = vocabulary(header, options.routes)
+    unlisted = [
+        label for label in counted.table.column(header).labels if not classify(label, known)
+    ]
+    if left_out and unlisted:
+        reading.doubt(
+            f"[data.routes] lists {listed(left_out)} as injecting, but those rows were left out "
+            'because they are the sum of other rows. Unlisted rows get the class of "*", '
+            "so list the parts of that sum under idu, or under ignore.",
+            ("If the parts of the sum already have the right class", {"totals": totals}),
+        )
 
 
 def _ask_about_all_cases(counted: Counted, header: str, options: RegisterOptions) -> None:

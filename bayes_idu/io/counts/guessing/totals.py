@@ -50,6 +50,11 @@ def guess_totals(counted: Counted, additive: bool) -> Totals:
                 {"totals": _without(totals, name, label)},
             )
             is_added = additive and name not in counted.looked_up
+            if label in counted.stated_labels.get(name, ()):
+                totals = _without(totals, name, label)
+                if _may_hold_all_others(counted, name, label):
+                    table.reading.doubt(finding, kept, left_out)
+                continue
             if is_added and name in counted.keys and not _may_be_one_of_them(counted, name, label):
                 answers = as_rest(counted, name, label)
                 if name not in counted.needed:
@@ -114,8 +119,11 @@ def _is_a_kind_of_its_own(counted: Counted, name: str, label: str) -> bool:
 
 def _may_be_one_of_them(counted: Counted, name: str, label: str) -> bool:
     """ "All sexual" may be one route among others."""
-    ratio = _ratio_to_others(counted, name, label)
-    return is_called_all(label) and not 1 - MOST_MISSED <= ratio < np.inf
+    return is_called_all(label) and not _may_hold_all_others(counted, name, label)
+
+
+def _may_hold_all_others(counted: Counted, name: str, label: str) -> bool:
+    return 1 - MOST_MISSED <= _ratio_to_others(counted, name, label) < np.inf
 
 
 def _ratio_to_others(counted: Counted, name: str, label: str) -> float:
