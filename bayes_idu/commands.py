@@ -17,7 +17,7 @@ import bayes_idu
 from bayes_idu.api.study import Study, load_study, method_of
 from bayes_idu.inference import disclosure
 from bayes_idu.inference.result import Result
-from bayes_idu.io.drafts.study import start_study
+from bayes_idu.io.reader import start_study
 from bayes_idu.io.results.saved import FIT_FILES, read_fit
 from bayes_idu.io.results.writing import check_writable, refuse_to_overwrite, write_together
 from bayes_idu.report import terminal

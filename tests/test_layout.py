@@ -84,6 +84,13 @@ def test_no_layer_imports_from_one_above_it():
     assert [(a, b) for a, b in IMPORTS if layer(b) > layer(a)] == []
 
 
+def test_the_rest_of_the_package_reaches_the_reader_only_through_its_entry_module():
+    reached = {b for a, b in IMPORTS if b.startswith("io.") and not a.startswith("io.")}
+    of_the_reader = {name for name in reached if not name.startswith("io.results.")}
+    assert of_the_reader - {"io.process_settings"} == {"io.reader"}
+    assert [a for a, b in IMPORTS if b == "io.reader" and a.startswith("io.")] == []
+
+
 def test_applying_and_verifying_a_reading_know_nothing_of_its_guesses():
     guessers = {a for a, b in IMPORTS if a.startswith("io.counts.") and ".guessing." in b}
     assert guessers == {"io.counts.counting", "io.counts.long_form"}

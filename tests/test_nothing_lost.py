@@ -64,7 +64,7 @@ def test_two_runs_into_one_folder_do_not_mix(tmp_path):
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} in runs
     first, second = (Journal(tmp_path / "journal", fingerprint) for fingerprint in "ab")
     first.add({})
-    with pytest.raises(InputError, match="cannot be resumed.*another study"):
+    with pytest.raises(InputError, match=r"cannot be resumed.*another study"):
         second.add({})
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from cachetools import LRUCache
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.advice.trying import Trials
+from bayes_idu.io.reader import Trials
 from bayes_idu.modelling.contract import Method
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.overrides import apply_changes

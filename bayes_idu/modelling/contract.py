@@ -20,7 +20,7 @@ import xarray as xr
 from bayes_idu.check import Check
 from bayes_idu.engine.cache import load_pytensor
 from bayes_idu.engine.forms import OwnDensity
-from bayes_idu.io.quantities.units import verify_inhabitants
+from bayes_idu.io.reader import verify_inhabitants
 from bayes_idu.io.results.record import Record
 from bayes_idu.modelling.deferred import Deferred
 from bayes_idu.modelling.description import Assumption, Description

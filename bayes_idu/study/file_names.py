@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
-from bayes_idu.io.source import OPTIONS
+from bayes_idu.io.reader import OPTIONS
 
 _NAMES_A_FILE = re.compile(
     r"""(^|\.)(

@@ -10,11 +10,9 @@ import pandas as pd
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError, nearest
+from bayes_idu.io.reader import OPTIONS, Source, Table, read_table
 from bayes_idu.io.results.saved import FILE, read_fit, stored_in
 from bayes_idu.io.results.writing import file_checksum
-from bayes_idu.io.source import OPTIONS, Source
-from bayes_idu.io.table.opening import read_table
-from bayes_idu.io.table.tables import Table
 from bayes_idu.study.quantities import (
     Grid,
     Quantity,

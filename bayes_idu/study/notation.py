@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.quantities.reading import FORMS
+from bayes_idu.io.reader import FORMS
 from bayes_idu.study.beliefs import Belief, Estimate, Fixed, Named, Pert, Rate, Scale, Survey
 from bayes_idu.study.roles import Role
 

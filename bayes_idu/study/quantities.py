@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.quantities.reading import read_quantity_rows
-from bayes_idu.io.table.tables import Table
+from bayes_idu.io.reader import Table, read_quantity_rows
 from bayes_idu.study.beliefs import Belief, Fixed
 from bayes_idu.study.notation import KEYWORDS, read_belief
 from bayes_idu.study.roles import Role

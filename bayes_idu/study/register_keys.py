@@ -6,9 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bayes_idu.io.register.options import RegisterOptions
-from bayes_idu.io.register.reading import Register, register_from
-from bayes_idu.io.table.tables import Table
+from bayes_idu.io.reader import Register, RegisterOptions, Table, register_from
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.schema import ONE_OR_MORE, Section, Text, Written
 

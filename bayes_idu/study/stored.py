@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_idu.io.words import fold
+from bayes_idu.io.reader import fold
 from bayes_idu.study.notation import FORMS
 from bayes_idu.study.quantities import Quantity
 

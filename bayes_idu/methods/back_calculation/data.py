@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.formats.columns import Column
-from bayes_idu.io.table.numbers import is_numeric
-from bayes_idu.io.table.shape import repeats_in
-from bayes_idu.io.table.tables import Table
+from bayes_idu.io.reader import Column, Table, is_numeric, repeats_in
 from bayes_idu.modelling.formulas.factors import RATE, Factors, Values, corrected, read_corrections
 from bayes_idu.study.inputs import Inputs, is_table
 from bayes_idu.study.quantities import Grid, Quantity, inline_quantity, split_table

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from bayes_idu.errors import InputError, nearest
+from bayes_idu.io.reader import header_key
 from bayes_idu.io.results.record import Record
-from bayes_idu.io.words import header_key
 from bayes_idu.methods.capture_recapture.average.averaging import MOST_AVERAGED, Averaging
 from bayes_idu.methods.capture_recapture.keys import AVERAGE, VISIBILITY, Model, Priors
 from bayes_idu.methods.capture_recapture.lists.overlaps import Overlaps

@@ -9,8 +9,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.counting import read_counted
-from bayes_idu.io.table.tables import Table
+from bayes_idu.io.reader import Table, read_counted
 
 ONE_VENUE = "visits"
 _TOLERANCE = 1e-6

@@ -5,11 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.counts.counted import with_zeros
-from bayes_idu.io.counts.counting import rows_of_different_people
-from bayes_idu.io.faults import listed
-from bayes_idu.io.quantities.units import unit_of
-from bayes_idu.io.table.tables import Table
+from bayes_idu.io.reader import Table, listed, rows_of_different_people, unit_of, with_zeros
 from bayes_idu.methods.indicator.missing import LatentIndicators
 from bayes_idu.study.beliefs import critical_value
 from bayes_idu.study.quantities import Quantity

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.reader import header_key
 from bayes_idu.io.results.record import Listing, Record
-from bayes_idu.io.words import header_key
 from bayes_idu.methods.linked_events.strata import (
     OTHER_DEATHS,
     PARTS,

@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.counted import read_counts
-from bayes_idu.io.counts.counting import rows_of_different_people
-from bayes_idu.io.quantities.units import unit_of
+from bayes_idu.io.reader import Table, read_counts, rows_of_different_people, unit_of
 from bayes_idu.io.results.record import SMALLEST_SHOWN, is_small
-from bayes_idu.io.table.tables import Table
 from bayes_idu.modelling.rare_levels import RARE, Merging
 from bayes_idu.study.quantities import Grid
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.faults import listed
+from bayes_idu.io.reader import listed
 from bayes_idu.io.results.record import Listing, Record
 from bayes_idu.methods.open_population.histories import Histories, read_histories
 from bayes_idu.methods.open_population.keys import Priors

@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.lists.flags import read_flags
-from bayes_idu.io.lists.patterns import Patterns, read_patterns
-from bayes_idu.io.lists.period_names import in_order_of_time
-from bayes_idu.io.table.tables import Table
+from bayes_idu.io.reader import Patterns, Table, in_order_of_time, read_flags, read_patterns
 
 FEWEST_PERIODS = 3
 MOST_PERIODS = 40

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.words import fold
+from bayes_idu.io.reader import fold
 from bayes_idu.methods.register.survival.life_table import sex_key
 from bayes_idu.modelling.rare_levels import Merging
 from bayes_idu.study.inputs import Inputs

@@ -12,9 +12,7 @@ import xarray as xr
 
 from bayes_idu.engine.memory import remembered
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.reading import Register
-from bayes_idu.io.table.opening import read_table
-from bayes_idu.io.table.periods import Period
+from bayes_idu.io.reader import Period, Register, read_table
 from bayes_idu.methods.register.by_level import by_levels
 from bayes_idu.methods.register.keys import MOST_YEARS, Model, Priors, RegisterStudy, RouteModel
 from bayes_idu.methods.register.route.cells import Cells

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.reading import Register
+from bayes_idu.io.reader import Register
 from bayes_idu.methods.register.keys import RegisterStudy
 from bayes_idu.methods.register.survival.classes import Cohorts
 from bayes_idu.modelling.cd4 import criticism

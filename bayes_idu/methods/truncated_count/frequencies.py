@@ -9,12 +9,14 @@ import pandas as pd
 import scipy
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.counting import read_counted
-from bayes_idu.io.counts.long_form import with_groups_down
+from bayes_idu.io.reader import (
+    Table,
+    is_missing,
+    read_counted,
+    refuse_repeated_people,
+    with_groups_down,
+)
 from bayes_idu.io.results.record import SMALLEST_SHOWN
-from bayes_idu.io.table.identifiers import refuse_repeated_people
-from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import is_missing
 from bayes_idu.modelling.rare_levels import Merging
 
 MOST_TIMES = 10_000

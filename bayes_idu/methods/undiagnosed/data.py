@@ -6,12 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.cd4 import PREVIOUS_POSITIVE
+from bayes_idu.io.reader import PREVIOUS_POSITIVE, Table, is_by_stratum, read_by_stratum, read_table
 from bayes_idu.io.results.record import Listing, Record
-from bayes_idu.io.strata.reading import read_by_stratum
-from bayes_idu.io.strata.series import is_by_stratum
-from bayes_idu.io.table.opening import read_table
-from bayes_idu.io.table.tables import Table
 from bayes_idu.methods.undiagnosed.keys import UndiagnosedStudy
 from bayes_idu.modelling.cd4 import criticism
 from bayes_idu.modelling.cd4.counts import TREATMENT_FROM, StagedCounts, count_by_stage, of_route

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_idu.check import Check
+from bayes_idu.io.reader import STAGES
 from bayes_idu.io.results.record import Listing
-from bayes_idu.io.strata.series import STAGES
 from bayes_idu.methods.undiagnosed.data import UndiagnosedData, by_stage, read_data
 from bayes_idu.methods.undiagnosed.description import assumptions, describe_model
 from bayes_idu.methods.undiagnosed.keys import UndiagnosedStudy

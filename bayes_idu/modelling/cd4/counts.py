@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.cd4 import AIDS, PREVIOUS_POSITIVE
-from bayes_idu.io.strata.series import STAGES, STRATA
-from bayes_idu.io.table.periods import FIRST_TESTS, Period
+from bayes_idu.io.reader import AIDS, FIRST_TESTS, PREVIOUS_POSITIVE, STAGES, STRATA, Period
 from bayes_idu.modelling.delay import Delays, Unreported
 from bayes_idu.modelling.late_start import TRICKLE
 

@@ -9,9 +9,7 @@ import scipy
 import xarray as xr
 
 from bayes_idu.check import Check
-from bayes_idu.io.faults import listed
-from bayes_idu.io.strata.series import STAGES, STRATA
-from bayes_idu.io.words import fold
+from bayes_idu.io.reader import STAGES, STRATA, fold, listed
 from bayes_idu.modelling.cd4.counts import KINDS, StagedCounts, newly_diagnosed
 from bayes_idu.modelling.description import Assumption
 from bayes_idu.modelling.draws import Evaluator, flat, stacked

@@ -10,8 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_idu.io.strata.series import STAGES, STRATA
-from bayes_idu.io.table.periods import FIRST_TESTS
+from bayes_idu.io.reader import FIRST_TESTS, STAGES, STRATA
 from bayes_idu.modelling.cd4.counts import DIAGNOSIS_STEP, INFECTION_STEP, StagedCounts
 from bayes_idu.modelling.variables import Tensor, named
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from bayes_idu.check import Check
+from bayes_idu.io.reader import fold
 from bayes_idu.io.results.saved import read_fit, stored_in
-from bayes_idu.io.words import fold
 from bayes_idu.modelling.contract import Method, NestedStudies
 
 type Study = Method | Path

@@ -141,7 +141,7 @@ def test_a_last_year_that_is_not_whole_is_left_out(read, line_list):
     stub.iloc[-1, 1:] //= 4
     assert [verdicts(read(t))["last_year_complete"] for t in (TABLE, stub)] == ["pass", "warn"]
     assert verdicts(read(stub, model__complete_to=2008))["last_year_complete"] == "pass"
-    with pytest.raises(InputError, match="model.complete_to is 1975"):
+    with pytest.raises(InputError, match=r"model\.complete_to is 1975"):
         read(stub, model__complete_to=1975)
 
 

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.reader import Table, is_missing, tidy
 from bayes_idu.io.results.record import Listing
-from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import is_missing, tidy
 from bayes_idu.methods.capture_recapture.lists.strata import one_spelling, read_labels
 
 _DAY_AND_MONTH = r"^(\d\d?)\D(\d\d?)\D\d+$"

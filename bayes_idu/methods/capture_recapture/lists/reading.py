@@ -8,11 +8,8 @@ import pandas as pd
 
 from bayes_idu.check import Check
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.faults import listed
-from bayes_idu.io.lists.patterns import read_patterns
+from bayes_idu.io.reader import Table, header_key, listed, read_patterns
 from bayes_idu.io.results.record import Cell, Listing, Record, Sum, sum_of
-from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import header_key
 from bayes_idu.methods.capture_recapture.lists.matching import match_lists
 from bayes_idu.methods.capture_recapture.lists.overlaps import Overlaps
 from bayes_idu.methods.capture_recapture.lists.strata import (

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
+from bayes_idu.io.reader import Table, identifies, tidy
 from bayes_idu.io.results.record import SMALLEST_SHOWN
-from bayes_idu.io.table.disclosure import identifies
-from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import tidy
 from bayes_idu.methods.capture_recapture.lists.overlaps import Overlaps
 from bayes_idu.modelling.rare_levels import RARE, Merging
 

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from bayes_idu.errors import InputError, nearest
-from bayes_idu.io.words import header_key
+from bayes_idu.io.reader import header_key
 
 Terms = tuple[int, ...]
 """A model's terms without its intercept: main effects first, in the order of the lists."""

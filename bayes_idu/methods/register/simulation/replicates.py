@@ -10,9 +10,7 @@ import scipy
 import xarray as xr
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.register.options import EVENTS, RegisterOptions
-from bayes_idu.io.register.reading import read_register
-from bayes_idu.io.source import Source
+from bayes_idu.io.reader import EVENTS, RegisterOptions, Source, read_register
 from bayes_idu.methods.register.criticism.predictions import chance_of_injecting
 from bayes_idu.methods.register.data import RegisterData, prevalence_draws
 from bayes_idu.methods.register.simulation.register import SimulatedRegister, simulate_register

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.quantities.life_table import read_life_table
-from bayes_idu.io.words import SEXES_IN_HEADINGS, fold
+from bayes_idu.io.reader import SEXES_IN_HEADINGS, fold, read_life_table
 from bayes_idu.methods.register.survival.classes import Cohorts
 from bayes_idu.study.inputs import Inputs, is_table
 from bayes_idu.study.quantities import Grid, Quantity, split_table
