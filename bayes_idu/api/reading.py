@@ -24,7 +24,7 @@ def read_method(
     method: type[Method], written: Mapping[str, Any], new_inputs: Callable[[StudyFile], Inputs]
 ) -> Method:
     """Return the method with its data, or raise InputError. `written` are the study's keys."""
-    inputs = new_inputs(validate(method.schema, written))
+    inputs = new_inputs(validate(method.schema, dict(written)))
     trials = Trials(partial(_open_questions, method, written, new_inputs), inputs.sources)
     try:
         found = method(inputs)

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -230,7 +231,8 @@ def _distribution(fit: Masked) -> Figure:
         axes.text(0.5, 0.5, "Not shown, because the estimate is a very small number", ha="center")
         return figure
     text = row_as_text(row.to_dict())
-    handles = [axes.axvline(row["median"], color="black", label=f"Estimate: {text['median']}")]
+    median_line = axes.axvline(row["median"], color="black", label=f"Estimate: {text['median']}")
+    handles: list[Artist] = [median_line]
     if row["sd"] != 0:
         shaded = charts.distribution(axes, draws, row["lower"], row["upper"])
         limits = f"{text['lower'] or SMALL} to {text['upper']}"

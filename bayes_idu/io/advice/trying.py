@@ -92,7 +92,7 @@ class Trials:
         """The table that a message is about: the first that it names, by its file or its key."""
         first_row = message.partition("\n")[0]
         places: dict[int, Source] = {}
-        for key, source in reversed(self.sources.items()):
+        for key, source in reversed(list(self.sources.items())):
             found = [first_row.find(name) for name in (key, source.name) if name in first_row]
             if found:
                 places.setdefault(min(found), source)

@@ -22,8 +22,9 @@ def read_raw_table(source: Source) -> tuple[RawTable, str]:
         return series.read(files, source, _parse), series.checksum(files)
     saved = packing.read_bytes(path)
     checksum = hashlib.sha256(saved).hexdigest()
-    if files := series.files_in_zip(saved, source.name):
-        return series.read(files, source, _parse), checksum
+    zipped_series = series.files_in_zip(saved, source.name)
+    if zipped_series:
+        return series.read(zipped_series, source, _parse), checksum
     return _parse(packing.unpack(saved, source.name), source), checksum
 
 

@@ -64,8 +64,8 @@ class Triangle:
     @cached_property
     def lag(self) -> np.ndarray:
         """(age, delay): how many periods before the latest one the cell's reports arrived."""
-        ages, delays = np.indices(self.new.shape)
-        return ages - delays
+        n_ages, n_delays = self.new.shape
+        return np.subtract.outer(np.arange(n_ages), np.arange(n_delays))
 
     @cached_property
     def so_far(self) -> np.ndarray:

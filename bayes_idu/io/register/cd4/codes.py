@@ -110,7 +110,7 @@ def _p_value(value: float, values: np.ndarray, times: np.ndarray, preference: fl
     with the value are Binomial(n, preference / (preference + w)).
     """
     reach = max(round(value / 5), 10)
-    around = np.arange(max(round(value) - reach, 1), round(value) + reach + 1)
+    around = range(max(round(value) - reach, 1), round(value) + reach + 1)
     neighbours = [n for n in around if n % ROUND != 0 and n != value and not _is_usual_code(n)]
     n_own = times[values == value].sum()
     n_cases = n_own + times[np.isin(values, neighbours)].sum()

@@ -30,7 +30,7 @@ def read_previous_positives(table: Table, header: str, log: ReadingLog) -> np.nd
     rows = column.where(is_previous)
     is_other = column.where(lambda text: is_missing(text) or fold(text) in no)
     if (~rows & ~is_other).any():
-        _ask_about_other_values(table, header, rows.any() or not is_status)
+        _ask_about_other_values(table, header, bool(rows.any()) or not is_status)
     log.adjust("Previously diagnosed, usually abroad", "left out of the back-calculation", rows)
     if rows.any():
         log.notes.append(
