@@ -52,7 +52,7 @@ def _show_notes(result: Result, study: Study, name: str, verbose: bool) -> None:
             terminal.say(f"\nNote: {note}")
     advice = [] if verbose else ["Add --verbose to print more results."]
     if left_to_check:
-        advice.append(f"For notes on how the study was read, run: bayes-idu check {name}")
+        advice.append(f"To see how the input files were read, run: bayes-idu check {name}")
     if advice:
         terminal.say("\n" + " ".join(advice))
 

@@ -22,17 +22,17 @@ def unstated_findings(method: Method, fitted: Fitted) -> list[Finding]:
     if method.is_wide:
         rows = pd.DataFrame(method.unstated.items(), columns=["prior", "assumed"])
         text = (
-            "The study does not give these priors, so wide default priors were used. The table "
-            "gives the median and the central 95% interval of each."
+            "The study file does not give these priors, so wide default priors were used. The "
+            "table gives the median and the central 95% interval of each."
         )
         return [Finding(ASSUMED, Listing(title, rows), text, place="depends_on")]
     wide, posterior = method.under_wide_priors(fitted)
     assert isinstance(wide, UnstatedPriors)
     rows = pd.DataFrame({"assumed": method.unstated, "wide prior": wide.unstated})
     text = (
-        "The study does not give these priors, so the values of Bollaerts and others (2013) were "
-        "used. For comparison, the table gives the median and the central 95% interval of a wide "
-        "prior for each."
+        "The study file does not give these priors, so the values of Bollaerts and others (2013) "
+        "were used. For comparison, the table gives the median and the central 95% interval of a "
+        "wide prior for each."
     )
     found = [
         Finding(ASSUMED, Listing(title, rows.reset_index(names="prior")), text, place="depends_on")

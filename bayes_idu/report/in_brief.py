@@ -1,9 +1,9 @@
 """How each method reaches its estimate, for a reader who is no statistician."""
 
 IN_BRIEF = {
-    "register": "The HIV register shows how many living people were infected through injecting, "
-    "and a survey shows what share of all people who injected have HIV. The estimate is that "
-    "number divided by that share.",
+    "register": "From the HIV register, we estimate how many people who were infected with HIV "
+    "through injecting are alive and in the country. A survey measures what share of all people "
+    "who injected have HIV. The estimate is that number divided by that share.",
     "multiplier": "The estimate scales up a known count, such as the number of people in "
     "treatment, by how common that experience is in the whole population.",
     "hiv_incidence": "The estimate is the number of people who are needed to explain the new HIV "

@@ -8,6 +8,7 @@ import jinja2
 
 from bayes_idu.inference.unstated import WIDE_INTERVAL
 from bayes_idu.io.results.record import SMALLEST_SHOWN
+from bayes_idu.modelling.description import INJECTORS
 from bayes_idu.modelling.outputs import Finding, Place
 from bayes_idu.report import tables, verdicts, wording
 from bayes_idu.report.grid import grid_view
@@ -58,6 +59,7 @@ def _for_every_reader(fit: Masked) -> dict[str, Any]:
         "has_second_interval": WIDE_INTERVAL in frames,
         "main_uncertainty": wording.main_uncertainty(frames),
         "counted": fit.counted,
+        "counts_former_injectors": INJECTORS["ever"].who in fit.counted.population,
         "when": _when(fit),
         "trend": wording.trend(fit.estimates.frame, fit.measured_change, fit.interval),
         "trend_is_assumed": fit.trend_is_assumed,

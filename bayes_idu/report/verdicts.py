@@ -9,7 +9,7 @@ from bayes_idu.report.key_names import capitalised
 from bayes_idu.report.rounding import number
 from bayes_idu.report.wording import listed
 
-UNTESTED = "The estimate also depends on assumptions that the data cannot test."
+UNTESTED = "The estimate depends on assumptions that the data cannot test. The report lists them."
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ def on_fit(checks: pd.DataFrame, is_testable: bool, left_out: str = "") -> State
         detail = "The credible interval does not include the error that this may cause."
         return Statement("warn", "The model does not fit the data.", detail, warnings)
     if left_out:
-        return Statement("none", "The fit of the model was not tested.", left_out)
+        return Statement("none", "Goodness of fit was not tested.", left_out)
     if own.empty or not is_testable:
-        detail = "The estimate needs all the data, so none are left for a test."
-        return Statement("none", "The fit of the model cannot be tested.", detail)
+        detail = "This is normal for this kind of data, which cannot contradict the model."
+        return Statement("none", "Goodness of fit cannot be tested.", detail)
     if (checks["place"].eq("sources") & checks["verdict"].eq("warn")).any():
         detail = "However, a source gave a warning when it was fitted by itself."
         return Statement("none", "No conflict was found between the sources.", detail)

@@ -158,12 +158,12 @@ def on_assumed_priors(tables: Mapping[str, pd.DataFrame], interval: float) -> st
     assumed = tables[ASSUMED]
     names = listed([name_of(key) for key in assumed["prior"]], "or")
     if "wide prior" not in assumed:
-        return f"The study does not give {names}, so a wide range of values was allowed."
-    text = f"The study does not give {names}, so the interval relies on default values."
+        return f"No figure was supplied for {names}. The model uses a wide range of values instead."
+    text = f"No figure was supplied for {names}, so the interval relies on default values."
     if WIDE_INTERVAL in tables:
         wide = row_as_text(tables[WIDE_INTERVAL].iloc[-1].to_dict())
         text += (
-            f" If a wide range of values is allowed instead, the estimate is {wide['estimate']} "
+            f" If a wide range of values is used instead, the estimate is {wide['estimate']} "
             f"({credible_interval(interval)} {wide['lower']} to {wide['upper']})."
         )
     return text
@@ -179,8 +179,8 @@ def main_uncertainty(tables: Mapping[str, pd.DataFrame]) -> str:
     if largest["source"] == REST:
         source = "the fitted model and random variation"
     opening = "With wide priors, the" if WIDE_VARIANCE in tables else "The"
-    share = f"{largest['percent']:.0f}% of the variance"
-    return f"{opening} largest part of the uncertainty comes from {source} ({share})."
+    share = f"{largest['percent']:.0f}% of all the uncertainty"
+    return f"{opening} largest source of uncertainty is {source}, which causes {share}."
 
 
 def trend(
@@ -196,7 +196,8 @@ def trend(
         return ""
     years = estimates.loc[estimates["quantity"] == "size", "year"]
     if measured == {}:
-        return f"The data cannot show whether the size changed from {years.min()} to {years.max()}."
+        span = f"between {years.min()} and {years.max()}"
+        return f"The data cannot show whether the number of people changed {span}."
     row = measured or {"first": years.min(), "last": years.max(), **changes.iloc[-1].to_dict()}
     if pd.isna(row["median"]):
         return ""
@@ -204,7 +205,7 @@ def trend(
     if measured:
         span += " (the first and last years with data)"
     unit = " people" if row.get("quantity") == "size_change" else "%"
-    return f"{span}, the size {_change_in_words(row, unit, interval)}."
+    return f"{span}, the number of people {_change_in_words(row, unit, interval)}."
 
 
 def _change_in_words(row: Mapping[Any, Any], unit: str, interval: float) -> str:

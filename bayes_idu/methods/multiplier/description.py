@@ -42,7 +42,7 @@ def assumptions(data: MultiplierData) -> list[Assumption]:
             + (
                 "."
                 if data.proportion.bias.is_zero
-                else ", apart from the bias that the model allows for."
+                else ". The estimate includes a margin for a difference between them."
             ),
             "the proportion or rate is one fifth lower in the population than in the sample",
             1 / (1 - FIFTH),

@@ -19,12 +19,12 @@ from bayes_idu.study.quantities import Quantity, inline_quantity
 from bayes_idu.study.roles import REAL
 
 _UNRECORDED_DEATHS = {
-    "competing": "The register records every death and emigration after a diagnosis of AIDS, and "
-    "earlier deaths that it misses occur at the assumed rate",
-    "aids": "The register records every death and emigration of people with AIDS, and the deaths "
-    "that it misses among other people occur at the assumed rate",
-    "events": "Deaths that the register misses occur at the assumed rate, from the diagnosis of "
-    "HIV onwards",
+    "competing": "The register records every death and emigration after a diagnosis of AIDS. It "
+    "misses earlier deaths, and the yearly risk that is used to estimate them is right",
+    "aids": "The register records every death and emigration of people with AIDS. It misses the "
+    "deaths of other people, and the yearly risk that is used to estimate them is right",
+    "events": "The register misses deaths after the diagnosis of HIV, and the yearly risk that is "
+    "used to estimate them is right",
 }
 _STILL_INJECTING = Assumption(
     "Among the living people in the HIV register who ever injected drugs, the assumed share still "
@@ -328,17 +328,18 @@ def _size_of_effect(assumption: Assumption) -> float:
 
 def _on_the_survey(data: RegisterData) -> Assumption:
     if data.counts_current:
-        whom = "currently inject drugs, including people who"
+        whom = "currently inject drugs, including those who"
     else:
-        whom = "ever injected drugs, including people who stopped long ago or"
+        whom = "ever injected drugs, including those who stopped long ago or"
+    degree = "as common" if data.prevalence.bias.is_zero else "roughly as common"
     text = (
-        f"The HIV prevalence in the survey is that of all people who {whom} were never in "
-        "treatment or prison"
+        f"HIV is {degree} among the people in the survey as among all people who {whom} were "
+        "never in treatment or prison."
     )
     if not data.prevalence.bias.is_zero:
-        text += ", apart from the bias that the model allows for"
+        text += " The estimate includes a margin for a difference between them."
     return Assumption(
-        f"{text}.",
+        text,
         "the true HIV prevalence is one fifth lower than the survey suggests",
         1 / (1 - FIFTH),
         ", ".join(["data.hiv_prevalence", *keys_for_bias(data.prevalence)]),
@@ -349,8 +350,8 @@ def _on_diagnosis(data: RegisterData) -> Assumption:
     if data.diagnosed_share:
         source = "estimated" if data.unseen.staged else "assumed"
         text = (
-            "Among people with HIV who ever injected drugs, the HIV register misses only those "
-            f"who are undiagnosed, and their share is as {source}."
+            "Everyone who ever injected drugs and has been diagnosed with HIV is in the HIV "
+            f"register, and the {source} share of undiagnosed people is right."
         )
         departure = f"the share who have been diagnosed is one fifth lower than {source}"
     else:
@@ -373,9 +374,9 @@ def _on_deaths(data: RegisterData, factors: Departures) -> Assumption:
         )
     text = _UNRECORDED_DEATHS[rule if data.cases["aids_year"].notna().any() else "events"]
     if not isinstance(data.mortality, LifeTable):
-        text += ", whatever a person's age"
+        text += " for people of all ages"
         if not data.early_mortality:
-            text += " or the year"
+            text += " and in all years"
     return Assumption(
         f"{text}.",
         f"the yearly risk of an unrecorded death is {_EXTRA_RISK} higher than assumed",
@@ -388,7 +389,7 @@ def _on_recorded_routes(data: RegisterData) -> Assumption:
     text = "Nobody who was infected through injecting is recorded under another route of infection"
     further = ""
     if data.corrections:
-        text += ", beyond what the study corrects for"
+        text += ", beyond the correction that was applied"
         further = "a further "
     return Assumption(
         f"{text}.",
@@ -405,7 +406,7 @@ def _on_unknown_routes(data: RegisterData, factors: Departures) -> Assumption:
         "similar person whose route is known"
     )
     if not data.shift.is_zero:
-        text += ", apart from the difference that the model allows for"
+        text += ". The estimate includes a margin for a difference between them"
     return Assumption(
         f"{text}.",
         "people with an unknown route have 2.7 times the assumed odds of having injected",
@@ -436,7 +437,7 @@ def _on_groups(data: RegisterData) -> list[Assumption]:
         return []
     text = "The HIV prevalence is the same in every group"
     if surveyed:
-        text += ", except where the study gives a separate prevalence for each group"
+        text += ", except where a separate prevalence was supplied for each group"
     departure = (
         "HIV is more common in one group than in the others, the estimate for that group is too "
         "high, although the total is not affected"
