@@ -55,7 +55,9 @@ Seed = Annotated[
 Workers = Annotated[
     int | None,
     typer.Option(
-        min=1, help="The number of fits to run at the same time. By default, one for each core."
+        min=1,
+        help="The number of fits to run at the same time. By default, as many as keep all cores "
+        "busy.",
     ),
 ]
 Scheduler = Annotated[

@@ -75,9 +75,9 @@ def check(study: str, changes: list[str] | None, as_json: bool) -> None:
     terminal.show_record(f"{settings['title']} ({kind})", record)
     if record.warnings:
         to_read = "the warning" if len(record.warnings) == 1 else "the warnings"
-        terminal.say(f"\nThe study is valid, but read {to_read} above before you fit it.", "bold")
+        terminal.say(f"\nThe study can be fitted, but first read {to_read} above.", "bold")
     else:
-        terminal.say("\nThe study is valid, and is ready to fit.", "bold")
+        terminal.say("\nThe study file is valid, and is ready to fit.", "bold")
 
 
 def init(file: Path, out: Path | None, sheet: str | None, encoding: str | None) -> None:

@@ -144,8 +144,9 @@ def _unrecognised(
             mask,
             "the values are not recognised as routes of transmission. They are not shown, because "
             "they may identify people",
-            "If another column holds the routes, name it as route under [data.columns]. Otherwise "
-            "list the values as idu, other or unknown under [data.routes]",
+            'If another column holds the routes, write route = "its name" under [data.columns]. '
+            "Otherwise put each value in one of the lists idu, other and unknown under "
+            "[data.routes]",
         )
     remedy = lists_to_fill("routes", ROUTE_CLASSES, routes, values)
     if withheld.any():

@@ -295,8 +295,8 @@ def _cohorts(cases: pd.DataFrame, periods: tuple[Period, ...], model: Model) -> 
     if not (cases["route"] == 1).any():
         raise InputError(
             "No case in the register is recorded as infected through injecting, so there is no "
-            "benchmark. If there are such cases, list the values that mean injecting as idu under "
-            "[data.routes]. Otherwise, use another method."
+            "benchmark. If there are such cases, list the values that mean injecting under "
+            '[data.routes], as in idu = ["your value"]. Otherwise, use another method.'
         )
     first, last = years_to_estimate(cases["year"], periods, model.years)
     ages = None if model.ages == "all" else model.ages
