@@ -22,8 +22,8 @@ class Data(Section):
     )
     coverage: Written = Field(
         None,
-        description="Quantity: the share of the benchmark that was recorded, by which the "
-        "benchmark is divided",
+        description="Quantity: the proportion of the true count that the records hold. The "
+        "recorded benchmark is divided by it",
     )
     inhabitants: Written = Field(
         None,

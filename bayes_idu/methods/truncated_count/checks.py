@@ -71,8 +71,12 @@ def dispersion_check(frequencies: Frequencies, family: Family, best: Maximum) ->
     problem = (
         "The data set no upper limit to the size: an infinite population, nearly all of it never "
         "seen, fits them about as well as any other. The median and the upper credible limit are "
-        "therefore determined by the priors. Quote Chao's estimate as a lower bound."
+        "therefore determined by the priors."
     )
+    if inflated:
+        problem += " Do not quote the median or the upper limit."
+    else:
+        problem += " Quote Chao's estimate as a lower bound."
     return check.warn_if(ratio < BOUNDED, ratio, BOUNDED, problem)
 
 
