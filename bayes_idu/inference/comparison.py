@@ -12,13 +12,13 @@ from bayes_idu.engine.run import Progress, Run
 from bayes_idu.inference.fitting import estimate, fit_method
 from bayes_idu.inference.result import Result, checks_frame, frame_from_json, frame_to_json
 from bayes_idu.inference.resuming import fingerprint, how_to_resume
+from bayes_idu.inference.stored_scenarios import stored_scenarios
 from bayes_idu.inference.workers import available_cores, run_all
 from bayes_idu.io.results.journal import Journal
 from bayes_idu.modelling.contract import Method
 from bayes_idu.modelling.projections import projections_to_save
 from bayes_idu.study.file_names import text_without_folders
 from bayes_idu.study.scenarios import BASE, Variants
-from bayes_idu.study.stored import plain, without_private
 
 _RECORD = "scenarios.jsonl"
 
@@ -59,11 +59,17 @@ def compare_scenarios(
         progress("Scenarios", len(done) / len(scenarios))
     done[BASE] = _as_json(base.estimates, base.checks)
 
+    private = method.inputs.private.union(*(m.inputs.private for m in scenarios.values()))
+    stored_name, stored_changes = stored_scenarios(variants, private)
+
     def stacked(table: str, names: Iterable[str]) -> dict[str, list[Any]]:
-        frames = (frame_from_json(done[n][table]).assign(scenario=n) for n in (BASE, *names))
+        frames = [
+            frame_from_json(done[name][table]).assign(scenario=stored_name[name])
+            for name in (BASE, *names)
+        ]
         return frame_to_json(pd.concat(frames))
 
-    private = method.inputs.private.union(*(m.inputs.private for m in scenarios.values()))
+    methods = {stored_name[name]: variant for name, variant in scenarios.items()}
     checksums = {
         f"{key} of a scenario ({number})": digest
         for number, variant in enumerate(scenarios.values(), 1)
@@ -72,11 +78,11 @@ def compare_scenarios(
     stored = {
         "comparison": stacked("estimates", variants.scenarios),
         "comparison_checks": stacked("checks", variants.all),
-        "scenarios": without_private(plain(variants.all), private),
+        "scenarios": stored_changes,
         "scenario_checksums": checksums,
-        "projections": projections_to_save({BASE: method, **scenarios}),
-        "swept": list(variants.alone),
-        "grid": variants.grid,
+        "projections": projections_to_save({BASE: method, **methods}),
+        "swept": [stored_name[name] for name in variants.alone],
+        "grid": [stored_name[name] for name in variants.grid],
         "small_cells": any(m.reported.has_small_cells for m in (method, *scenarios.values())),
     }
     if variants.grid:

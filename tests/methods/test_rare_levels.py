@@ -1,6 +1,7 @@
 """No model has an effect for a level of a few people. All data are synthetic."""
 
 import json
+import re
 from itertools import product
 
 import numpy as np
@@ -242,3 +243,32 @@ def test_the_routes_of_single_people_cannot_be_read_off_a_saved_fit(tmp_path):
     np.testing.assert_allclose(*effects, atol=0.05)  # the Monte Carlo error is under 0.01
     assert not [level for level in effects[0]["level"].values if "ZQ" in level]
     assert not [path for path in (tmp_path / "first").glob("*.csv") if "ZQ" in path.read_text()]
+
+
+@pytest.mark.parametrize("grid", [False, True])
+def test_a_sweep_that_quotes_a_rare_level_is_saved_without_its_name(grid, tmp_path):
+    single = [PERSON | {"nationality": "ZQZQ", "route": "zqzq needle"}]
+    cases = pd.concat([COMMON.dropna(subset="route"), pd.DataFrame(single)])
+    study = {
+        "method": "register",
+        "data": {
+            "cases": {"file": cases, "totals": []},
+            "routes": {"idu": ["idu", "zqzq needle"], "other": ["other"]},
+            "hiv_prevalence": {"count": 20, "of": 639},
+        },
+        "priors": {"emigration": {"BE": 0.0, "FR": 0.01, "ZQZQ": 0.02}},
+    }
+    sweep = {
+        "priors.emigration.ZQZQ": [0.1, 0.2],
+        "data.routes.idu": [["zqzq needle", "idu"]],
+        "priors.mortality": [0.02],
+    }
+    comparison = bayes_idu.compare(study, sweep=sweep, grid=grid, workers=1)
+    comparison.save(tmp_path)
+
+    assert comparison.estimates["scenario"].nunique() == 1 + (2 if grid else 4)
+    assert comparison.checks["scenario"].eq("priors.mortality=0.02").any()
+    texts = [path.read_text() for path in tmp_path.glob("*.csv")]
+    texts.append(re.sub(r"base64,[^\"]*", "", (tmp_path / "report.html").read_text()))
+    texts.append(str(bayes_idu.load_fit(tmp_path).idata.attrs))
+    assert not [text for text in texts if "zqzq" in text.lower()]
