@@ -23,9 +23,9 @@ _RARE_LEVELS_ARE_NAMED = (
     "study again to get files without that fault."
 )
 _PATH_IS_SAVED = (
-    f"Do not share this fit's {FILE} or checks.csv as they are. They were made by an earlier "
-    "release, and name the folders in which the data were kept. Fit the study again, or save the "
-    "fit again from Python, to get files without those names."
+    f"Do not share this fit's {FILE}, its checks.csv or the report.html that was saved with them. "
+    "They were made by an earlier release, and name the folders in which the data were kept. Fit "
+    "the study again, or save the fit again from Python, to get files without those names."
 )
 _SMALL_CELLS = (
     f"Keep this fit's CSV files and {FILE} as confidential as the register. They are not masked, "
