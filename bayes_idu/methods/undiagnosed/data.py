@@ -118,7 +118,15 @@ def _from_line_list(
         )
     extracted = register.extracted
     delays = read_delays(cases, extracted, "reported" in register.further, inputs.notes)
-    counts = count_by_stage(cases, register.periods, route, extracted, delays, inputs.notes)
+    look_for_gap = spec.model.complete_from is None
+    counts = count_by_stage(
+        cases, register.periods, route, extracted, delays, inputs.notes, look_for_gap
+    )
+    if counts.follows_gap:
+        inputs.notes.append(
+            "If nobody was diagnosed during the gap in the register, the earlier years can be "
+            "used. Set model.complete_from to the first year in which the register is complete."
+        )
     own = of_route(cases, route)
     left = own[["death_year", "lost_year"]].min(axis=1)
     recorded, deaths = (own["count"].groupby(year).sum() for year in (own["year"], left))

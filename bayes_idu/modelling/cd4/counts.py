@@ -53,11 +53,17 @@ class StagedCounts:
 
     def __post_init__(self) -> None:
         if self.is_fitted.sum() < FEWEST_YEARS or not self.observed.any():
+            cause = ""
+            if self.follows_gap:
+                cause = (
+                    f" The earlier years are not used, because the register has a gap of "
+                    f"{SHORTEST_GAP} or more years without a case."
+                )
             raise InputError(
                 "There are too few years of data to estimate the number of undiagnosed people. "
                 f"The model needs diagnoses for at least {FEWEST_YEARS} complete years from "
-                f"{max(self.complete_from, TESTS_SETTLED)} onwards, each counted separately. Add "
-                "more years to the data."
+                f"{max(self.complete_from, TESTS_SETTLED)} onwards, each counted separately."
+                f"{cause} Add more years to the data."
             )
 
     @cached_property
@@ -163,6 +169,7 @@ def count_by_stage(
     extracted: datetime.date | None,
     delays: Delays | None,
     notes: list[str],
+    look_for_gap: bool = True,
 ) -> StagedCounts:
     """Of a register's `diagnoses`: all, or those of one route."""
     first, last = cases["year"].min(), cases["year"].max()
@@ -174,7 +181,7 @@ def count_by_stage(
         last -= 1
     complete_from = max([first, *(period.last + 1 for period in periods)])
     after_gap = _first_year_after_gap(cases)
-    follows_gap = after_gap > complete_from
+    follows_gap = look_for_gap and after_gap > complete_from
     if follows_gap:
         complete_from = after_gap
         notes.append(

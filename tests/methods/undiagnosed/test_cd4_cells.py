@@ -117,6 +117,53 @@ READ_AT_ONCE = {
         NONE,
     ),
     "beside the notification": ({"cd4": COUNT, "Date of notification": TAKEN}, NONE),
+    "thousands and decimals": ({"cd4": COUNT.map("{:,.2f}".format)}, NONE),
+    "scientific": ({"cd4": COUNT.map("{:.3E}".format)}, NONE),
+    "footnotes": ({"cd4": mixed(SOME, COUNT.astype(str) + "*")}, NONE),
+    **{
+        f"unit {unit}": ({"cd4": COUNT.astype(str) + unit}, NONE)
+        for unit in (" Zellen/µl", " кл/мкл", " cells per mm3")
+    },
+    **{f"unit {unit}": ({"cd4": PER_LITRE + unit}, NONE) for unit in (" G/L", " x10^3/uL")},
+    "percent after": ({"cd4": mixed(SOME, WITH_COMMA + " " + WHOLE_PERCENT + "%")}, NONE),
+    "percent before": ({"cd4": mixed(SOME, WHOLE_PERCENT + "% (" + WITH_COMMA + ")")}, NONE),
+    "percent range": ({"cd4": mixed(SOME, "14 - 28 %")}, SOME),
+    "numbered bands": (
+        {"cd4": bands("1. <200", "2. 200-349", "3. 350-499", "Stage 1 (500-999)", "(999,Inf]")},
+        NONE,
+    ),
+    "open bands": ({"cd4": bands("менее 200", "200-349", "350-499", "500-999", "ab 1000")}, NONE),
+    "per litre, among decimals": ({"cd4": (COUNT + 0.3).mask(SOME, COUNT / 1000)}, NONE),
+    "per litre, by heading": ({"CD4 (10⁹/L)": COUNT.clip(upper=500 + COUNT % 99) / 1000}, NONE),
+    "per litre, nines": ({"cd4": PER_LITRE.mask(FEW, "9.99")}, FEW),
+    "very low counts": ({"cd4": COUNT.mask(COUNT < 50, (COUNT + 5) / 10)}, NONE),
+    "beside an illness": (
+        {"cd4": COUNT, "Enfermedad": np.where(COUNT < 50, "Retinitis por CMV", "")},
+        NONE,
+    ),
+    "code 999.9": ({"cd4": COUNT.mask(FEW, 999.9)}, FEW),
+    "rounded down": ({"cd4": COUNT // 50 * 50}, NONE),
+    **{
+        f"few percentages by {name}": (
+            {"cd4": mixed(FEW, WHOLE_PERCENT), name: np.where(FEW, *labels)},
+            FEW,
+        )
+        for name, labels in (("Единица", ("%", "кл/мкл")), ("cd4_u", "21"), ("units", "PC"))
+    },
+    "beside its class": ({"cd4": COUNT, "CD4 result": np.where(COUNT < 100, "low", "")}, NONE),
+    "beside a band of percentages": (
+        {"cd4": COUNT, "CD4 pct": np.where(COUNT < 130, "<14%", "14%+")},
+        NONE,
+    ),
+    "count and its band": (
+        {"CD4 value": COUNT, "CD4 group": bands("<200", "200-349", "350-499", "500-999", "1000+")},
+        NONE,
+    ),
+    "at HIV/AIDS diagnosis": ({"CD4 at HIV/AIDS diagnosis": COUNT}, NONE),
+    "years before": (
+        {"cd4": COUNT, "cd4_date": CASES["year"].mask(FEW, "2009-05-01")},
+        FEW,
+    ),
     "date of another count": ({"cd4": COUNT, "Latest CD4 date": TAKEN}, NONE),
 }
 
@@ -141,6 +188,8 @@ def test_the_strata_are_right_and_nothing_is_asked(read, name):
         ({"cd4": COUNT.clip(upper=999)}, NONE),
         ({"CD4 a": COUNT + 300, "CD4 b": COUNT}, NONE),
         ({"Latest CD4": COUNT}, NONE),
+        ({"CD4 within 90 days": COUNT}, NONE),
+        ({"cd4": COUNT.mask(EARLY), "sex": "F", "Sample": TAKEN.mask(EARLY)}, SOME | EARLY),
         ({"cd4": COUNT, "CD4 sent": CASES["year"], "CD4 taken": TAKEN}, SOME),
     ],
 )
@@ -158,6 +207,44 @@ def test_whole_percentages_that_nothing_marks_are_asked_about(read):
     cases = CASES.assign(cd4=mixed(SOME, WHOLE_PERCENT))
     assert answers(questions(read(cases))) == [{"data.small_cd4": "counts"}]
     assert not questions(read(cases, data__small_cd4="counts"))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"cd4": COUNT.mask(np.arange(N) % 8 == 3, PERCENT.round())},
+        {"cd4": COUNT.mask(SOME, PERCENT)},
+        {"cd4": (COUNT / 1000).where(EARLY, COUNT.mask(SOME, PERCENT.round()))},
+        {"cd4": COUNT, "Days to CD4": np.where(SOME, 200, COUNT % 30)},
+        {"CD4 category": np.digitize(COUNT, [200, 350, 500])},
+        {"cd4": COUNT, "Previous diagnosis abroad": np.where(SOME, "Yes", "No")},
+        {"cd4": COUNT, "HIVStatus": np.where(SOME, "POS", "NEG")},
+    ],
+)
+def test_a_doubt_is_raised_and_its_first_line_keeps_the_reading(read, columns):
+    cases = CASES.assign(**columns)
+    asked = read(cases)
+    answer = answers(questions(asked))[0]
+    settled = read(answer | {"file": cases}) if "file" in answer else read(cases, **answer)
+    assert strata(settled) == strata(asked) and not questions(settled)
+
+
+def test_words_for_no_count_are_refused_with_a_line_that_reads(read):
+    cases = CASES.assign(cd4=mixed(SOME, "not done"))
+    with pytest.raises(InputError) as refusal:
+        read(cases)
+    assert strata(read(answers(str(refusal.value))[0] | {"file": cases})) == expected(SOME)
+
+
+def test_a_gap_drops_the_earlier_years_with_a_note_unless_the_study_keeps_them(read):
+    years = np.repeat([2001, 2002, 2003, 2004, 2008, 2009, 2010, 2011], N // 8)
+    cases = CASES.assign(year=years, cd4=COUNT)
+    method = read(cases)
+    assert method.years[0] == 2008 and "model.complete_from" in str(method.understood.notes)
+    counts = read(cases, model__complete_from=2001).data.counts
+    assert counts.years[counts.is_fitted][0] == 2001
+    with pytest.raises(InputError, match="gap"):
+        read(cases[years < 2011])
 
 
 def test_what_the_study_states_wins(read):
@@ -192,7 +279,13 @@ def test_a_quarter_beside_its_year_is_not_taken_for_a_count_of_people(read):
 
 @pytest.mark.parametrize(
     ("name", "previous", "other"),
-    [("HIVStatus", "PREVPOS", "NEG"), ("hivstatus", "prevpos", "UNK"), ("Diagnosed abroad", 1, 0)],
+    [
+        ("Earlier test", "PREVPOS", "NEG"),
+        ("HIVStatus", "Previously tested positive", ""),
+        ("HIVStatus", "PREVPOS", "NEG"),
+        ("hivstatus", "prevpos", "UNK"),
+        ("Diagnosed abroad", 1, 0),
+    ],
 )
 def test_previous_positives_are_living_cases_but_no_new_diagnoses(read, name, previous, other):
     cases = CASES.assign(cd4=COUNT, **{name: np.where(SOME, previous, other)})

@@ -6,14 +6,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy
 
-from bayes_idu.io.register.cd4.cells import CD4_CUTS, HIGHEST_CD4
+from bayes_idu.io.register.cd4.cells import CD4_CUTS, HIGHEST_CD4, HIGHEST_PERCENT
 from bayes_idu.io.register.log import ReadingLog
 from bayes_idu.io.table.tables import Table
 
 _USUAL_CODE = re.compile(r"-\d|-?9+[5-9]|-?(\d)\1{2,}|-?(88|77)|9")
 """Negative digits, and runs of a digit as in 999, 998 and 888."""
+_NINES_WITH_DECIMALS = re.compile(r"9+\.9+")
 CODE_LEVEL, SPIKE_LEVEL = 1e-3, 1e-6
 """The significance levels for a usual code, and for any of the thousand or so other values."""
+ZERO_LEVEL = 1e-2
+"""Zero is only one value, and the test only raises a question."""
 CODE_PREFERENCE, SPIKE_PREFERENCE = 2, 4
 """A true count may be so many times as common as its neighbours, by a preference for digits."""
 FEWEST_VALUES, FEWEST_IN_SPIKE = 20, 5
@@ -52,15 +55,15 @@ class Codes:
                 if self.is_settled:
                     continue
                 self._ask(rows, assume_code=True)
-            self.log.adjust(f"CD4 value {value:.0f}, which is a code", "read as missing", rows)
+            self.log.adjust(f"CD4 value {value:.10g}, which is a code", "read as missing", rows)
             is_code |= rows
         return is_code
 
     def ask_about_a_spike(self, counts: np.ndarray) -> None:
         """Ask about any other value that is far too common. It is read as a count meanwhile.
 
-        The value 0 is both a true count and a usual code, so it is tested at the level of the
-        usual codes. Rounding heaps true counts on many round numbers, so a round number is in
+        The value 0 is both a true count and a usual code, so it is tested at a level of its
+        own. Rounding heaps true counts on many round numbers, so a round number is in
         doubt only if it is the one heap, or by far the largest.
         """
         values, times = np.unique(counts[~np.isnan(counts)], return_counts=True)
@@ -69,21 +72,26 @@ class Codes:
         p_values = np.ones(len(values))
         for at in np.flatnonzero(times >= FEWEST_IN_SPIKE):
             p_values[at] = _p_value(values[at], values, times, SPIKE_PREFERENCE)
-        is_spike = p_values < np.where(values == 0, CODE_LEVEL, SPIKE_LEVEL)
+        is_spike = p_values < np.where(values == 0, ZERO_LEVEL, SPIKE_LEVEL)
         is_round = (values % ROUND == 0) & (values > 0)
         if (is_round & (p_values < CODE_LEVEL)).sum() > 1:
             is_spike &= ~is_round
+            is_spike[0] &= values[0] > 0 or _p_value_among_heaps(values, times) < ZERO_LEVEL
         largest_heap = max(LARGEST_HEAP * times.sum(), HEAP_OVER_NEXT * np.sort(times)[-2])
         in_doubt = values[is_spike | (times > largest_heap)]
         if len(in_doubt):
             self._ask(np.isin(counts, in_doubt), assume_code=False)
 
+    def missing_with(self, rows: np.ndarray) -> dict[str, Sequence[str]]:
+        """Return the table's option `missing`, with the values of some rows added."""
+        labels = sorted(set(self.table.column(self.header).take(rows).labels))
+        return {**self.stated, self.header: [*self.stated.get(self.header, ()), *labels]}
+
     def _ask(self, rows: np.ndarray, assume_code: bool) -> None:
         labels = sorted(set(self.table.column(self.header).take(rows).labels))
         own = list(self.stated.get(self.header, ()))
         as_count = "If it is a true count", {"missing": {**self.stated, self.header: own}}
-        codes = {**self.stated, self.header: own + labels}
-        as_code = "If it is a code for a missing count", {"missing": codes}
+        as_code = "If it is a code for a missing count", {"missing": self.missing_with(rows)}
         self.table.reading.doubt(
             f"far more cases have the value {' or '.join(labels)} in '{self.header}' than chance "
             "can explain, so it may be a code for a missing CD4 count. For now it is read as "
@@ -93,13 +101,22 @@ class Codes:
 
 
 def _is_usual_code(value: float) -> bool:
-    return value % 1 == 0 and _USUAL_CODE.fullmatch(f"{value:.0f}") is not None
+    if value % 1 != 0:
+        return _NINES_WITH_DECIMALS.fullmatch(f"{value:g}") is not None
+    return _USUAL_CODE.fullmatch(f"{value:.0f}") is not None
 
 
 def _may_be_ceiling(value: float, values: np.ndarray) -> bool:
     """Tell whether 999 may stand for "999 or more", as in a field of three digits."""
     others = values[(values >= CD4_CUTS[-1]) & (values <= HIGHEST_CD4) & (values != value)]
     return value == 999 and len(others) > 0 and others.max() < value
+
+
+def _p_value_among_heaps(values: np.ndarray, times: np.ndarray) -> float:
+    """Return the probability of so many zeros, where rounding heaps the low counts on zero too."""
+    n_next_heap = times[(values > 0) & (values <= HIGHEST_PERCENT)].max(initial=0)
+    probability = SPIKE_PREFERENCE / (SPIKE_PREFERENCE + 1)
+    return float(scipy.stats.binom.sf(times[0] - 1, times[0] + n_next_heap, probability))
 
 
 def _p_value(value: float, values: np.ndarray, times: np.ndarray, preference: float) -> float:

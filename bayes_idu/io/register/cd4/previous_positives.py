@@ -1,17 +1,43 @@
 """The cases who had tested positive before, usually abroad: TESSy's and EpiPulse's HIVStatus."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from bayes_idu.io.register.log import ReadingLog
+from bayes_idu.io.source import as_toml
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import NO, YES, fold, folded, header_key, is_missing
 
-_PREVIOUS = re.compile(r"prev\w*( ?hiv)? ?(pos|diag)\w*|known ?pos\w*|posknown")
-_NOT_PREVIOUS = folded("neg, negative, new, posnew")
+_PREVIOUS = re.compile(r"(known )?prev\w*( ?hiv| tested)? ?(pos|diag)\w*|known ?pos\w*|posknown")
+_ABROAD = re.compile(r"abroad|overseas")
+_NEGATIVE = folded("neg, negative")
+_NOT_PREVIOUS = _NEGATIVE | folded("new, posnew")
+MOST_LABELS = 10
 _STATUS_NOW = folded("pos, positive, hiv, aids, confirmed") | YES
 """A column called "HIV status" may say only that the case has HIV."""
+
+
+def find_previous_positives(table: Table, unused: Sequence[str]) -> str | None:
+    """Return a column that holds TESSy's code under another heading. Ask about one that may."""
+    few_labels = [name for name in unused if 1 < len(table.column(name).labels) <= MOST_LABELS]
+    for header in few_labels:
+        if table.column(header).holds("PREVPOS").any():
+            return header
+    for header in few_labels:
+        key = header_key(header)
+        says_abroad = any(map(_ABROAD.search, [key, *map(fold, table.column(header).labels)]))
+        if _PREVIOUS.fullmatch(key) or ("diag" in key and says_abroad):
+            line = "previous_positive = {}  # under [data.columns]"
+            table.reading.doubt(
+                f"'{header}' may mark the cases that had been diagnosed before, usually abroad. "
+                "For now they are read as new diagnoses, which raises the estimated number of "
+                "undiagnosed people.",
+                ("If no column marks them", line.format('""')),
+                (f"If '{header}' marks them", line.format(as_toml(header))),
+            )
+    return None
 
 
 def read_previous_positives(table: Table, header: str, log: ReadingLog) -> np.ndarray:
@@ -21,16 +47,19 @@ def read_previous_positives(table: Table, header: str, log: ReadingLog) -> np.nd
     stated_no = {fold(code) for code in table.source.no or ()}
     is_status = header_key(header) == "hivstatus"
     yes = stated_yes | (set() if is_status else YES - stated_no)
-    no = stated_no | NO | _NOT_PREVIOUS | (_STATUS_NOW if is_status else set())
+    # Every case has HIV now, so a status that can be negative is that of an earlier test.
+    may_be_status_now = is_status and not column.holds(*_NEGATIVE).any()
+    no = stated_no | NO | _NOT_PREVIOUS | (_STATUS_NOW if may_be_status_now else set())
 
     def is_previous(text: str) -> bool:
-        is_named = _PREVIOUS.fullmatch(fold(text).replace("_", " ")) is not None
+        words = fold(text).replace("_", " ")
+        is_named = any(pattern.fullmatch(words) for pattern in (_PREVIOUS, _ABROAD))
         return fold(text) in yes or (is_named and fold(text) not in stated_no)
 
     rows = column.where(is_previous)
     is_other = column.where(lambda text: is_missing(text) or fold(text) in no)
     if (~rows & ~is_other).any():
-        _ask_about_other_values(table, header, bool(rows.any()) or not is_status)
+        _ask_about_other_values(table, header, bool(rows.any()) or not may_be_status_now)
     log.adjust("Previously diagnosed, usually abroad", "left out of the back-calculation", rows)
     if rows.any():
         log.notes.append(
