@@ -15,8 +15,8 @@ _USUAL_CODE = re.compile(r"-\d|-?9+[5-9]|-?(\d)\1{2,}|-?(88|77)|9")
 _NINES_WITH_DECIMALS = re.compile(r"9+\.9+")
 CODE_LEVEL, SPIKE_LEVEL = 1e-3, 1e-6
 """The significance levels for a usual code, and for any of the thousand or so other values."""
-ZERO_LEVEL = 1e-2
-"""Zero is only one value, and the test only raises a question."""
+ZERO_LEVEL, MOST_TRUE_ZEROS = 1e-2, 0.02
+"""The significance level for the value 0, if it has more than this share of all counts."""
 CODE_PREFERENCE, SPIKE_PREFERENCE = 2, 4
 """A true count may be so many times as common as its neighbours, by a preference for digits."""
 FEWEST_VALUES, FEWEST_IN_SPIKE = 20, 5
@@ -72,11 +72,12 @@ class Codes:
         p_values = np.ones(len(values))
         for at in np.flatnonzero(times >= FEWEST_IN_SPIKE):
             p_values[at] = _p_value(values[at], values, times, SPIKE_PREFERENCE)
-        is_spike = p_values < np.where(values == 0, ZERO_LEVEL, SPIKE_LEVEL)
+        zero_level = ZERO_LEVEL if times[0] > MOST_TRUE_ZEROS * times.sum() else CODE_LEVEL
+        is_spike = p_values < np.where(values == 0, zero_level, SPIKE_LEVEL)
         is_round = (values % ROUND == 0) & (values > 0)
         if (is_round & (p_values < CODE_LEVEL)).sum() > 1:
             is_spike &= ~is_round
-            is_spike[0] &= values[0] > 0 or _p_value_among_heaps(values, times) < ZERO_LEVEL
+            is_spike[0] &= values[0] > 0 or _p_value_among_heaps(values, times) < zero_level
         largest_heap = max(LARGEST_HEAP * times.sum(), HEAP_OVER_NEXT * np.sort(times)[-2])
         in_doubt = values[is_spike | (times > largest_heap)]
         if len(in_doubt):
