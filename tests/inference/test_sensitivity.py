@@ -100,5 +100,5 @@ def test_a_prior_with_a_pole_is_scaled_or_said_to_be_beyond_that(multiplier):
 
 def test_a_value_that_is_no_number_passes_no_check_in_silence():
     check = Check("some_check", "Some check", "A number.")
-    assert "could not be made" in check.warn_if(np.nan > 1, np.nan, 1, "Advice.").advice
+    assert "some_check could not" in check.warn_if(np.nan > 1, np.nan, 1, "Advice.").advice
     assert check.fail_if(np.nan > 1, np.nan, 1, "Advice.").verdict == "fail"

@@ -162,7 +162,9 @@ def test_a_stratum_may_hold_the_others(answer):
 
 def test_fewer_inhabitants_than_people_seen_are_refused():
     data = {"lists": ON_LISTS, "inhabitants": pd.DataFrame({"inhabitants": [97]})}
-    with pytest.raises(bayes_idu.InputError, match="fewer than the size"):
+    with pytest.raises(
+        bayes_idu.InputError, match=r'(?s)inhabitants is smaller.*unit = "thousands"'
+    ):
         bayes_idu.load_study({"method": "capture_recapture", "data": data})
 
 

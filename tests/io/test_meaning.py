@@ -328,7 +328,7 @@ def test_inhabitants_in_another_unit_are_mended_by_the_line(heading, values, exp
 
 def test_inhabitants_that_are_fewer_than_the_size_are_refused_and_plain_ones_are_not_asked_about():
     table = pd.DataFrame({"year": [2019, 2020], "inhabitants": [2900, 2950]})
-    with pytest.raises(InputError, match="fewer than the size"):
+    with pytest.raises(InputError, match=r'(?s)inhabitants is smaller.*unit = "thousands"'):
         multiplier(table)
     assert not questions(multiplier(table.assign(inhabitants=[2_900_000, 2_950_000])))
 
@@ -365,7 +365,7 @@ def test_a_point_between_thousands_and_a_prevalence_in_percent(tmp_path):
         "year,clients\n2019,950\n2020,1.020\n2021,1.114\n"
     )
     met, message = asked(lambda table: multiplier(None, table), path)
-    mended = multiplier(None, pasted(message, "sets off thousands", path))
+    mended = multiplier(None, pasted(message, "follow ','", path))
     assert met == "refusal"
     assert mended.inputs.quantities["data.benchmark"].point.ravel().tolist() == [950, 1020, 1114]
     path.write_text("year,Prävalenz in %\n" + "".join(f"{year},0.8\n" for year in YEARS))

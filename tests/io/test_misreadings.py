@@ -102,8 +102,8 @@ def test_where_with_every_value_adds_them_and_says_so(reader):
     table = stacked("kind", ("HIV", CASES["count"]), ("AIDS", 5))
     record = reader.following_advice("register", table, which=-1).understood
     assert record.figures["cases"] == ALL + 60
-    assert "The counts are added over 'kind'." in record.notes
-    assert "does not hold" in reader.refusal("register", table, {"where": {"kind": "x"}})
+    assert any("added over" in note and "'kind'" in note for note in record.notes)
+    assert "but there are none" in reader.refusal("register", table, {"where": {"kind": "x"}})
 
 
 @pytest.mark.parametrize("everyone", ["", "All"])
@@ -125,7 +125,7 @@ def test_a_total_that_misses_its_sum_by_one_is_asked_about(reader):
 
 def test_a_benchmarks_total_that_is_no_sum_is_refused():
     table = pd.DataFrame({"group": ["a", "b", "Total"], "value": [117, 403, 560]})
-    with pytest.raises(bayes_idu.InputError, match="called a total"):
+    with pytest.raises(bayes_idu.InputError, match=r"(?s)'Total'.*row 3.*totals = "):
         bayes_idu.load_study(
             {"method": "multiplier", "data": {"benchmark": table, "proportion": 0.5}}
         )
@@ -243,11 +243,11 @@ def test_a_row_for_each_person_and_list_with_a_column_that_says_whether(reader):
     named = only.set_axis(["codigo", "fuente"], axis=1).assign(sexo=only["id"] % 2 + 1)
     assert overlaps(reader, named).seen == len(PEOPLE)
     slip = only.assign(source=["a.", *only["source"][1:]])
-    assert "hardly anyone is on" in reader.refusal("capture_recapture", slip)
+    assert "column 'source', row 2" in reader.refusal("capture_recapture", slip)
     padded = only.assign(
         id=(only["id"] + 1).astype(str).str.zfill(5).where(only["source"] == "a", only["id"] + 1)
     )
-    assert "first zeros" in reader.refusal("capture_recapture", padded)
+    assert "leading zeros" in reader.refusal("capture_recapture", padded)
 
 
 def test_a_trait_is_no_list(reader):
@@ -255,7 +255,7 @@ def test_a_trait_is_no_list(reader):
     for values in (np.where(trait, "yes", "no"), ["x"] + [""] * (len(PEOPLE) - 1), "F"):
         assert overlaps(reader, PEOPLE.assign(other=values)).lists == ("a", "b", "c")
     question, warning = reader("capture_recapture", PEOPLE.assign(female=trait)).warnings
-    assert "Nobody is in 'female' alone" in warning and 'unused = ["female"]' in question
+    assert "'female'" in warning and "not a list" in warning and 'unused = ["female"]' in question
     assert reader("capture_recapture", PEOPLE).warnings == []
 
 

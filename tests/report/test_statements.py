@@ -95,7 +95,7 @@ def test_the_sampler_and_the_fit_are_judged_apart():
 
 def test_a_model_that_fits_any_data_is_not_said_to_fit(multiplier):
     assert "cannot be tested" in on_fit(checks(predictive_outside="pass"), False).headline
-    assert "The fit of the model cannot be tested" in repr(bayes_idu.fit(multiplier()))
+    assert "fit cannot be tested" in repr(bayes_idu.fit(multiplier()))
 
 
 def test_a_new_check_needs_no_word_in_the_report(multiplier, monkeypatch):

@@ -123,7 +123,7 @@ def test_no_column_of_a_table_is_dropped_in_silence(multiplier):
         ({"year": [2000, 2000], "inhabitants": [5, 6]}, "second value"),
         ({"year": [2000, 2001], "inhabitants": [5, -6]}, r"row \d.*above 0"),
         ({"year": [2000, 2001], "a": [5, 6], "b": [5, 6]}, "no column of values"),
-        ({"year": [2000, 2001], "a": [5, 6], "lower": [4, 5]}, "part of an interval"),
+        ({"year": [2000, 2001], "a": [5, 6], "lower": [4, 5]}, "only one limit"),
     ],
 )
 def test_a_faulty_table_is_refused(multiplier, table, reason):

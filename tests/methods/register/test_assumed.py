@@ -132,7 +132,10 @@ def test_a_survey_of_current_injectors_gives_their_number(study_of):
     assert fit.classical.query("quantity == 'size'")["estimate"].tolist() == pytest.approx(
         [7500] * 3
     )
-    assert "who currently inject drugs" in repr(fit) and "ever injected" not in first_screen(fit)
+    assert "who currently inject drugs" in repr(fit)
+    who_is_counted = first_screen(fit).split('<h2 id="rests-on">')[0]
+    assert "ever injected" not in who_is_counted and "no longer inject" not in who_is_counted
+    assert "no longer inject" in first_screen(bayes_idu.fit(study_of(UNDYING, EXACT)))
     assert fit.plot().axes[0].get_title(loc="left").startswith("People who currently inject")
     assert "currently inject" in fit.tables["assumptions"]["assumption"][0]
     both = bayes_idu.fit(study_of(UNDYING, changes | {"priors.current_share": 0.25}))
@@ -197,14 +200,16 @@ def test_the_papers_priors_come_with_the_wide_interval(under):
     wide = last(under["wide"])[["median", "lower", "upper"]]
     np.testing.assert_allclose(companion.astype(float), wide.astype(float), rtol=0.04)
     for text in (repr(under["paper"]), first_screen(under["paper"])):
-        assert re.search(r"not give the mortality.*diagnosed.*bias of the survey.*default", text)
+        assert re.search(
+            r"supplied for the mortality.*diagnosed.*bias of the survey.*default", text
+        )
         assert re.search(r"wide range.* interval [\d,]+ to [\d,]+", text)
     assert "wide_interval" not in under["wide"].tables
 
 
 def test_a_study_that_gives_every_prior_has_one_interval(study_of):
     given = {"priors.emigration": 0, "priors.survey_bias": 0, "priors.diagnosed_share": 1}
-    assert "does not give" not in repr(bayes_idu.fit(study_of(UNDYING, EXACT | given)))
+    assert "No figure was supplied" not in repr(bayes_idu.fit(study_of(UNDYING, EXACT | given)))
 
 
 def test_the_variance_is_shared_out_among_the_wide_priors(under):

@@ -140,7 +140,8 @@ def test_the_worked_example_counts_what_the_code_does(unmerged_study_of):
     data = method_of(unmerged_study_of(cases, {"model.years": [2000, 2002]})).data
     cells, table, candidates = data.cells, data.multinomials, data.candidates
     readme = Path(register.__file__).with_name("README.md").read_text("utf-8")
-    assert dict(re.findall(r"^\| ([a-z]+) \| (\d) \|", readme, re.M)) == {
+    counts = re.findall(r"^\| (\w+) \|.*\| there (?:is|are) (\d)", readme.lower(), re.M)
+    assert dict(counts) == {
         "cell": str(len(cells.count)),
         "combination": str(cells.combinations),
         "completion": str(len(cells.completions(np.arange(len(cells.count))).cell)),

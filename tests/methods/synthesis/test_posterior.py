@@ -174,7 +174,7 @@ def test_the_register_enters_as_it_does_under_size_drift_and_no_case_is_saved():
 def test_sources_that_were_not_compared_are_not_said_to_agree():
     far_off = {"estimate": 200_000, "lower": 125_000, "upper": 320_000}
     said = repr(fitted({"model.leave_out": False}, a={"size": FIGURE}, b={"size": far_off}))
-    assert "The fit of the model was not tested" in said
+    assert "fit was not tested" in said
     assert "fits the data" not in said and "No conflict" not in said
 
 

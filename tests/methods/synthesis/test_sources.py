@@ -219,7 +219,7 @@ def test_percentages_of_one_year_are_asked_about_too():
 
 
 def test_a_synthesis_names_the_priors_that_its_register_assumes():
-    assert "diagnosed share (all are diagnosed)" in notes(synthesis(a="belgium"))
+    assert "diagnosed share (everyone" in notes(synthesis(a="belgium"))
 
 
 def test_synthesis_and_consensus_expect_methods_to_differ_alike():

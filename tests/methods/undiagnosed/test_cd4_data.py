@@ -85,10 +85,10 @@ def test_a_table_under_other_headings_and_with_fractions(read):
 @pytest.mark.parametrize(
     ("cases", "changes", "message"),
     [
-        (TABLE.assign(diagnoses=60), {}, "fewer than the cases of the strata"),
+        (TABLE.assign(diagnoses=60), {}, "column 'diagnoses', rows 1, .*sum of the strata"),
         (TABLE.drop(index=4), {}, "one row for each year"),
         (TABLE.head(3), {}, "at least 4 complete years"),
-        (TABLE.assign(cd4_500_plus=55, diagnoses=200), {}, "as percentages do"),
+        (TABLE.assign(cd4_500_plus=55, diagnoses=200), {}, '(?s)percentages.*unit = "as_is"'),
         ({"file": TABLE, "total": 999}, {}, "read as 1,000 people"),
         (TABLE, {"model__route": "idu"}, "is for a line list"),
         (TABLE, {"model__years": [2005, 2015]}, "2000 to 2009"),

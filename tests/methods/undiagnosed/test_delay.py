@@ -160,7 +160,7 @@ def test_without_the_day_of_extraction_a_note_says_how(read, method):
 def test_impossible_dates_are_faulty_rows(read, line_list, method, diagnosed, reported, cause):
     row = pd.DataFrame({"year": [diagnosed], "reported": reported, "route": "idu"})
     cases = pd.concat([row, line_list], ignore_index=True)
-    with pytest.raises(InputError, match=f"row 1: {cause}"):
+    with pytest.raises(InputError, match=f"row 1: .*{cause}"):
         read(cases, method, data__extracted=2012)
     kept = read(cases, method, data__extracted=2012, data__invalid_rows="set_aside")
     assert kept.record.figures["set_aside"] == 1
