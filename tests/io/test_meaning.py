@@ -365,7 +365,7 @@ def test_a_point_between_thousands_and_a_prevalence_in_percent(tmp_path):
         "year,clients\n2019,950\n2020,1.020\n2021,1.114\n"
     )
     met, message = asked(lambda table: multiplier(None, table), path)
-    mended = multiplier(None, pasted(message, "follow ','", path))
+    mended = multiplier(None, pasted(message, "separates thousands", path))
     assert met == "refusal"
     assert mended.inputs.quantities["data.benchmark"].point.ravel().tolist() == [950, 1020, 1114]
     path.write_text("year,Prävalenz in %\n" + "".join(f"{year},0.8\n" for year in YEARS))
