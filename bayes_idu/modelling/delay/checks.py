@@ -148,8 +148,10 @@ def _precision_check(delays: Delays, late: Unreported, recorded: pd.Series) -> C
     deviation = np.sqrt(max(late.variance[-1] - late.mean[-1], 0))
     value = deviation / completed
     triangle = delays.triangle
-    is_history_short = len(triangle.lags_used) < 3 and late.mean[-1] >= FEWEST_REPORTS / 4
-    if delays.share_at_horizon > MOST_UNSEEN:
+    is_history_short = triangle.n_periods_compared < 3 and late.mean[-1] >= FEWEST_REPORTS / 4
+    is_under_a_year = triangle.longest_delay * triangle.length < YEAR
+    hides_long_delays = is_under_a_year or delays.share_at_horizon > MOST_UNSEEN
+    if hides_long_delays:
         problem = (
             "The reports cover too short a time to show the longest reporting delays, so the "
             "number of unreported diagnoses is probably underestimated."
@@ -166,5 +168,5 @@ def _precision_check(delays: Delays, late: Unreported, recorded: pd.Series) -> C
             f"could be about {2 * value:.0%} higher or lower than estimated."
         )
     found = value > LARGEST_UNCERTAINTY and deviation > 3
-    found = found or is_history_short or delays.share_at_horizon > MOST_UNSEEN
+    found = found or is_history_short or hides_long_delays
     return check.warn_if(found, value, LARGEST_UNCERTAINTY, problem, NO_TREND)

@@ -27,6 +27,7 @@ YEARS_USED = 10
 FEWEST_REPORTS = 20
 FEWEST_IN_BULK = 8
 """So many cases must share a date before it counts as given in bulk, or is named in a message."""
+LATEST_DAYS = 14 * DAY
 MOST_BATCHES = 8
 """Old cases that are dated in more months than this are being updated, and not moved."""
 REMEDY = (
@@ -82,7 +83,7 @@ def read_history(times: pd.DataFrame, cut: float) -> ReportHistory:
         return ReportHistory(reports, ())
     is_copy = (width(times, "diagnosed") < MONTH) & (times["reported"] == times["diagnosed"])
     is_copy &= width(times, "reported") < MONTH
-    if _holds_lately(reports, is_copy[~is_undated]):
+    if _are_copies_lately(reports, is_copy[~is_undated]):
         return ReportHistory(reports, (), is_copied=True)
     if _holds_lately(times, is_undated):
         raise InputError(
@@ -110,7 +111,25 @@ def _blackout(reports: pd.DataFrame, until: float, diagnosed_before: float, caus
     """It is total if hardly any of its cases is reported later, though later cases have delays."""
     is_earlier = reports["diagnosed_end"] <= min(diagnosed_before, until) + EPSILON
     is_reported_later = reports["reported"] >= until - EPSILON
-    return Blackout(until, diagnosed_before, not (is_earlier & is_reported_later).any(), cause)
+    is_total = not (is_earlier & is_reported_later).any()
+    if diagnosed_before >= until - EPSILON:
+        is_total = is_total or _lacks_late_reports(reports, until)
+    return Blackout(until, diagnosed_before, is_total, cause)
+
+
+def _lacks_late_reports(reports: pd.DataFrame, until: float) -> bool:
+    """Tell whether far fewer cases were awaiting their report at `until` than at a later time.
+
+    Both counts are of the diagnoses just before that time which were reported just after it.
+    """
+    span = min((reports["reported_end"].max() - until) / 2, YEAR)
+
+    def awaiting_report(time: float) -> float:
+        is_diagnosed = reports["diagnosed_end"].between(time - span + EPSILON, time + EPSILON)
+        is_reported = reports["reported"].between(time - EPSILON, time + span - EPSILON)
+        return float(reports["count"][is_diagnosed & is_reported].sum())
+
+    return 4 * (awaiting_report(until) + 1) <= awaiting_report(until + span)
 
 
 def _change_in_share(times: pd.DataFrame, rows: pd.Series) -> tuple[float, float, float] | None:
@@ -135,6 +154,14 @@ def _change_in_share(times: pd.DataFrame, rows: pd.Series) -> tuple[float, float
 def _log_likelihood(marked: np.ndarray, total: np.ndarray) -> np.ndarray:
     others = np.maximum(total - marked, 0)
     return scipy.special.xlogy(marked, marked / total) + scipy.special.xlogy(others, others / total)
+
+
+def _are_copies_lately(reports: pd.DataFrame, is_copy: pd.Series) -> bool:
+    """The very latest diagnoses prove nothing, as only their same-day reports have arrived."""
+    is_older = reports["diagnosed_end"] <= reports["diagnosed_end"].max() - LATEST_DAYS
+    if not _holds_lately(reports, is_copy):
+        return False
+    return not is_older.any() or _holds_lately(reports[is_older], is_copy[is_older])
 
 
 def _holds_lately(times: pd.DataFrame, rows: pd.Series) -> bool:

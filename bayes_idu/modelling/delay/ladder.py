@@ -93,14 +93,19 @@ class Triangle:
         return np.flatnonzero(self.used[1:, 1])
 
     @property
+    def n_periods_compared(self) -> int:
+        """The periods of diagnosis that have cases, and inform the hazard of the shortest delay."""
+        return int(np.count_nonzero(self.new[self.lags_used + 1].sum(axis=1)))
+
+    @property
     def cases_compared(self) -> float:
         """The most cases that inform the hazard of any delay of up to three years."""
         return float(self.reports[: 3 * YEAR // self.length + 1].max())
 
     @property
     def longest_delay(self) -> int:
-        """The longest delay that the used cells could have shown."""
-        return int(np.flatnonzero(self.used.any(axis=0)).max(initial=0))
+        """The longest delay that the cases in the used cells could have shown."""
+        return int(np.flatnonzero(self.reports).max(initial=0))
 
     def only(self, cells: np.ndarray) -> Self:
         return replace(self, used=self.used & cells)

@@ -335,3 +335,97 @@ def test_england_and_wales_as_published(reference_data, where):
     assert register.extracted == datetime.date(1992, 12, 31)
     assert len(register.questions) == 1
     assert register.cases.query("year == 1992")["count"].sum() == 941
+
+
+def with_delays_headed(*headings):
+    return wide(1).rename(columns=dict(enumerate(headings)))
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ("Same year", "1 year later", "2 years later", "3 years later", "4 years later"),
+        ("No delay", "1 year", "2 years", "3 years", "4 or more years"),
+        ("Délai 0", "Délai 1", "Délai 2", "Délai 3", "Délai 4"),
+        ("0", "1", "2", "3", ">3"),
+    ],
+)
+def test_delays_may_be_in_words(tmp_path, headings):
+    assert_is_triangle(read(tmp_path, with_delays_headed(*headings)), 1)
+    frame = long(1).assign(delay=observed(1)["delay"].map(dict(enumerate(headings))))
+    assert_is_triangle(read(tmp_path, frame), 1)
+
+
+def test_a_total_before_delays_that_are_numbered_from_1_is_no_delay(tmp_path):
+    table = with_delays_headed(1, 2, 3, 4, 5)
+    table.insert(1, "Cases", table[[1, 2, 3, 4, 5]].sum(axis=1))
+    assert_is_triangle(read(tmp_path, table), 1)
+
+
+@pytest.mark.parametrize("words", ["Reported in ", "As of 31 Dec "])
+def test_words_may_stand_before_the_periods_of_report(tmp_path, words):
+    table = FORMS["reports across"](1).set_index("year").add_prefix(words).reset_index()
+    found = read(tmp_path, table).diagnoses.groupby(["year", "reported_year"])["count"].sum()
+    assert found.to_dict() == observed(1).set_index(["year", "report_year"])["count"].to_dict()
+
+
+@pytest.mark.parametrize(
+    "labels", [("I", "II", "III", "IV"), ("Jan-Mar", "Apr-Jun", "Jul-Sep", "Oct-Dec")]
+)
+def test_quarters_may_be_numerals_or_months(tmp_path, labels):
+    frame = long(4).assign(quarter=observed(4)["part"].map(dict(enumerate(labels, start=1))))
+    assert_is_triangle(read(tmp_path, frame), 4)
+
+
+def test_years_that_run_from_1_to_4_have_quarters(tmp_path):
+    frame = long(4)
+    frame["year"] = frame["year"].astype(str) + "/" + frame.pop("quarter").astype(str)
+    assert_is_triangle(read(tmp_path, frame), 4)
+
+
+@pytest.mark.parametrize("shape", [long, wide])
+@pytest.mark.parametrize(("per_year", "part"), [(4, "quarter"), (12, "month")])
+def test_the_part_of_the_year_is_found_under_any_heading(tmp_path, shape, per_year, part):
+    assert_is_triangle(read(tmp_path, shape(per_year).rename(columns={part: "p"})), per_year)
+
+
+def test_other_columns_that_name_years_are_no_periods_of_report(tmp_path):
+    frame = pd.DataFrame({"year": np.resize(range(2010, 2019), 40), "route": "IDU"})
+    for year in (2019, 2020, 2021):
+        frame[f"Weight in {year}"] = np.arange(50, 90)
+    assert read(tmp_path, frame, count="").cases["count"].sum() == 40
+
+
+def test_a_code_for_groups_is_no_part_of_the_year(tmp_path):
+    frame = pd.concat([long(1).assign(clinic=clinic) for clinic in (1, 2, 3, 4)])
+    found = read(tmp_path, frame, sum_over=["clinic"]).diagnoses
+    assert found["quarter"].isna().all()
+
+
+def test_a_delay_under_any_heading_is_found_and_asked_about(tmp_path):
+    frame = long(4).rename(columns={"delay": "Verzug"})
+    register = read(tmp_path, frame)
+    (question,) = register.questions
+    assert 'delay = "Verzug"' in question
+    assert register.diagnoses["reported_year"].notna().all()
+    assert read(tmp_path, frame, UNDATED).extracted is None
+
+
+def test_periods_of_report_may_have_two_columns_and_a_delay_beside_them(tmp_path):
+    names = {"part": "quarter", "report_part": "report_quarter"}
+    assert_is_triangle(read(tmp_path, observed(4).rename(columns=names)), 4)
+
+
+def test_delays_may_be_numbered_from_1_in_a_triangle_that_was_extracted_later(tmp_path):
+    later = {"extracted": datetime.date(2022, 2, 15)}
+    assert_is_triangle(read(tmp_path, FORMS["numbered from 1"](4), later), 4)
+
+
+@pytest.mark.parametrize("has_zeros", [True, False])
+def test_a_small_triangle_may_lack_cases_on_its_edge(tmp_path, has_zeros):
+    cells = observed(4)
+    is_empty = cells.eval("year == 2021 and (part == 4 or (report_part == 4 and delay > 1))")
+    frame = long(4, cells.assign(count=(cells["count"] // 10 + 1) * ~is_empty))
+    register = read(tmp_path, frame if has_zeros else frame.query("count > 0"))
+    assert register.questions == ()
+    assert register.diagnoses["reported_year"].notna().all()

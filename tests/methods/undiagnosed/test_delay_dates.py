@@ -181,3 +181,45 @@ def test_tiny_and_odd_registers_get_an_answer_or_a_refusal(precision):
         late = delays.unreported(cases)
         assert np.isfinite([late.mean, late.shape, late.log_share_sd]).all()
         assert np.isfinite([check.value for check in delay_checks(delays, cases, 2019)]).all()
+
+
+def by_day(first="2010-01-01", last="2019-12-31", per_day=2):
+    """Return the days of diagnosis and of report, with a mean delay of 100 days."""
+    diagnosed = pd.Series(pd.date_range(first, last).repeat(per_day))
+    delay = np.random.default_rng(1).exponential(100, len(diagnosed)).astype(int)
+    return diagnosed, diagnosed + pd.to_timedelta(delay, "D")
+
+
+def as_diagnoses(diagnosed, reported):
+    cases = pd.DataFrame({"count": 1}, index=diagnosed.index)
+    for prefix, days in (("", diagnosed.dt), ("reported_", reported.dt)):
+        parts = {"year": days.year, "quarter": days.quarter - 1, "month": days.month}
+        for name, values in (parts | {"day": days.day}).items():
+            cases[prefix + name] = values
+    return cases
+
+
+def test_a_move_that_dates_all_earlier_diagnoses_does_not_shorten_the_delays():
+    """The cases of the day of the move keep their own, later, dates of report."""
+    diagnosed, reported = by_day(per_day=20)
+    move = pd.Timestamp("2018-06-30")
+    reported = reported.where(diagnosed >= move, move)
+    is_seen = reported <= pd.Timestamp(END)
+    cases = as_diagnoses(diagnosed, reported)[is_seen]
+    late = Delays.fit(cases, END).unreported(cases)
+    # By Little's law, 20 cases a day that wait for 100 days leave 2,000 unreported.
+    assert abs(late.mean.sum() - 2000) < 3 * np.sqrt(late.variance.sum()) < 400
+
+
+def test_same_day_reports_of_the_last_day_are_not_taken_for_copies():
+    diagnosed, reported = by_day(last="2019-12-01", per_day=10)
+    reported = reported.where(diagnosed < "2019-12-01", diagnosed)
+    cases = as_diagnoses(diagnosed, reported)[reported <= "2019-12-01"]
+    late = Delays.fit(cases, datetime.date(2019, 12, 1)).unreported(cases)
+    assert abs(late.mean.sum() - 1000) <= 3 * np.sqrt(late.variance.sum())
+
+
+def test_a_young_register_cannot_show_the_long_delays():
+    diagnosed, reported = by_day(first="2019-01-01")
+    cases = as_diagnoses(diagnosed, reported)[reported <= pd.Timestamp(END)]
+    assert "uncertain_correction" in warnings_of(Delays.fit(cases, END), cases)

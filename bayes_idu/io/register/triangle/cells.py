@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_idu.io.counts.applying import total_rows
 from bayes_idu.io.counts.counted import try_counts
@@ -39,7 +40,7 @@ class TriangleCells:
     diagnosis_columns: tuple[str, ...]
     """The column of dates, then any column that gives their quarter or month."""
     later: tuple[str, ...]
-    """The same for the dates of report, or else the column of delays."""
+    """The same for the dates of report, and any column of delays."""
     report: Periods | None = None
     delay: np.ndarray | None = None
     unit: float | None = None
@@ -103,14 +104,15 @@ def _with_periods_down(
     """Unfold any delays or periods that run across the top. Return another table as it is."""
     layout = find_layout(table, options)
     names = [table.require(name) for name in table.source.across or table.distinct_columns]
-    dated = [name for name in names if any(map(times.is_date, table.heading(name)))]
+    dated = _dated_columns(table, names)
     delayed = [name for name in names if _is_delay_heading(table, name) and name not in dated]
-    if REPORTED in layout.headers or _delay_column(table, layout):
+    no_delay = _column_of_no_delay(table, layout, delayed) if len(delayed) > 1 else []
+    if REPORTED in layout.headers or _delay_column(table, layout) not in (None, *no_delay):
         role, across = "year", dated
     elif len(dated) > len(delayed):
         role, across = REPORTED, dated
     else:
-        role, across = "delay", delayed
+        role, across = "delay", [*no_delay, *delayed]
     if len(across) < 2 or table.source.across == ():
         return table, options
     if role != "year" and _diagnosis_column(table, layout, across) is None:
@@ -127,13 +129,55 @@ def _with_periods_down(
 
     labels = settle_headings(table, across, guess, list(layout.headers))
     for own, row in zip(labels, rows_of_heading(table, across), strict=True):
-        if own == "year" and all(map(times.is_date, row)):
-            labels[own] = row  # with their quarters or months
+        if own in ("year", REPORTED) and all(map(times.date_in, row)):
+            labels[own] = [times.date_in(text) for text in row]  # with their quarters or months
     for name in across:
         table = table.relabelled(name, _number_or_nothing if is_trial else _plain_count)
     made = {own: own for own in labels if own in (*ROLES, REPORTED)}
     options = replace(options, columns={**options.columns, **made, "count": COUNT})
     return with_figures_down(table, across, labels, COUNT, of_people=True), options
+
+
+def _dated_columns(table: Table, names: list[str]) -> list[str]:
+    """A heading such as "Reported in 2014" counts only if the table has a triangle's shape.
+
+    The first or the last of those columns is then mostly empty, unlike "Age in 2014".
+    """
+    plain = [name for name in names if any(map(times.is_date, table.heading(name)))]
+    dated = [name for name in names if any(map(times.date_in, table.heading(name)))]
+    if len(plain) > 1 or len(dated) < 2:
+        return plain
+    if table.source.headings:
+        return dated
+    fewer, more = sorted(table.column(dated[at]).where(_is_positive).sum() for at in (0, -1))
+    return dated if 2 * fewer <= more else plain
+
+
+def _column_of_no_delay(table: Table, layout: Layout, across: list[str]) -> list[str]:
+    """Find the delay 0 under a heading such as "Same year", just before the delay 1.
+
+    It is the only column in which the latest period has a count.
+    """
+    place = table.distinct_columns.index(across[0])
+    before = table.distinct_columns[place - 1]
+    is_classifying = before in layout.classifying() or before in _all_parts(table, layout, across)
+    if place == 0 or is_classifying or is_called_total(before):
+        return []
+    if not any(times.delay_in(part) for part in table.heading(across[0])):
+        return []
+    has_cases = [table.column(name).where(_is_positive) for name in (before, *across)]
+    is_alone = has_cases[0] & ~np.any(has_cases[1:], axis=0)
+    return [before] if is_alone.any() else []
+
+
+def _all_parts(table: Table, layout: Layout, across: list[str]) -> list[str]:
+    """Return the columns that give the period of diagnosis."""
+    year = _diagnosis_column(table, layout, across) or ""
+    return [year, *(parts_beside(table, year) or _plain_parts(table, year)).values()]
+
+
+def _is_positive(text: str) -> bool:
+    return bool(_number_or_nothing(text).strip("0."))
 
 
 def _is_delay_heading(table: Table, name: str) -> bool:
@@ -167,8 +211,12 @@ def _from_long_form(table: Table, options: RegisterOptions, later: str) -> Trian
     if year is None:
         return None
     parts = parts_beside(table, year) or _plain_parts(table, year)
+    if not parts and REPORTED not in layout.headers:
+        parts = _parts_by_shape(table, layout, year, later)
     later_parts = parts_beside(table, later) if REPORTED in layout.headers else {}
     of_diagnosis, of_later = (year, *parts.values()), (later, *later_parts.values())
+    if REPORTED in layout.headers and (repeated := _delay_column(table, layout)):
+        of_later = (*of_later, repeated)  # the period of report already gives the delay
     used = [*dict.fromkeys([*layout.classifying(), *of_diagnosis, *of_later])]
     count = layout.first("count")
     if "count" not in layout.stated:
@@ -184,7 +232,7 @@ def _from_long_form(table: Table, options: RegisterOptions, later: str) -> Trian
     if REPORTED in layout.headers:
         report = times.read_periods(table, later, later_parts)
         return replace(cells, report=report) if report else None
-    delay = times.read_delays(table.column(later))
+    delay = times.read_delays(table.column(later), diagnosis, cells.counts > 0)
     return None if delay is None else replace(cells, delay=delay, unit=_unit(table, later))
 
 
@@ -201,6 +249,36 @@ def _plain_parts(table: Table, year: str) -> dict[str, str]:
         if name and name != year:
             return {part: name}
     return {}
+
+
+def _parts_by_shape(table: Table, layout: Layout, year: str, later: str) -> dict[str, str]:
+    """Find the column after the year that numbers its half-years, quarters or months.
+
+    Unlike a code for sex or region, it shortens the last year's delays as it rises, down to 0.
+    """
+    after_year = table.distinct_columns[table.distinct_columns.index(year) + 1 :]
+    name = next((own for own in after_year if own not in (later, *layout.used())), None)
+    if name is None:
+        return {}
+    texts = {"year": year, "part": name, "delay": later}
+    cells = pd.DataFrame({key: table.column(own).texts for key, own in texts.items()})
+    cells = cells.assign(year=cells["year"].replace("", None).ffill())
+    cells = cells.map(_whole_number)
+    if count := layout.first("count"):
+        cells = cells[table.column(count).where(_is_positive)]
+    cells = cells.dropna()
+    n_parts = cells["part"].max()
+    part = {2: "half-year", 4: "quarter", 12: "month"}.get(n_parts)
+    longest = cells[cells["year"] == cells["year"].max()].groupby("part")["delay"].max()
+    if part is None or cells["part"].nunique() != n_parts or len(longest) < 2:
+        return {}
+    shortens = longest.iloc[0] > longest.iloc[-1] == cells["delay"].min()
+    return {part: name} if shortens else {}
+
+
+def _whole_number(text: object) -> float:
+    digits = re.search(r"\d+", str(text))
+    return float(digits[0]) if digits else np.nan
 
 
 def _without_totals(table: Table, time_columns: list[str]) -> Table:

@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.counted import read_counts
 from bayes_idu.io.formats.columns import Column
+from bayes_idu.io.register.layout import find_layout
 from bayes_idu.io.register.options import DELAY_ROLES, RegisterOptions
 from bayes_idu.io.register.triangle import times
 from bayes_idu.io.register.triangle.cells import REPORTED, TriangleCells, find_cells
@@ -29,7 +30,16 @@ _UNIT_NAMES = {months: name for name, months in times.MONTHS_IN.items()} | times
 def read_triangle(table: Table, options: RegisterOptions) -> tuple[Table, RegisterOptions] | None:
     """Return the rewritten table and the options that read it, or None for any other table."""
     if not is_triangle(table, options):
-        return None
+        delay = _unnamed_delay(table, options)
+        if delay is None:
+            return None
+        options = _with_delay(options, delay)
+        table.reading.doubt(
+            f"the column '{delay}' is read as the reporting delay, because its high values are "
+            "missing for the latest diagnoses, as in a reporting triangle.",
+            ("If it is the reporting delay", f'delay = "{delay}"  # under [data.columns]'),
+            ("If it is something else", 'reported = ""  # under [data.columns]'),
+        )
     cells = find_cells(table, options, is_trial=False)
     if cells is None or not np.any((cells.counts > 0) & ~np.isnan(cells.diagnosis.start)):
         raise InputError(
@@ -60,6 +70,27 @@ def is_triangle(table: Table, options: RegisterOptions) -> bool:
     return _is_stated(table, options) or _is_evident(table, options)
 
 
+def _unnamed_delay(table: Table, options: RegisterOptions) -> str | None:
+    """If the study asks for the correction, find the one column that makes the table a triangle."""
+    if options.extracted is None or REPORTED in options.columns or len(table) > MOST_ROWS:
+        return None
+    layout = find_layout(table, replace(options, further=(*options.further, REPORTED)))
+    if REPORTED in layout.headers or "id" in layout.headers:
+        return None
+    taken = [*layout.used(), *map(table.find, table.source.sum_over or ())]
+    found = []
+    for name in table.distinct_columns:
+        labels = set(table.column(name).labels)
+        may_be_delay = "0" in labels and len(labels) > 2 and all(map(str.isdecimal, labels))
+        if may_be_delay and name not in taken and _is_evident(table, _with_delay(options, name)):
+            found.append(name)
+    return found[0] if len(found) == 1 else None
+
+
+def _with_delay(options: RegisterOptions, column: str) -> RegisterOptions:
+    return replace(options, columns={**options.columns, "delay": column})
+
+
 def _is_stated(table: Table, options: RegisterOptions) -> bool:
     named = [role for role, name in options.columns.items() if name]
     named += [*(table.source.columns or ()), *(table.source.headings or ())]
@@ -86,9 +117,15 @@ def _is_evident(table: Table, options: RegisterOptions) -> bool:
     if seems_cumulative(trial, observed):
         return bool(cells.report) or _has_corner_once_undone(cells, reports, observed)
     is_plain = not (cells.table.unfolded or trial.reading.doubts or np.isnan(counts).any())
-    if cells.report and is_plain:
+    has_further_times = len(cells.diagnosis_columns) > 1 or len(cells.later) > 1
+    if cells.report and is_plain and not (has_further_times and options.extracted):
         return False  # it is an ordinary table of counts with dates of report
-    return has_empty_corner(cells.diagnosis, reports, counts)
+    # The cells of a small register show the corner better than its cases do.
+    is_filled = np.where(np.isnan(counts), 0, 1)
+    return any(
+        has_empty_corner(cells.diagnosis, reports, own, options.extracted)
+        for own in (counts, is_filled)
+    )
 
 
 def _has_corner_once_undone(cells: TriangleCells, reports: Reports, observed: pd.DataFrame) -> bool:

@@ -42,7 +42,8 @@ def reports_of(cells: TriangleCells, extracted: datetime.date | None) -> Reports
         return Reports(periods, unit, is_rounded=True)
     end = np.nanmax(first) + length
     last_report = np.nanmax(periods.start[cells.counts > 0], initial=0)
-    ends_with_diagnoses = extracted is None or times.end_of_month(extracted) <= end
+    # Numbered from 0, the last cells would be of a period that had not ended at the extraction.
+    ends_with_diagnoses = extracted is None or extracted < times.last_day(end + length)
     if np.nanmin(exact) == 1 and last_report == end and ends_with_diagnoses:
         earlier = replace(periods, start=periods.start - length, order=periods.order - length)
         return Reports(earlier, unit, starts_at_one=True)
@@ -54,8 +55,14 @@ def _unit_by_steps(delay: np.ndarray, length: int) -> int:
     return times.MONTH if np.nansum(delay % length) == 0 < np.nanmax(delay) else length
 
 
-def has_empty_corner(diagnosis: Periods, reports: Reports, counts: np.ndarray) -> bool:
-    """Tell whether the latest diagnoses lack the long delays, and the reports end together."""
+def has_empty_corner(
+    diagnosis: Periods, reports: Reports, counts: np.ndarray, extracted: datetime.date | None = None
+) -> bool:
+    """Tell whether the latest diagnoses lack the long delays, and the reports end together.
+
+    A small register may have too few cases to show that they end together. It is then enough that
+    they end by the day of extraction, if the longest delay would reach beyond that day.
+    """
     length = max(diagnosis.length, reports.periods.length)
     diagnosed, reported = diagnosis.start // length, reports.periods.start // length
     has_cases = (counts > 0) & ~np.isnan(diagnosed + reported)
@@ -65,6 +72,10 @@ def has_empty_corner(diagnosis: Periods, reports: Reports, counts: np.ndarray) -
     periods_beyond = reported.max() - diagnosed.max()
     if periods_beyond >= (reported - diagnosed).max():
         return False
+    if extracted:
+        last_period = (times.end_of_month(extracted) - 1) // length
+        if reported.max() <= last_period < diagnosed.max() + (reported - diagnosed).max():
+            return True
     on_last_diagonal = len(np.unique(diagnosed[reported == reported.max()]))
     return bool(periods_beyond <= int(reports.is_rounded) or on_last_diagonal >= FEWEST_PERIODS)
 

@@ -11,13 +11,18 @@ from bayes_idu.io.formats.columns import EXCEL_DAY_ZERO, Column
 from bayes_idu.io.register.timeline import FIRST_YEAR
 from bayes_idu.io.table.dates import month_number, read_dates, readings
 from bayes_idu.io.table.tables import Table
-from bayes_idu.io.words import fold
+from bayes_idu.io.words import fold, is_missing
 
 YEAR, HALF_YEAR, QUARTER, MONTH = 12, 6, 3, 1
 PERIOD_NAMES = {YEAR: "year", HALF_YEAR: "half-year", QUARTER: "quarter", MONTH: "month"}
 MONTHS_IN = {"half": 6, "year": 12, "quarter": 3, "month": 1, "week": 12 / 52.18, "day": 12 / 365}
 _UNIT = re.compile("|".join(MONTHS_IN))
-_DELAY = re.compile(r"[a-z_ .(]*[<>=≤≥+ ]*(?:\d{1,3} ?[-–] ?)?(\d{1,3})(?:[.,]0+)? ?\+?[a-z ()]*")
+_DELAY = re.compile(
+    r"(?:[^\W\d]|[ .(])*(?P<sign>[<>=≤≥+ ]*)(?:\d{1,3} ?[-–] ?)?(?P<limit>\d{1,3})(?:[.,]0+)?"
+    r" ?\+?(?:[^\W\d]|[ ()])*"
+)
+_WORDS_BEFORE_DATE = re.compile(r"[^\W\d_]+[\s_.:]+")
+_ROMAN = ("i", "ii", "iii", "iv")
 _BAND = re.compile(r"[<≤]|\d ?[-–] ?\d")
 _HALF = re.compile(r"\d{4}\W?h([12])")
 _MIDDLE_MONTHS = {2, 5, 8, 11}
@@ -56,8 +61,18 @@ def is_date(text: str) -> bool:
     return any(date.year >= FIRST_YEAR for date in readings(text, EXCEL_DAY_ZERO))
 
 
+def date_in(heading: str) -> str:
+    """Return the date with which a heading such as "Reported in 2014" ends, or else ""."""
+    while not is_date(heading):
+        word = _WORDS_BEFORE_DATE.match(heading)
+        if word is None:
+            return ""
+        heading = heading[word.end() :]
+    return heading
+
+
 def read_periods(table: Table, column: str, parts: dict[str, str]) -> Periods | None:
-    """Return None if the column has no date. `parts` names any column of quarters or months."""
+    """Return None if the column has no date. `parts` names any column of parts of years."""
     dates, cells = read_dates(table, column, FIRST_YEAR), table.column(column)
     if np.isnan(dates.year).all():
         return None
@@ -68,10 +83,12 @@ def read_periods(table: Table, column: str, parts: dict[str, str]) -> Periods | 
         length = MONTH
     elif "quarter" in parts:
         quarters = table.column(parts["quarter"])
-        last_months = {str(quarter): QUARTER * quarter for quarter in range(1, 5)}
-        digits = [re.sub(r"^\D*0?|\D.*", "", text) for text in quarters.labels]
-        month = quarters.spread([last_months.get(digit, np.nan) for digit in digits])
+        month = QUARTER * quarters.spread([quarter_in(text) for text in quarters.labels])
         length = QUARTER
+    elif "half-year" in parts:
+        own = table.column(parts["half-year"])
+        month = HALF_YEAR * own.spread([quarter_in(text) for text in own.labels])
+        length = HALF_YEAR
     elif any(halves):
         month = cells.spread([HALF_YEAR * int(half[1]) if half else np.nan for half in halves])
         length = HALF_YEAR
@@ -80,9 +97,43 @@ def read_periods(table: Table, column: str, parts: dict[str, str]) -> Periods | 
         day = np.where(np.isnan(dates.month), first_day, dates.day)
         month = np.where(np.isnan(dates.month), first_day // 100, dates.month)
         length = _length_of_periods(month, day)
+        if length == MONTH and np.isnan(day).all():
+            month, length = _by_parts_in_a_year(dates.year, month)
     within_year = 0 if length == YEAR else (month - 1) // length * length
     start = YEAR * dates.year + within_year
     return Periods(start, length, start + np.nan_to_num(dates.day % 100) / 32)
+
+
+def quarter_in(text: str) -> float:
+    """Read "2", "Q2", "II" and "Apr-Jun" as 2. Return NaN for anything that is not 1 to 4."""
+    text = fold(text)
+    if number := re.search(r"\d+", text):
+        return int(number[0]) if 1 <= int(number[0]) <= 4 else np.nan
+    for word in re.findall(r"[a-z]+", text):
+        if word in _ROMAN:
+            return _ROMAN.index(word) + 1
+        if month := month_number(word):
+            return (month - 1) // QUARTER + 1
+    return np.nan
+
+
+def _by_parts_in_a_year(year: np.ndarray, month: np.ndarray) -> tuple[np.ndarray, int]:
+    """In several years that each run from 2020-1 to 2020-4, the numbers are quarters.
+
+    Likewise they may be half-years, and a year with a single label, such as 2020/21, is a year.
+    Return a month within each period, and the length of the periods.
+    """
+    is_known = ~np.isnan(year + month)
+    periods = set(zip(year[is_known], month[is_known], strict=True))
+    n_years = len(set(year[is_known]))
+    if n_years < 2:
+        return month, MONTH
+    if len(periods) == n_years:
+        return month, YEAR
+    for length in (HALF_YEAR, QUARTER):
+        if set(month[is_known]) == set(range(1, YEAR // length + 1)):
+            return length * month, length
+    return month, MONTH
 
 
 def _as_first_of_a_month(text: str) -> float:
@@ -114,16 +165,29 @@ def unit_in(text: str) -> float | None:
 
 
 def delay_in(text: str) -> int | None:
-    """Read "3", "d3", "3 months" and "3+" as 3. A band such as "1-3" or "<3" has its limit, 3."""
+    """Read "3", "d3", "3 months", "3+" and ">2" as 3. A band, as "1-3" or "<3", has its limit."""
     found = _DELAY.fullmatch(text.lower())
-    return int(found[1]) if found else None
+    if found is None:
+        return None
+    is_above_limit = found["sign"].strip() == ">"
+    return int(found["limit"]) + int(is_above_limit)
 
 
-def read_delays(cells: Column) -> np.ndarray | None:
-    """Return NaN for a cell that is not a delay, or None if most cells are not."""
+def read_delays(cells: Column, diagnosis: Periods, has_count: np.ndarray) -> np.ndarray | None:
+    """Return NaN for a cell that is not a delay, or None if most cells are not.
+
+    The delay 0 may be in words, such as "Same year". It is then the only delay that the latest
+    period of diagnosis has, and no other cell is 0.
+    """
     found = [delay_in(label) for label in cells.labels]
     delays = cells.spread([np.nan if delay is None else delay for delay in found])
-    return None if np.isnan(delays).mean() > 0.5 else delays
+    if np.isnan(delays).mean() > 0.5:
+        return None
+    is_latest = has_count & (diagnosis.start == np.nanmax(diagnosis.start[has_count], initial=0))
+    of_latest = {cells.at(row) for row in np.flatnonzero(is_latest)}
+    if len(of_latest) == 1 and np.isnan(delays[is_latest]).all() and np.nanmin(delays) > 0:
+        delays[cells.holds(*of_latest) & ~cells.where(is_missing)] = 0
+    return delays
 
 
 def has_bands(cells: Column) -> bool:
