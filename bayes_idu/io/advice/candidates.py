@@ -11,11 +11,13 @@ from typing import Any
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.answers import MOST_OFFERED, is_the_place
+from bayes_idu.io.counts.counted import try_counts
+from bayes_idu.io.counts.guessing.headings import UNKNOWN_ROLE, role_of_headings
 from bayes_idu.io.faults import listed
 from bayes_idu.io.source import DATE_ORDERS, UNITS, Source
 from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.fill_down import has_gaps_below_labels
-from bayes_idu.io.table.headings import is_called_total
+from bayes_idu.io.table.headings import is_called_total, is_no_count
 from bayes_idu.io.table.numbers import MARKS, is_numeric
 from bayes_idu.io.table.opening import read_table
 from bayes_idu.io.table.shape import cross_classifies, repeats_in
@@ -24,6 +26,7 @@ from bayes_idu.io.table.tables import Table
 type Candidate = tuple[str, Mapping[str, Any]]
 
 ROWS_OF_TITLE, MOST_BLOCKS, MOST_COLUMNS = 12, 4, 12
+MOST_BESIDE_A_SAMPLE = 4
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _HEADINGS = {"year": "years", "route": "routes", "sex": "sexes", "age": "ages", "group": "groups"}
 _LABELS = {"year": "the year", "age": "the age", "sex": "the sex", "group": "the group"}
@@ -127,6 +130,9 @@ def _of_columns(table: Table) -> Iterator[Candidate]:
                 yield f"If '{name}' holds {_LABELS[role]}", {"columns": {role: name}}
     if figures and figures[0] == table.columns[0] and not table.find("age"):
         yield f"If '{figures[0]}' holds the age", {"columns": {"age": figures[0]}}
+    if not table.file.names[0] and "column 1" not in table.columns and not table.find("age"):
+        yield "If the unnamed first column holds the age", {"columns": {"age": "column 1"}}
+    yield from _of_samples(table, figures)
     for name in figures:
         yield f"If '{name}' holds the number of people in each row", {"count": name}
     for role, meaning in _FIGURES.items():
@@ -137,6 +143,17 @@ def _of_columns(table: Table) -> Iterator[Candidate]:
             yield f"If the column '{name}' is not needed", {"unused": [name]}
 
 
+def _of_samples(table: Table, figures: list[str]) -> Iterator[Candidate]:
+    """Any two columns of counts, of which one is never the larger, may be a survey's result."""
+    if len(figures) > MOST_BESIDE_A_SAMPLE or table.source.key == "cases":
+        return
+    counts = {name: try_counts(table, name)[0] for name in figures if not is_no_count(name)}
+    for part, whole in permutations(counts, 2):
+        if (counts[part] <= counts[whole]).all():
+            condition = f"If '{part}' is a number of people out of the sample in '{whole}'"
+            yield condition, {"columns": {"count": part, "of": whole}}
+
+
 def _of_figures_across(table: Table) -> Iterator[Candidate]:
     labels = _label_columns(table)
     figures = [name for name in table.distinct_columns[1:] if name not in labels]
@@ -144,7 +161,11 @@ def _of_figures_across(table: Table) -> Iterator[Candidate]:
     if len(across) < 2:
         return
     n_rows = max(len(table.heading(name)) for name in across)
-    for roles in permutations(_HEADINGS, n_rows):
+    likely = role_of_headings(across) if n_rows == 1 else UNKNOWN_ROLE
+    possible = [role for role in _HEADINGS if role != "route" or table.source.key == "cases"]
+    if n_rows == 1 and table.source.key != "cases":
+        possible = ["group"] if likely == UNKNOWN_ROLE else [likely, "group"]
+    for roles in permutations(possible, n_rows):
         if n_rows == 1 or "year" in roles:
             condition = (
                 f"If the columns stand for {' and '.join(map(_HEADINGS.__getitem__, roles))}"

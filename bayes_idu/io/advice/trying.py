@@ -162,6 +162,9 @@ class Trials:
             if found := self._leads_to_a_reading(offer, source, refusal):
                 offers += found
                 working |= {*options, *(["sum_over"] if "where" in options else [])}
+                picks_figures = "count" in options or "value" in options.get("columns", ())
+                if picks_figures and source.key != "cases":  # all the columns may be wanted, too
+                    working.add("across")
         return tuple(offers[:MOST_OFFERS])
 
     def _leads_to_a_reading(self, offer: Offer, source: Source, refusal: str) -> list[Offer]:

@@ -14,6 +14,8 @@ from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold
 
 MOST_OFFERED = 4
+ALL_OFFERED = 10
+"""If a column has no more labels than this, each of them is offered."""
 
 
 def as_added(name: str) -> Answer:
@@ -72,7 +74,12 @@ def one_label_each(counted: Counted, name: str, derived: str | None = None) -> l
     sums = pd.Series(counted.people).groupby(table.text(name)).sum().sort_values(ascending=False)
     labels = sorted(map(str, sums.index), key=is_other_measure)
     labels.sort(key=lambda label: not is_the_place(table, label))
-    return [as_only(table, name, label) for label in labels[:MOST_OFFERED] if label != derived]
+    offered = labels if len(labels) <= ALL_OFFERED else labels[:MOST_OFFERED]
+    answers = [as_only(table, name, label) for label in offered if label != derived]
+    if len(offered) < len(labels) and name not in table.unfolded:
+        condition, options = answers[-1]
+        answers[-1] = f"{condition} (or another of its {len(labels)} values in its place)", options
+    return answers
 
 
 def is_the_place(table: Table, label: str) -> bool:

@@ -6,12 +6,14 @@ Every kind of table takes these steps, so that each option works in the same way
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts import applying
 from bayes_idu.io.counts.counted import with_zeros
 from bayes_idu.io.counts.guessing import across as wide
 from bayes_idu.io.counts.guessing.headings import guess_roles, rows_of_heading, year_labels
+from bayes_idu.io.formats.columns import Column
 from bayes_idu.io.table.fill_down import with_labels_filled
 from bayes_idu.io.table.numbers import bare_count, is_gap, is_numeric, looks_like_number
 from bayes_idu.io.table.tables import Table
@@ -87,7 +89,13 @@ def with_figures_down(
         table = table.subset(has_figure)
     table = with_labels_filled(table, [], across[0])
     figures = {column: read_figures(table, column, of_people) for column in across}
-    return applying.unfolded(wide.without_other_numbers(table, across), labels, figures, name)
+    has_signs = any("%" in text for column in across for text in table.column(column).labels)
+    table = applying.unfolded(wide.without_other_numbers(table, across), labels, figures, name)
+    if has_signs and not of_people:  # the signs stay, so that no unit is applied a second time
+        percentages = pd.Series(100 * np.column_stack([*figures.values()]).ravel())
+        texts = percentages.map("{:.12g}%".format).mask(percentages.isna(), "")
+        table = table.with_columns({name: Column.from_values(texts)})
+    return table
 
 
 def read_figures(table: Table, column: str, of_people: bool) -> np.ndarray:

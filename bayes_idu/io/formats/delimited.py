@@ -157,7 +157,7 @@ def _judge_long_rows(
 ) -> dict[int, str]:
     """Refuse rows whose cells may have slid into the next column.
 
-    Those near the end and below an empty row may be footnotes, and are returned with that refusal.
+    Those near the end may be footnotes, and are returned with that refusal.
     """
     is_long = filled > width
     if ((widths == width) & (filled > 1)).any():
@@ -170,8 +170,7 @@ def _judge_long_rows(
         f"column names in row {first_row - 1}, so values may be in the wrong columns. Name every "
         f"column, and put quotation marks around any cell that holds {separator!r}."
     )
-    may_be_notes = (filled[: places[0]] == 0).any() and len(filled) - places[0] <= FOOTER_ROWS
-    if not may_be_notes:
+    if len(filled) - places[0] > FOOTER_ROWS:
         raise InputError(refusal)
     return dict.fromkeys((places + first_row).tolist(), refusal)
 

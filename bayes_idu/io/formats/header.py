@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.source import Source
@@ -72,7 +72,7 @@ def _continues_below(upper: Row, lower: Row, body: Sequence[Row]) -> bool:
     times = {years.get(cell) or period_named(cell) for cell in over_values if _is_dated(cell)}
     is_repeated = len(set(names)) < len(names)
     if (gaps or is_repeated) and None not in times and len(times) > 1:
-        return not lower[0]
+        return not (lower[0] and upper[0])
     return bool(over_values) and not any(
         is_value(cell) or (cell and is_missing(cell)) or (_is_datum(cell) and len(cell) > 1)
         for cell in lower
@@ -110,6 +110,7 @@ def _fullest_names(head: Sequence[Row], name: str) -> int:
     rows = {at: [cell for cell in row if cell] for at, row in enumerate(head) if any(row)}
     if not rows:
         raise InputError(f"{name} is empty. It needs a row of column names, then the data.")
+    rows = _above_footnotes(rows) if len(head) < ROWS_SEARCHED else rows
     width = max(map(len, rows.values()))
     if width == 1:
         return _last_name(rows)
@@ -121,6 +122,24 @@ def _fullest_names(head: Sequence[Row], name: str) -> int:
             break
         header = at
     return header
+
+
+def _above_footnotes(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Leave off the notes below a table, since their commas may make them wider than its header.
+
+    Such notes follow figures and an empty row. Unlike a table, they have no two rows of one width.
+    """
+    for gap in (at for at in rows if at and at - 1 not in rows):
+        above = {at: row for at, row in rows.items() if at < gap}
+        last = list(above.values())[-3:]
+        if len(last) < 3 or not 1 < len(last[0]) == len(last[1]) == len(last[2]):
+            continue
+        has_figures = all(is_value(row[-1]) and not row[0].endswith(":") for row in last[1:])
+        widths = [len(row) for at, row in rows.items() if at >= gap]
+        is_table = any(one == other > 1 for one, other in pairwise(widths))
+        if has_figures and not is_table and widths.count(max(widths)) == 1:
+            return above
+    return rows
 
 
 def _last_name(rows: dict[int, list[str]]) -> int:

@@ -41,7 +41,9 @@ class SeriesFiles:
 def files_in_folder(folder: Path) -> SeriesFiles:
     with packing.refusing_damage(folder.name):
         paths = sorted(path for path in folder.iterdir() if path.is_file())
-    names = [path.name for path in paths if not path.name.startswith(".")]
+        if not any(path.stem.lower() in _BY_STEM for path in paths):  # as when a zip is unpacked
+            paths = sorted(path for path in folder.glob("*/*") if path.is_file())
+    names = [path.relative_to(folder).as_posix() for path in paths if not path.name.startswith(".")]
     if not (chosen := _files_by_series(names, folder.name)):
         raise InputError(
             f"{folder.name} is a folder. Name the file that holds the table. Only the input of "
@@ -144,6 +146,8 @@ def _by_year(raw: RawTable, name: str) -> pd.DataFrame:
     cells = cells.loc[(cells != "").any(axis=1), (cells != "").any(axis=0)]
     for refusal in raw.overlong.values():
         raise InputError(refusal)
+    if cells.shape[1] > 2 and not raw.names[0] and cells.iloc[:, 0].str.len().max() < len("2000"):
+        cells = cells.iloc[:, 1:]  # the row numbers that R and pandas write
     populations = [raw.names[at] for at in cells.columns[1:]]
     has_layout = len(populations) == len(set(populations)) > 0
     if not has_layout or not cells.iloc[:, 0].str.fullmatch(r"(19|20)\d\d").all():

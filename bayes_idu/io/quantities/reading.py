@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from bayes_idu.errors import InputError
 from bayes_idu.io.counts.answers import as_added, one_label_each, only
-from bayes_idu.io.counts.counted import Counted
+from bayes_idu.io.counts.counted import Counted, try_counts
 from bayes_idu.io.counts.counting import Measure, verified
 from bayes_idu.io.counts.guessing.across import dates_across, years_across
 from bayes_idu.io.counts.long_form import (
@@ -17,14 +18,18 @@ from bayes_idu.io.counts.long_form import (
     with_figures_down,
     with_plain_figures,
 )
+from bayes_idu.io.counts.verifying.measures import RATE
 from bayes_idu.io.counts.verifying.overlaps import ask_about_groups
 from bayes_idu.io.faults import listed
 from bayes_idu.io.quantities.units import unit_of
 from bayes_idu.io.table.fill_down import with_labels_filled
+from bayes_idu.io.table.headings import is_called_total
 from bayes_idu.io.table.numbers import is_numeric
 from bayes_idu.io.table.reading import Answer
 from bayes_idu.io.table.shape import cells_of, classifying_columns, repeats_in
 from bayes_idu.io.table.tables import Table
+from bayes_idu.io.table.years import yearly_dates_among
+from bayes_idu.io.words import fold, header_key
 
 FORMS = (("count", "of"), ("events", "person_years"), ("estimate", "lower", "upper"))
 """The keys, or the columns, of each way to write an uncertain quantity."""
@@ -54,7 +59,9 @@ def read_quantity_rows(table: Table, key: str) -> QuantityRows:
     """Read the table that a study names under a dotted key, such as `data.benchmark`."""
     name = key.split(".")[1]
     measure = _MEASURES.get(name, Measure.OTHER)
-    table = _in_long_form(table, measure)
+    table = _with_forms_across(_in_long_form(table, measure))
+    if measure is not Measure.NEW_PEOPLE and not table.find("year"):
+        table = _with_years_of_dates(table)
     group = table.find("group", "region", "stratum")
     year = table.find("year") or _guess_year(table, name, group)
     summed = [table.require(name) for name in table.source.sum_over or ()]
@@ -107,6 +114,35 @@ def _in_long_form(table: Table, measure: Measure) -> Table:
     if table.source.repeated and not table.source.headings and "year" in labels:
         labels = {"year": labels["year"]}  # that option says what to do with a year's other columns
     return with_figures_down(table, across, labels, "value")
+
+
+def _with_forms_across(table: Table) -> Table:
+    """Give the parts of a form their columns, if each had a row under the years across the top."""
+    if "year" not in table.unfolded:
+        return table
+    for name, form in product(table.distinct_columns, FORMS):
+        cells = table.column(name)
+        if set(map(fold, cells.labels)) != set(form):
+            continue
+        place = cells_of(table, [own for own in table.columns if own not in (name, "value")])
+        rows = {part: cells.holds(part) for part in form}
+        first = rows[form[0]]
+        if all(np.array_equal(place[own], place[first]) for own in rows.values()):
+            columns = {part: table.column("value").take(own) for part, own in rows.items()}
+            return table.without([name, "value"]).subset(first).with_columns(columns)
+    return table
+
+
+def _with_years_of_dates(table: Table) -> Table:
+    """A column that has one day of each year, as 31.12.2019 and 31.12.2020, gives the years."""
+    for name in table.distinct_columns[:-1]:
+        labels = table.column(name).labels
+        years = yearly_dates_among(labels)
+        if years and len(years) == len(labels) and not table.year_column(table.distinct_columns):
+            table.note(f"Each date in the column '{name}' stands for its year.")
+            texts = {date: str(year) for date, year in years.items()}
+            return table.relabelled(name, texts.__getitem__).renamed({name: "year"})
+    return table
 
 
 def _guess_across(table: Table, measure: Measure) -> list[str]:
@@ -199,14 +235,41 @@ def _refuse_second_value(counted: Counted, key: str, keys: list[str], can_add: b
         raise InputError(table.reading.question(finding, *answers))
 
 
+def _stated_value(table: Table, name: str) -> str | None:
+    """Return the column that the study names as the values, by `columns` or by `count`."""
+    for new in table.source.columns or ():
+        if header_key(new) in ("value", header_key(name)):
+            return new
+    if table.source.count and name in _MEASURES and not table.unfolded:
+        return table.require(table.source.count)
+    return None
+
+
+def _only_figures(table: Table, numeric: list[str], of_people: bool) -> str | None:
+    """Return the one column of numbers that is left beside rates, or beside its own parts."""
+    if len(numeric) > 1 and of_people:
+        numeric = [name for name in numeric if not RATE.search(fold(" ".join(table.heading(name))))]
+    if len(numeric) == 1:
+        return numeric[0]
+    totals = [name for name in numeric if is_called_total(name)]
+    if len(totals) != 1 or not of_people:
+        return None
+    parts = np.nansum([try_counts(table, own)[0] for own in numeric if own not in totals], axis=0)
+    return totals[0] if np.array_equal(parts, try_counts(table, totals[0])[0]) else None
+
+
 def _value_columns(table: Table, key: str, others: list[str]) -> dict[str, str]:
     """The table's header for each key of a written form, or for "value" alone."""
     name = key.split(".")[1]
     headers = {part: table.find(part) for form in FORMS for part in form}
     rest = [column for column in others if column not in (headers["lower"], headers["upper"])]
     numeric = [column for column in rest if is_numeric(table.column(column))]
-    value = rest[0] if len(rest) == 1 else table.find(name, "value")
-    value = value or (numeric[0] if len(numeric) == 1 and not any(headers.values()) else None)
+    value = _stated_value(table, name)
+    if value:  # it wins over the columns that are recognised by their names
+        headers |= dict.fromkeys(("count", "events", "estimate"))
+    value = value or (rest[0] if len(rest) == 1 else table.find(name, "value"))
+    if not value and not any(headers.values()):
+        value = _only_figures(table, numeric, of_people=name in _MEASURES)
     headers["estimate"] = headers["estimate"] or value
     options = {"design_effect": table.find("design_effect", "deff"), "level": table.find("level")}
     for form, option in zip(FORMS, ("design_effect", "", "level"), strict=True):

@@ -96,7 +96,10 @@ def _guess_unit(table: Table, column: str, kind: str, compared_later: bool) -> s
         is_low |= not compared_later and _are_few(largest, heading)
     else:
         is_low = is_worded and largest <= (FEW_PEOPLE if counts else 1)
-    if named or is_low or (is_worded and (nearby or _MAY_NAME_ONE.search(heading))):
+    # In thousands, these would be more inhabitants than any country has.
+    is_settled = kind == "inhabitants" and largest >= LARGEST_IN_THOUSANDS
+    may_name_one = not is_settled and _MAY_NAME_ONE.search(heading)
+    if named or is_low or (is_worded and (nearby or may_name_one)):
         finding = f"the unit of '{column}' is not certain. Its numbers are read {_in_words(unit)}."
         table.reading.doubt(finding, *answers)
     return unit

@@ -1,6 +1,6 @@
 """From a table by year and stratum of CD4 count to the diagnoses of each year and stage."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.answers import only
+from bayes_idu.io.counts.answers import MOST_OFFERED, only
 from bayes_idu.io.counts.counted import Counted
 from bayes_idu.io.counts.counting import Measure, verified
 from bayes_idu.io.counts.long_form import read_figures
@@ -31,6 +31,8 @@ PARTS = (*STAGES, "no_cd4")
 """Each diagnosis is in exactly one of these."""
 ROUNDING = 2
 """Figures that were rounded one by one may miss their total by this much."""
+LEAST_MEASURED = 40
+"""A table of percentages is seldom published if fewer than this % of cases have a CD4 count."""
 
 
 def read_by_stratum(table: Table) -> pd.DataFrame:
@@ -48,10 +50,11 @@ def read_by_stratum(table: Table) -> pd.DataFrame:
     long = replace(long, table=counted.table)
     by_label = _by_year_and_label(long, counted.people)
     counts = _by_series(by_label, labels)
-    counts = _in_people(long.table, counts)
     others = by_label.drop(columns=[*chain(*labels.values())], errors="ignore")
+    _ask_about_shares(long, counts)
+    counts = _in_people(long, counts, others)
     counts = _with_further_cases(long, counts, others)
-    counts["diagnoses"] = _all_diagnoses(long, counts, labels)
+    counts["diagnoses"] = _all_diagnoses(long, counts, labels, others)
     if (counts % 1 != 0).any(axis=None):
         table.note("Counts that are not whole numbers are rounded.")
     long.table.note_unused([long.figures, *counted.keys])
@@ -65,7 +68,7 @@ def _settled_labels(long: LongForm) -> Labels:
     labels = labels_by_series(present)
     for series in STRATA:
         if series not in labels:
-            _refuse_absent(long, series)
+            _refuse_absent(long, labels, series)
     spans = spans_among([label for series in STRATA for label in labels[series]])
     bands = sorted((limits, label) for label, limits in spans.items())
     for (lower, one), (upper, other) in pairwise(bands):
@@ -93,12 +96,31 @@ def _settled_labels(long: LongForm) -> Labels:
     return labels
 
 
-def _refuse_absent(long: LongForm, series: str) -> None:
-    present = listed(long.table.column(long.series).labels)
-    remedy = f"Add it, or name a column as {series} in the table's option columns."
-    if long.series not in long.table.unfolded:
-        remedy = f"Add rows that are labelled {series}."
-    raise InputError(f"{long.table.name} has no column '{series}'. It has {present}. {remedy}")
+def _refuse_absent(long: LongForm, labels: Labels, series: str) -> None:
+    present = long.table.column(long.series).labels
+    finding = (
+        f"it has no column '{series}', and no row with that label. It has {listed(present)}. Add "
+        f"that stratum, or name it as {series} in the table's option columns."
+    )
+    answers = [
+        (f"If '{label}' is the stratum {series}", _named(long, label, series))
+        for label in _of_no_series(present, labels)[:MOST_OFFERED]
+    ]
+    raise InputError(long.table.reading.question(finding, *answers))
+
+
+def _of_no_series(present: Iterable[str], labels: Labels) -> list[str]:
+    known = set(chain(*labels.values()))
+    return [label for label in present if label not in known and not is_no_count(label)]
+
+
+def _as_diagnoses(long: LongForm, others: pd.DataFrame, least: pd.Series) -> list[Answer]:
+    """Offer each label of no known series as all diagnoses, if it has enough cases for that."""
+    return [
+        (f"If '{label}' counts all diagnoses", _named(long, label, "diagnoses"))
+        for label in others
+        if (others[label] >= least).all() and not is_no_count(label)
+    ][:MOST_OFFERED]
 
 
 def _counted(long: LongForm, labels: Labels) -> Counted:
@@ -141,13 +163,47 @@ def _settle_unit(long: LongForm, counted: Counted, labels: Labels) -> None:
             f"{table.name}: a table by CD4 stratum must hold numbers of people or percentages. "
             "Remove the option unit."
         )
-    if table.source.unit or not {"diagnoses", "no_cd4"} <= set(labels):
+    if table.source.unit or "diagnoses" not in labels or counted.added:
         return
-    counts = _by_series(counted.by_label(long.series), labels)
-    sums = _as_percent(counts.filter(PARTS)).sum(axis=1)
-    are_shares = (sums[sums > 0] - 100).abs().max() <= ROUNDING and (sums > 0).sum() > 1
-    if are_shares and (counts["diagnoses"] - 100).abs().max() > ROUNDING and not counted.added:
-        table.reading.settle("unit", lambda: "percent")
+    by_label = counted.by_label(long.series)
+    counts = _by_series(by_label, labels)
+    if "diagnoses" not in counts or (counts["diagnoses"] - 100).abs().max() <= ROUNDING:
+        return
+    parts = counts.filter(PARTS)
+    candidates = [parts] if "no_cd4" in counts else []
+    # The cases without a count may stand under any name.
+    candidates += [parts.join(by_label[label]) for label in _of_no_series(by_label, labels)]
+    for shares in candidates:
+        sums = _as_percent(shares).sum(axis=1)
+        if (sums[sums > 0] - 100).abs().max() <= ROUNDING and (sums > 0).sum() > 1:
+            table.reading.settle("unit", lambda: "percent")
+
+
+def _ask_about_shares(long: LongForm, counts: pd.DataFrame) -> None:
+    """Ask about strata that may be percentages, although they do not add up to 100.
+
+    The sum of counts rises and falls with the diagnoses, and the sum of percentages does not.
+    """
+    reading = long.table.reading
+    if reading.settled("unit") or "diagnoses" not in counts:
+        return
+    counts = counts[(counts.filter(STRATA).sum(axis=1) > 0) & (counts["diagnoses"] > 0)]
+    parts, diagnoses = counts.filter(PARTS), counts["diagnoses"]
+    sums = parts.sum(axis=1)
+    if len(counts) < 2 or sums.max() > 100 + ROUNDING:
+        return
+    if ((sums - diagnoses).abs() <= ROUNDING).all():
+        return
+    has_fractions = (parts % 1 != 0).any(axis=None) and (diagnoses % 1 == 0).all()
+    is_steady = sums.min() >= LEAST_MEASURED and np.log(sums).std() < np.log(sums / diagnoses).std()
+    if has_fractions or is_steady:
+        reading.doubt(
+            "the strata add up to at most 100 in every year, so they may be percentages or "
+            "proportions, and not numbers of people.",
+            ("If the strata are numbers of people", {"unit": "as_is"}),
+            ("If the strata are shares of each year's diagnoses", {"unit": "percent"}),
+            refuse=bool(sums.max() < ROUNDING or (sums > diagnoses + ROUNDING).all()),
+        )
 
 
 def _as_percent(shares: pd.DataFrame) -> pd.DataFrame:
@@ -156,15 +212,27 @@ def _as_percent(shares: pd.DataFrame) -> pd.DataFrame:
     return shares * 100 if are_fractions else shares
 
 
-def _in_people(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
+def _in_people(long: LongForm, counts: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    table = long.table
     if table.reading.settled("unit") != "percent":
         return counts
     shares = _as_percent(counts.filter(PARTS)) / 100
-    if "diagnoses" not in counts or shares.sum(axis=1).max() > 1 + ROUNDING / 100:
-        raise InputError(
-            f"{table.name}: percentages can be read only if they add up to at most 100 in each "
-            "year, and the table has that year's number of diagnoses too. Give numbers of people."
+    strata = _as_percent(counts.filter(STRATA)) / 100
+    measured = strata.sum(axis=1)
+    has_diagnoses = "diagnoses" in counts and not counts["diagnoses"].isin([0, 1, 100]).all()
+    has_number_without_count = "no_cd4" in counts and (counts["no_cd4"] % 1 == 0).all()
+    are_of_measured = ((measured - 1).abs() <= ROUNDING / 100).all()
+    exceed_100 = shares.sum(axis=1).max() > 1 + ROUNDING / 100
+    if has_diagnoses and has_number_without_count and are_of_measured and exceed_100:
+        table.note("The strata are read as percentages of the cases with a CD4 count.")
+        with_count = counts["diagnoses"] - counts.filter(PARTS[len(STRATA) :]).sum(axis=1)
+        return counts.assign(**strata.mul(with_count.clip(lower=0) / measured, axis=0))
+    if not has_diagnoses or exceed_100:
+        finding = (
+            "percentages can be read only if they add up to at most 100 in each year, and the "
+            "table has that year's number of diagnoses too. Give numbers of people."
         )
+        raise InputError(table.reading.question(finding, *_as_diagnoses(long, others, measured)))
     table.note("The strata are read as percentages of each year's diagnoses.")
     shares = shares.div(shares.sum(axis=1).clip(lower=1), axis=0)
     return counts.assign(**shares.mul(counts["diagnoses"], axis=0))
@@ -195,14 +263,18 @@ def _with_further_cases(long: LongForm, counts: pd.DataFrame, others: pd.DataFra
     further = [label for label in names if _is_stated(long, label)]
     undecided = [label for label in names if label not in further]
     lacking = counts.get("diagnoses", np.nan) - counts.filter(PARTS).sum(axis=1)
-    # A total that is larger than the known series already holds any further cases.
-    if undecided and not (lacking > ROUNDING).any():
+    # A total that is larger than the known series already holds any further cases, and so does
+    # one that includes the cases without a count.
+    is_complete = "no_cd4" in counts and (lacking.abs() <= ROUNDING).all()
+    has_everyone = "diagnoses" in counts or "no_cd4" in counts  # or else it is refused later
+    if undecided and has_everyone and not is_complete and not (lacking > ROUNDING).any():
         condition = f"If the numbers in {listed(undecided)} are not further cases"
         answers: list[Answer] = [(condition, _without(long, undecided))]
         for label in undecided[:3]:
             rest = [other for other in undecided if other != label]
             options = {**(_without(long, rest) if rest else {}), **_as_cases(long, rest)}
             answers.append((f"If '{label}' counts the cases without a CD4 count", options))
+        answers += _as_diagnoses(long, others[undecided], counts.filter(PARTS).sum(axis=1))
         finding = (
             f"the numbers in {listed(undecided)} were left out, but they may be further cases."
         )
@@ -215,19 +287,30 @@ def _with_further_cases(long: LongForm, counts: pd.DataFrame, others: pd.DataFra
     return counts.assign(no_cd4=counts.get("no_cd4", 0) + others[further].sum(axis=1))
 
 
-def _all_diagnoses(long: LongForm, counts: pd.DataFrame, labels: Labels) -> pd.Series:
+def _all_diagnoses(
+    long: LongForm, counts: pd.DataFrame, labels: Labels, others: pd.DataFrame
+) -> pd.Series:
     table = long.table
     staged = counts.filter(STAGES).sum(axis=1)
     of_parts = staged + counts.get("no_cd4", 0)
     if "diagnoses" not in counts:
         if "no_cd4" not in counts:
-            raise InputError(
-                f"{table.name} has no column 'diagnoses', so the cases without a CD4 count are not "
-                "known. Add each year's diagnoses, or name one column as diagnoses or as no_cd4 "
-                "in the table's option columns."
+            finding = (
+                "it has no column 'diagnoses', so the cases without a CD4 count are not known. Add "
+                "each year's diagnoses, or name one column or row as diagnoses or as no_cd4 in "
+                "the table's option columns."
             )
+            answers = _as_diagnoses(long, others, staged)
+            answers += [
+                (f"If '{own}' counts the cases without a CD4 count", _named(long, own, "no_cd4"))
+                for own in _of_no_series(others, labels)[:MOST_OFFERED]
+            ]
+            raise InputError(table.reading.question(finding, *answers))
         return of_parts
     total, (label,) = counts["diagnoses"], labels["diagnoses"]
+    if ((total - of_parts.cumsum()).abs() < 1).all() and (total > of_parts + ROUNDING).any():
+        table.note(f"'{label}' is a running total, so each year's own cases are added up instead.")
+        return of_parts
     if (above := staged > total + 1).any():
         rows = np.isin(table.years(long.year), above.index[above])
         rows &= table.column(long.series).holds(label)
@@ -265,10 +348,11 @@ def _without(long: LongForm, labels: Sequence[str]) -> dict[str, object]:
 
 
 def _named(long: LongForm, label: str, series: str) -> dict[str, object]:
-    """The options that say of which series a label is. A row cannot be renamed, only left out."""
-    if len(columns := _columns_of(long, [label])) == 1:
-        return {"columns": {series: columns[0]}}
-    return _as_cases(long, []) if series in PARTS else _without(long, [label])
+    """The options that say of which series a label is."""
+    columns = _columns_of(long, [label])
+    if len(columns) > 1:  # as under each sex, where no one name can be given
+        return _as_cases(long, []) if series in PARTS else _without(long, [label])
+    return {"columns": {series: columns[0] if columns else label}}
 
 
 def _as_cases(long: LongForm, left_out: Sequence[str]) -> dict[str, object]:

@@ -3,12 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
+
+import numpy as np
 
 from bayes_idu.io.counts.guessing.across import years_across
 from bayes_idu.io.counts.guessing.headings import role_of_headings, year_labels
 from bayes_idu.io.counts.long_form import COUNT, settle_headings, with_figures_down
 from bayes_idu.io.register.cd4 import stratum_of
 from bayes_idu.io.register.layout import holds
+from bayes_idu.io.table.bands import spans_among
 from bayes_idu.io.table.headings import is_called_total, is_no_count
 from bayes_idu.io.table.numbers import bare_count, is_numeric
 from bayes_idu.io.table.opening import with_last_total
@@ -27,6 +31,7 @@ _NAMES = {
     "no_cd4": ("no_cd4", "cd4 unknown", "cd4 missing", "unknown", "missing"),
 }
 """The second of each is the name in ECDC's HIV Modelling Tool. An earlier name is preferred."""
+_OPEN_BANDS: dict[tuple[float, float], str] = {(0, 199): STRATA[-1], (500, inf): STRATA[0]}
 MOST_SERIES = 40
 SERIES = "CD4 stratum"
 """The name of the column of series, if they ran across the top."""
@@ -51,6 +56,11 @@ def labels_by_series(labels: Sequence[str]) -> dict[str, list[str]]:
     for label in labels:
         if (stratum := stratum_of(label)) >= 0:
             found[STRATA[int(stratum)]].append(label)
+    # An open band in unknown words is recognised by the bands beside it.
+    for label, limits in spans_among(labels).items():
+        series = _OPEN_BANDS.get(limits)
+        if series and series not in found and not is_no_count(label):
+            found[series] = [label]
     for series, own in found.items():
         found[series] = [label for label in own if not is_no_count(label)] or own
     by_key = {header_key(unmarked(label)): label for label in reversed(labels) if "%" not in label}
@@ -117,9 +127,23 @@ def _column_of_series(table: Table) -> str | None:
 def _has_only_counts_of_series(table: Table, year: str, series: str) -> bool:
     """Tell whether each year and series has one row, and the table has no other labels."""
     chosen = {table.find(name) for name in table.source.where or ()}
-    if holds(table, "cd4") or len(set(table.distinct_columns) - chosen) != 3:
+    if len(set(table.distinct_columns) - chosen) != 3:
+        return False
+    if holds(table, "cd4") and not _has_total_of_its_own(table, year, series):
         return False
     return not repeats_in(table.filled_down([year]), [year, series])
+
+
+def _has_total_of_its_own(table: Table, year: str, series: str) -> bool:
+    """Tell whether the diagnoses are not the sum of the other rows, as a register's total is."""
+    cells = table.column(series)
+    diagnoses = labels_by_series(cells.labels).get("diagnoses")
+    if not diagnoses or table.source.rest or table.source.totals is not None:
+        return False
+    (column,) = _columns_of_figures(table, [year, series])
+    figures = table.relabelled(column, bare_count).try_numbers(column)[0]
+    is_total = cells.holds(*diagnoses)
+    return not np.isclose(np.nansum(figures[is_total]), np.nansum(figures[~is_total]))
 
 
 def _is_a_year(name: str) -> bool:

@@ -27,9 +27,12 @@ from bayes_idu.io.table.margins import (
 )
 from bayes_idu.io.table.reading import Reading
 from bayes_idu.io.table.tables import NamedColumn, Table
+from bayes_idu.io.table.years import years_among
 from bayes_idu.io.words import fold, header_key
 
 SECTION = "section"
+_SERIES = re.compile(r"diagnoses|no_cd4|cd4_\w*\d\d\w*|aids_at_diagnosis|aids_cases|deaths")
+"""The names in a table by CD4 stratum. There, a series may be a column or a row."""
 
 
 def read_table(source: Source) -> Table:
@@ -69,15 +72,51 @@ def _opened(reading: Reading, raw: RawTable, checksum: str, keep_last_total: boo
             f"{table.name} has no rows. It needs a row of column names, then the data."
         )
     table = _with_sections(table, reading.settle("sections", lambda: guess_sections(table)))
-    names = source.columns or {}
-    table = table.renamed({table.require(str(old)): new for new, old in names.items()})
+    table = _with_stated_names(table, source.columns or {})
     table = filled_down_with_a_note(table, source.fill_down or ())
     if source.where and len(table) <= MOST_ROWS_PRINTED:
         # The rows that `where` leaves out may hold the labels of those that it keeps.
         table = with_labels_filled(table, [], first_column_of_figures(table))
     for name, wanted in (source.where or {}).items():
-        table = _rows_holding(table, table.require(name), wanted)
+        if header_key(name) == "year" and not table.find(name) and _years_of_columns(table):
+            table = _columns_of_years(table, wanted)
+        else:
+            table = _rows_holding(table, table.require(name), wanted)
     return table.without(map(table.require, source.unused or ()))
+
+
+def _with_stated_names(table: Table, names: Mapping[str, str]) -> Table:
+    """Carry out the option `columns`."""
+    renamed = {}
+    for new, old in names.items():
+        may_be_a_row = _SERIES.fullmatch(new) and not table.find(str(old))
+        searched = table.distinct_columns if may_be_a_row else []
+        column = next((name for name in searched if str(old) in table.column(name).labels), None)
+        if column is None:
+            renamed[table.require(str(old))] = new
+        else:
+            labels = {text: text for text in table.column(column).labels} | {str(old): new}
+            table = table.relabelled(column, labels.__getitem__)
+    return table.renamed(renamed)
+
+
+def _years_of_columns(table: Table) -> dict[str, int]:
+    """Return the year of each column that has one in its heading."""
+    parts = [(name, part) for name in table.columns for part in table.heading(name)]
+    years = years_among([*dict.fromkeys(part for _, part in parts)])
+    return {name: years[part] for name, part in parts if part in years}
+
+
+def _columns_of_years(table: Table, wanted: Sequence[str]) -> Table:
+    """Carry out the option `where` for years that run across the top."""
+    years = _years_of_columns(table)
+    if not wanted or not set(wanted) <= set(map(str, years.values())):
+        raise InputError(
+            f"{table.name}: the option `where` must name years that the table has. "
+            f"{table.inventory()}"
+        )
+    table.note(f"The option `where` selects years of {table.name}. The other years are left out.")
+    return table.without(name for name, year in years.items() if str(year) not in wanted)
 
 
 def _named_columns(raw: RawTable, stated: Sequence[str]) -> list[NamedColumn]:
@@ -93,7 +132,8 @@ def _named_columns(raw: RawTable, stated: Sequence[str]) -> list[NamedColumn]:
         )
         by_place, heading = f"column {at + 1}", raw.headings[at] if raw.headings else ()
         if not name or re.fullmatch(r"Unnamed: \d+", name):
-            if not any(cells().labels) or (at == 0 and _numbers_rows(cells())):
+            is_index = at == 0 and by_place not in stated and any(cells().labels)
+            if not any(cells().labels) or (is_index and _numbers_rows(cells())):
                 continue
             name = by_place
         elif by_place in stated and header_key(by_place) not in map(header_key, raw.names):
