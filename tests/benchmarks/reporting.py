@@ -296,5 +296,5 @@ HELD_OUT = {
     "old cases dated by the export": _old_cases_exported,
     "dates kept for later diagnoses": dated_since("diagnosed"),
 }
-"""Kinds that were not run until the estimator was finished."""
+"""Kinds that were held out while the estimator was developed. One rule was revised afterwards."""
 KINDS = SOUND | CHANGED | DAMAGED | HELD_OUT
