@@ -179,8 +179,8 @@ def main_uncertainty(tables: Mapping[str, pd.DataFrame]) -> str:
     if largest["source"] == REST:
         source = "the fitted model and random variation"
     opening = "With wide priors, the" if WIDE_VARIANCE in tables else "The"
-    share = f"{largest['percent']:.0f}% of all the uncertainty"
-    return f"{opening} largest source of uncertainty is {source}, which causes {share}."
+    share = f"{largest['percent']:.0f}% of the uncertainty in the interval"
+    return f"{opening} largest source of uncertainty is {source}. This accounts for {share}."
 
 
 def trend(

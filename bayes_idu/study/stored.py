@@ -67,10 +67,11 @@ def without_private(value: Any, private: Set[str], key: str = "") -> Any:
 
 
 def _names_private_level(key: str, private: Set[str]) -> bool:
-    """Whether a key ends in a rare level, as `priors.emigration.nationality: XY` may."""
+    """Whether a key names a rare level, as `data.hiv_prevalence.nationality: XY.count` may."""
     start = _BY_LEVEL.search(key)
     if start is None:
         return False
     rest = key[start.end() :]
     endings = [rest, *(rest[mark.end() :] for mark in re.finditer(r"\.|: ", rest))]
-    return not private.isdisjoint(private_levels(endings))
+    middles = [text[: dot.start()] for text in endings for dot in re.finditer(r"\.", text)]
+    return not private.isdisjoint(private_levels([*endings, *middles]))

@@ -134,9 +134,10 @@ def recent_incidence_check(posterior: xr.Dataset) -> Check:
         "The upper credible limit of the last year's incidence, divided by the lower limit.",
     )
     problem = (
-        "The deaths say little about how many people started using drugs in the last year: the "
-        f"upper credible limit is {ratio:.0f} times the lower limit. Do not report a recent trend "
-        "in incidence from this fit."
+        "The deaths say little about how many people started using drugs in the last year. Even "
+        "if the overall level of overdose mortality were known, the upper credible limit would be "
+        f"{ratio:.0f} times the lower limit. Do not report a recent trend in incidence from this "
+        "fit."
     )
     return check.note_if(ratio > WIDEST_RATIO, ratio, WIDEST_RATIO, problem)
 
@@ -146,10 +147,10 @@ def recent_years(data: BackCalculationData, posterior: xr.Dataset) -> Finding:
     frame = pd.DataFrame({"year": data.grid.years, "uncertain by a factor": ratio})
     text = (
         "People who started using drugs recently have had little time in which to die of an "
-        "overdose, so the deaths say little about recent incidence. Even if overdose mortality "
-        "were known exactly, the upper limit of the 95% credible interval of incidence would be "
-        f"{ratio[-1]:.1f} times the lower limit in {data.grid.years[-1]}. This ratio is smallest "
-        f"in {data.grid.years[ratio.argmin()]}, when it is {ratio.min():.1f}."
+        "overdose, so the deaths say little about recent incidence. Even if the overall level of "
+        "overdose mortality were known, the upper limit of the 95% credible interval of incidence "
+        f"would be {ratio[-1]:.1f} times the lower limit in {data.grid.years[-1]}. This ratio is "
+        f"smallest in {data.grid.years[ratio.argmin()]}, when it is {ratio.min():.1f}."
     )
     listing = Listing("Uncertainty of the incidence in each year", frame)
     return Finding(
