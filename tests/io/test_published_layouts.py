@@ -204,3 +204,13 @@ def test_two_columns_of_counts_are_offered_as_a_survey(saved):
     written = saved("year,positive,tested\n2019,1000,4000\n2020,1200,4000\n")
     offered = readings_offered(quantity_reader("proportion"), written)
     assert [0.25, 0.3] in np.round(offered, 2).tolist()
+
+
+def test_the_flags_of_a_line_list_are_not_offered_as_routes(reader):
+    rng = np.random.default_rng(1)
+    dates = pd.date_range("2015-01-01", periods=150, freq="13D").strftime("%Y-%m-%d")
+    table = pd.DataFrame({"id": range(150), "fecha": dates})
+    table = table.assign(hombre=rng.integers(0, 2, 150), tar=rng.integers(0, 2, 150))
+    table["via"] = rng.choice(["UDI", "HSH", "Heterosexual"], 150)
+    message = reader.refusal("register", table, data__columns__year="fecha")
+    assert "across = " not in message

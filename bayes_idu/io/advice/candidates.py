@@ -27,6 +27,7 @@ type Candidate = tuple[str, Mapping[str, Any]]
 
 ROWS_OF_TITLE, MOST_BLOCKS, MOST_COLUMNS = 12, 4, 12
 MOST_BESIDE_A_SAMPLE = 4
+MOST_YEARS_PRINTED = 50
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _HEADINGS = {"year": "years", "route": "routes", "sex": "sexes", "age": "ages", "group": "groups"}
 _LABELS = {"year": "the year", "age": "the age", "sex": "the sex", "group": "the group"}
@@ -158,8 +159,9 @@ def _of_figures_across(table: Table) -> Iterator[Candidate]:
     labels = _label_columns(table)
     figures = [name for name in table.distinct_columns[1:] if name not in labels]
     across = [name for name in figures if not is_called_total(name)]
-    if len(across) < 2:
-        return
+    has_flags = any(set(table.column(name).labels) == {"0", "1"} for name in across)
+    if len(across) < 2 or (has_flags and len(table) > MOST_YEARS_PRINTED):
+        return  # a long table with a column of 0 and 1 is a line list
     n_rows = max(len(table.heading(name)) for name in across)
     likely = role_of_headings(across) if n_rows == 1 else UNKNOWN_ROLE
     possible = [role for role in _HEADINGS if role != "route" or table.source.key == "cases"]

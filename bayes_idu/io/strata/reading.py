@@ -116,11 +116,12 @@ def _of_no_series(present: Iterable[str], labels: Labels) -> list[str]:
 
 def _as_diagnoses(long: LongForm, others: pd.DataFrame, least: pd.Series) -> list[Answer]:
     """Offer each label of no known series as all diagnoses, if it has enough cases for that."""
-    return [
+    answers: list[Answer] = [
         (f"If '{label}' counts all diagnoses", _named(long, label, "diagnoses"))
         for label in others
         if (others[label] >= least).all() and not is_no_count(label)
-    ][:MOST_OFFERED]
+    ]
+    return answers[:MOST_OFFERED]
 
 
 def _counted(long: LongForm, labels: Labels) -> Counted:
