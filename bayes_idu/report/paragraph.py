@@ -6,6 +6,7 @@ from bayes_idu.modelling import references
 from bayes_idu.report import verdicts, wording
 from bayes_idu.report.key_names import name_with_scale
 from bayes_idu.report.masking import MASKED, SMALL, Masked
+from bayes_idu.study.quantities import is_year
 
 _MOST_INPUTS = 12
 _PARAMETERS = {"min": "minimum", "max": "maximum", "lam": "rate", "nu": "degrees of freedom"}
@@ -42,25 +43,36 @@ def _by_our_sampler(fit: Masked) -> bool:
 def _inputs(fit: Masked) -> list[str]:
     """The masked table of priors in sentences. An input with many values is only named."""
     by_name: dict[str, list[str]] = {}
+    keys_of: dict[str, list[str]] = {}
     for key, belief in fit.priors.frame.itertuples(index=False):
         if key.split(" ")[0] not in fit.description["unused_keys"]:
             by_name.setdefault(name_with_scale(key), []).append(belief)
+            keys_of.setdefault(name_with_scale(key), []).append(key)
     by_name = {name: own for name, own in by_name.items() if set(own) != {"0, known exactly"}}
     if len(by_name) > _MOST_INPUTS:
         return []
-    sentences, fixed, varying = [], [], []
+    sentences = []
+    fixed = []
     for name, (belief, *others) in by_name.items():
         if others:
-            varying.append(name)
+            sentences.append(f"For {name}, we used {_separate_values(keys_of[name])}.")
         elif belief.endswith(", known exactly"):
             fixed.append(f"{name} at {belief.removesuffix(', known exactly')}")
         else:
             sentences.append(f"For {name}, we used {in_prose(belief)}.")
     if fixed:
         sentences.append(f"We fixed {wording.listed(fixed)}.")
-    if varying:
-        sentences.append(f"We used separate values by year or group for {wording.listed(varying)}.")
     return sentences
+
+
+def _separate_values(keys: list[str]) -> str:
+    """Say how an input varies. In the table of priors, each key is followed by year and group."""
+    labels = keys[0].split(" ")[1:]
+    if not labels:
+        return "several values"
+    if not is_year(labels[0]):
+        return "a separate value for each group"
+    return "a separate value for each " + ("year" if len(labels) == 1 else "year and group")
 
 
 def in_prose(belief: str) -> str:

@@ -65,7 +65,7 @@ def on_fit(checks: pd.DataFrame, is_testable: bool, left_out: str = "") -> State
     if left_out:
         return Statement("none", "Goodness of fit was not tested.", left_out)
     if own.empty or not is_testable:
-        detail = "This is normal for this kind of data, which cannot contradict the model."
+        detail = "This is not an error: a test would need further data."
         return Statement("none", "Goodness of fit cannot be tested.", detail)
     if (checks["place"].eq("sources") & checks["verdict"].eq("warn")).any():
         detail = "However, a source gave a warning when it was fitted by itself."

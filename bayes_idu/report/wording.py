@@ -158,8 +158,8 @@ def on_assumed_priors(tables: Mapping[str, pd.DataFrame], interval: float) -> st
     assumed = tables[ASSUMED]
     names = listed([name_of(key) for key in assumed["prior"]], "or")
     if "wide prior" not in assumed:
-        return f"No figure was supplied for {names}. The model uses a wide range of values instead."
-    text = f"No figure was supplied for {names}, so the interval relies on default values."
+        return f"No value was supplied for {names}. The model uses a wide range of values instead."
+    text = f"No value was supplied for {names}, so the interval relies on default values."
     if WIDE_INTERVAL in tables:
         wide = row_as_text(tables[WIDE_INTERVAL].iloc[-1].to_dict())
         text += (
@@ -178,9 +178,11 @@ def main_uncertainty(tables: Mapping[str, pd.DataFrame]) -> str:
     source = name_of_source(largest["source"])
     if largest["source"] == REST:
         source = "the fitted model and random variation"
-    opening = "With wide priors, the" if WIDE_VARIANCE in tables else "The"
-    share = f"{largest['percent']:.0f}% of the uncertainty in the interval"
-    return f"{opening} largest source of uncertainty is {source}. This accounts for {share}."
+    opening = "The"
+    if WIDE_VARIANCE in tables:
+        opening = "If a wide range is used for the values that were not supplied, the"
+    share = f"{largest['percent']:.0f}% of the total uncertainty"
+    return f"{opening} largest source of uncertainty is {source} ({share})."
 
 
 def trend(

@@ -123,3 +123,17 @@ def test_the_paragraph_gives_each_kind_of_input_in_a_sentence(multiplier):
     ):
         assert phrase in paragraph
     assert re.search(r"estimate was [\d,]+ people.*\(95% credible interval", paragraph)
+
+
+@pytest.mark.parametrize(
+    ("benchmark", "varies_by"),
+    [
+        ({2019: 400, 2020: 500}, "year."),
+        ({"north east": 400, "south": 500}, "group."),
+        ({2019: {"a": 400, "b": 300}, 2020: {"a": 500, "b": 200}}, "year and group."),
+    ],
+)
+def test_the_paragraph_says_how_an_input_varies(multiplier, benchmark, varies_by):
+    fit = bayes_idu.fit(multiplier({"data.benchmark": benchmark}))
+    paragraph, _ = methods_paragraph(Masked(fit._result))
+    assert f"the benchmark, we used a separate value for each {varies_by}" in paragraph

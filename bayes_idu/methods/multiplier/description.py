@@ -42,7 +42,7 @@ def assumptions(data: MultiplierData) -> list[Assumption]:
             + (
                 "."
                 if data.proportion.bias.is_zero
-                else ". The estimate includes a margin for a difference between them."
+                else ". The estimate includes a margin in case the sample is not typical."
             ),
             "the proportion or rate is one fifth lower in the population than in the sample",
             1 / (1 - FIFTH),

@@ -19,12 +19,12 @@ from bayes_idu.study.quantities import Quantity, inline_quantity
 from bayes_idu.study.roles import REAL
 
 _UNRECORDED_DEATHS = {
-    "competing": "The register records every death and emigration after a diagnosis of AIDS. It "
-    "misses earlier deaths, and the yearly risk that is used to estimate them is right",
-    "aids": "The register records every death and emigration of people with AIDS. It misses the "
-    "deaths of other people, and the yearly risk that is used to estimate them is right",
-    "events": "The register misses deaths after the diagnosis of HIV, and the yearly risk that is "
-    "used to estimate them is right",
+    "competing": "The register records every death and emigration after a diagnosis of AIDS. "
+    "Earlier deaths are estimated from a yearly risk of dying. That risk is right",
+    "aids": "The register records every death and emigration of people with AIDS. The deaths of "
+    "other people are estimated from a yearly risk of dying. That risk is right",
+    "events": "The register does not record all deaths, so they are estimated from a yearly risk "
+    "of dying after the diagnosis of HIV. That risk is right",
 }
 _STILL_INJECTING = Assumption(
     "Among the living people in the HIV register who ever injected drugs, the assumed share still "
@@ -174,7 +174,10 @@ def _survival_sentences(data: RegisterData) -> list[str]:
     else:
         exits = "deaths and emigration" if data.emigration else "deaths"
         competing = ", treating AIDS as a competing risk" if _risks_compete(data) else ""
-        sentences = [f"We allowed for {exits} that the register had not recorded{competing}."]
+        sentences = [
+            f"To allow for {exits} that the register had not recorded, we applied an annual "
+            f"probability of such events to the cases who were not followed up{competing}."
+        ]
     if data.earlier_periods:
         periods = _listed([str(period) for period in data.earlier_periods])
         sentences.append(
@@ -337,7 +340,7 @@ def _on_the_survey(data: RegisterData) -> Assumption:
         "never in treatment or prison."
     )
     if not data.prevalence.bias.is_zero:
-        text += " The estimate includes a margin for a difference between them."
+        text += " The estimate includes a margin in case the survey is not typical."
     return Assumption(
         text,
         "the true HIV prevalence is one fifth lower than the survey suggests",
@@ -406,7 +409,7 @@ def _on_unknown_routes(data: RegisterData, factors: Departures) -> Assumption:
         "similar person whose route is known"
     )
     if not data.shift.is_zero:
-        text += ". The estimate includes a margin for a difference between them"
+        text += ". The estimate includes a margin in case this is not quite true"
     return Assumption(
         f"{text}.",
         "people with an unknown route have 2.7 times the assumed odds of having injected",

@@ -61,7 +61,7 @@ def describe_model(data: SynthesisData, each_left_out: bool) -> Description:
 def assumptions(data: SynthesisData, without: Without, fitted: Fitted) -> list[Assumption]:
     text = (
         "Every source meets the assumptions of its own method, and counts the population that the "
-        "study says it counts."
+        "study file names for it."
     )
     factors = {
         name: np.median(data.in_headline_year(draws["size"])) / fitted.estimate

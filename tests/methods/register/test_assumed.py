@@ -209,7 +209,7 @@ def test_the_papers_priors_come_with_the_wide_interval(under):
 
 def test_a_study_that_gives_every_prior_has_one_interval(study_of):
     given = {"priors.emigration": 0, "priors.survey_bias": 0, "priors.diagnosed_share": 1}
-    assert "No figure was supplied" not in repr(bayes_idu.fit(study_of(UNDYING, EXACT | given)))
+    assert "No value was supplied" not in repr(bayes_idu.fit(study_of(UNDYING, EXACT | given)))
 
 
 def test_the_variance_is_shared_out_among_the_wide_priors(under):
