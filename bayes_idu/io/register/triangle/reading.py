@@ -208,7 +208,7 @@ def _rewritten(cells: TriangleCells, reports: Reports, is_corrected: bool) -> tu
         table.note(
             f"The last cell of each row of {table.name} was only partly observed by "
             f"{times.last_day(edge)}, so it is left out. Its cases are estimated together with "
-            "the cases that are not yet reported."
+            "the cases that are not yet reported. A year that has no other cell is not estimated."
         )
         kept &= ~is_partial
     return _with_new_labels(cells, reports, counts, kept, is_corrected), edge
