@@ -1,5 +1,6 @@
 """A method in words: what it assumes, its formulas as fitted, and its literature."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import nan
 from typing import NamedTuple
@@ -79,3 +80,10 @@ def assumptions_finding(assumptions: list[Assumption], estimate: float) -> Findi
         text,
         place="assumptions",
     )
+
+
+def listed(items: Sequence[str], conjunction: str = "and") -> str:
+    """Join some words for a sentence, as in "year, age and sex"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"

@@ -3,6 +3,7 @@
 import re
 
 from bayes_idu.modelling import references
+from bayes_idu.modelling.description import listed
 from bayes_idu.report import verdicts, wording
 from bayes_idu.report.key_names import name_with_scale
 from bayes_idu.report.masking import MASKED, SMALL, Masked
@@ -61,7 +62,7 @@ def _inputs(fit: Masked) -> list[str]:
         else:
             sentences.append(f"For {name}, we used {in_prose(belief)}.")
     if fixed:
-        sentences.append(f"We fixed {wording.listed(fixed)}.")
+        sentences.append(f"We fixed {listed(fixed)}.")
     return sentences
 
 
@@ -96,7 +97,7 @@ def in_prose(belief: str) -> str:
         family, own_names = _FAMILIES.get(named[1], (named[1], {}))
         names = _PARAMETERS | own_names
         pairs = [argument.split(" ") for argument in named[2].split(", ")]
-        values = wording.listed([f"{names.get(name, name)} {value}" for name, value in pairs])
+        values = listed([f"{names.get(name, name)} {value}" for name, value in pairs])
         article = "an" if family[0] in "eEI" else "a"
         return f"{article} {family} prior with {values}"
     return belief

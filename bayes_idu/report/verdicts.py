@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_idu.modelling.description import listed
 from bayes_idu.report.key_names import capitalised
 from bayes_idu.report.rounding import number
-from bayes_idu.report.wording import listed
 
 UNTESTED = "The estimate depends on assumptions that the data cannot test. The report lists them."
 

@@ -1,6 +1,6 @@
 """Estimates in words, alike in the terminal and in the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_idu.inference.estimates import COMMON_LABELS
 from bayes_idu.inference.sensitivity import REST
 from bayes_idu.inference.unstated import ASSUMED, WIDE_INTERVAL, WIDE_VARIANCE
+from bayes_idu.modelling.description import listed
 from bayes_idu.modelling.outputs import Lead
 from bayes_idu.report.key_names import name_of, name_of_source
 from bayes_idu.report.rounding import row_as_text
@@ -34,13 +35,6 @@ def credible_interval(share: float) -> str:
 def counted(number: int, noun: str) -> str:
     """As "1 chain" or "4 chains"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def listed(items: Sequence[str], conjunction: str = "and") -> str:
-    """As "year, age and sex"."""
-    if len(items) < 2:
-        return "".join(items)
-    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"
 
 
 def up_to_headline_year(estimates: pd.DataFrame, lead: Lead) -> pd.DataFrame:

@@ -25,7 +25,9 @@ from bayes_idu.io.table.tables import Table
 
 type Candidate = tuple[str, Mapping[str, Any]]
 
-ROWS_OF_TITLE, MOST_BLOCKS, MOST_COLUMNS = 12, 4, 12
+ROWS_OF_TITLE = 12
+MOST_BLOCKS = 4
+MOST_COLUMNS = 12
 MOST_BESIDE_A_SAMPLE = 4
 MOST_YEARS_PRINTED = 50
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}

@@ -14,8 +14,10 @@ from bayes_idu.io.source import Source
 MOST_STEPS = 4
 """The refusals in a row whose answers one line may join."""
 MOST_OFFERS = 8
-MOST_TRIALS, FEWEST_TRIALS, BYTES_TO_REREAD = 150, 4, 10**7
-"""Beyond the lines that a message itself offers. A large file gets fewer trials."""
+# Beyond the lines that a message itself offers. A large file gets fewer trials.
+MOST_TRIALS = 150
+FEWEST_TRIALS = 4
+BYTES_TO_REREAD = 10**7
 
 
 @dataclass

@@ -31,7 +31,9 @@ _OVER_A_BAND = ("qx", "nqx", "5qx")
 _RISKS = ("mortality", *_OVER_A_BAND)
 _AGES = ("age", "x", "alter", "edad", "età", "idade", "leeftijd")
 _BAND = re.compile(r"^(\d+) ?(?:[-–+/]|[^\W\d]).*")
-_OLD_AGE, _OLDEST, _FEWEST_AGES = 80, 130, 6
+_OLD_AGE = 80
+_OLDEST = 130
+_FEWEST_AGES = 6
 _EVERYONE_DIES = 0.99
 """A risk above this is that of the last, open band of age."""
 

@@ -12,7 +12,9 @@ from bayes_idu.io.table.reading import Answer
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import fold
 
-SMALL_TOWN, SMALL_COUNTRY, LARGEST_IN_THOUSANDS = 10_000, 100_000, 2_000_000
+SMALL_TOWN = 10_000
+SMALL_COUNTRY = 100_000
+LARGEST_IN_THOUSANDS = 2_000_000
 WORLD = 1e10
 """More people than the world has."""
 HIGH_PREVALENCE = 0.02

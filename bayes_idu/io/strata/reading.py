@@ -1,6 +1,5 @@
 """From a table by year and stratum of CD4 count to the diagnoses of each year and stage."""
 
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
 
@@ -8,13 +7,26 @@ import numpy as np
 import pandas as pd
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.counts.answers import MOST_OFFERED, only
+from bayes_idu.io.counts.answers import MOST_OFFERED
 from bayes_idu.io.counts.counted import Counted
 from bayes_idu.io.counts.counting import Measure, verified
 from bayes_idu.io.counts.long_form import read_figures
 from bayes_idu.io.counts.verifying.measures import refuse_other_measures
 from bayes_idu.io.faults import listed
 from bayes_idu.io.register.timeline import FIRST_YEAR
+from bayes_idu.io.strata.labels import (
+    PARTS,
+    ROUNDING,
+    Labels,
+    as_diagnoses,
+    is_stated,
+    of_no_series,
+    options_as_cases,
+    options_naming,
+    options_without,
+    sum_by_series,
+)
+from bayes_idu.io.strata.percentages import ask_about_shares, in_people, settle_unit
 from bayes_idu.io.strata.series import STAGES, STRATA, LongForm, in_long_form, labels_by_series
 from bayes_idu.io.table.bands import spans_among
 from bayes_idu.io.table.fill_down import with_labels_filled
@@ -23,16 +35,6 @@ from bayes_idu.io.table.reading import Answer
 from bayes_idu.io.table.shape import classifying_columns
 from bayes_idu.io.table.tables import Table
 from bayes_idu.io.words import header_key
-
-type Labels = Mapping[str, Sequence[str]]
-"""The labels of each series."""
-
-PARTS = (*STAGES, "no_cd4")
-"""Each diagnosis is in exactly one of these."""
-ROUNDING = 2
-"""Figures that were rounded one by one may miss their total by this much."""
-LEAST_MEASURED = 40
-"""A table of percentages is seldom published if fewer than this % of cases have a CD4 count."""
 
 
 def read_by_stratum(table: Table) -> pd.DataFrame:
@@ -44,15 +46,15 @@ def read_by_stratum(table: Table) -> pd.DataFrame:
     long = replace(long, table=with_labels_filled(long.table, [long.year], long.figures))
     labels = _settled_labels(long)
     counted = _counted(long, labels)
-    _settle_unit(long, counted, labels)
+    settle_unit(long, counted, labels)
     refuse_other_measures(counted)
     counted = verified(counted, Measure.NEW_PEOPLE)
     long = replace(long, table=counted.table)
     by_label = _by_year_and_label(long, counted.people)
-    counts = _by_series(by_label, labels)
+    counts = sum_by_series(by_label, labels)
     others = by_label.drop(columns=[*chain(*labels.values())], errors="ignore")
-    _ask_about_shares(long, counts)
-    counts = _in_people(long, counts, others)
+    ask_about_shares(long, counts)
+    counts = in_people(long, counts, others)
     counts = _with_further_cases(long, counts, others)
     counts["diagnoses"] = _all_diagnoses(long, counts, labels, others)
     if (counts % 1 != 0).any(axis=None):
@@ -74,7 +76,7 @@ def _settled_labels(long: LongForm) -> Labels:
     for (lower, one), (upper, other) in pairwise(bands):
         if lower[1] > upper[0]:
             answers = [
-                (f"If '{part}' is a part of '{whole}'", _without(long, [part]))
+                (f"If '{part}' is a part of '{whole}'", options_without(long, [part]))
                 for part, whole in ((one, other), (other, one))
             ]
             finding = f"the CD4 bands '{one}' and '{other}' overlap."
@@ -82,16 +84,16 @@ def _settled_labels(long: LongForm) -> Labels:
     (aids,) = labels.get("aids_cases", [""])
     if header_key(aids) == "aids" and "aids_at_diagnosis" not in labels:
         labels["aids_at_diagnosis"] = labels.pop("aids_cases")
-        at_diagnosis = _named(long, aids, "aids_at_diagnosis")
+        at_diagnosis = options_naming(long, aids, "aids_at_diagnosis")
         answers = [
             (f"If '{aids}' counts only those with AIDS at their HIV diagnosis", at_diagnosis),
-            (f"If '{aids}' counts all who reach AIDS", _named(long, aids, "aids_cases")),
+            (f"If '{aids}' counts all who reach AIDS", options_naming(long, aids, "aids_cases")),
         ]
         finding = (
             f"'{aids}' is read as the people who already had AIDS when their HIV was diagnosed. "
             "They are taken to be in none of the CD4 strata."
         )
-        if not _is_stated(long, aids):
+        if not is_stated(long, aids):
             table.reading.doubt(finding, *answers)
     return labels
 
@@ -103,25 +105,10 @@ def _refuse_absent(long: LongForm, labels: Labels, series: str) -> None:
         f"that stratum, or name it as {series} in the table's option columns."
     )
     answers = [
-        (f"If '{label}' is the stratum {series}", _named(long, label, series))
-        for label in _of_no_series(present, labels)[:MOST_OFFERED]
+        (f"If '{label}' is the stratum {series}", options_naming(long, label, series))
+        for label in of_no_series(present, labels)[:MOST_OFFERED]
     ]
     raise InputError(long.table.reading.question(finding, *answers))
-
-
-def _of_no_series(present: Iterable[str], labels: Labels) -> list[str]:
-    known = set(chain(*labels.values()))
-    return [label for label in present if label not in known and not is_no_count(label)]
-
-
-def _as_diagnoses(long: LongForm, others: pd.DataFrame, least: pd.Series) -> list[Answer]:
-    """Offer each label of no known series as all diagnoses, if it has enough cases for that."""
-    answers: list[Answer] = [
-        (f"If '{label}' counts all diagnoses", _named(long, label, "diagnoses"))
-        for label in others
-        if (others[label] >= least).all() and not is_no_count(label)
-    ]
-    return answers[:MOST_OFFERED]
 
 
 def _counted(long: LongForm, labels: Labels) -> Counted:
@@ -153,92 +140,6 @@ def _counted(long: LongForm, labels: Labels) -> Counted:
     )
 
 
-def _settle_unit(long: LongForm, counted: Counted, labels: Labels) -> None:
-    """Shares of all diagnoses can be turned into people, if the table has the diagnoses too.
-
-    The shares are known to be of all diagnoses if that of the cases without a count is among them.
-    """
-    table = long.table
-    if table.source.unit not in (None, "as_is", "percent"):
-        raise InputError(
-            f"{table.name}: a table by CD4 stratum must hold numbers of people or percentages. "
-            "Remove the option unit."
-        )
-    if table.source.unit or "diagnoses" not in labels or counted.added:
-        return
-    by_label = counted.by_label(long.series)
-    counts = _by_series(by_label, labels)
-    if "diagnoses" not in counts or (counts["diagnoses"] - 100).abs().max() <= ROUNDING:
-        return
-    parts = counts.filter(PARTS)
-    candidates = [parts] if "no_cd4" in counts else []
-    # The cases without a count may stand under any name.
-    candidates += [parts.join(by_label[label]) for label in _of_no_series(by_label, labels)]
-    for shares in candidates:
-        sums = _as_percent(shares).sum(axis=1)
-        if (sums[sums > 0] - 100).abs().max() <= ROUNDING and (sums > 0).sum() > 1:
-            table.reading.settle("unit", lambda: "percent")
-
-
-def _ask_about_shares(long: LongForm, counts: pd.DataFrame) -> None:
-    """Ask about strata that may be percentages, although they do not add up to 100.
-
-    The sum of counts rises and falls with the diagnoses, and the sum of percentages does not.
-    """
-    reading = long.table.reading
-    if reading.settled("unit") or "diagnoses" not in counts:
-        return
-    counts = counts[(counts.filter(STRATA).sum(axis=1) > 0) & (counts["diagnoses"] > 0)]
-    parts, diagnoses = counts.filter(PARTS), counts["diagnoses"]
-    sums = parts.sum(axis=1)
-    if len(counts) < 2 or sums.max() > 100 + ROUNDING:
-        return
-    if ((sums - diagnoses).abs() <= ROUNDING).all():
-        return
-    has_fractions = (parts % 1 != 0).any(axis=None) and (diagnoses % 1 == 0).all()
-    is_steady = sums.min() >= LEAST_MEASURED and np.log(sums).std() < np.log(sums / diagnoses).std()
-    if has_fractions or is_steady:
-        reading.doubt(
-            "the strata add up to at most 100 in every year, so they may be percentages or "
-            "proportions, and not numbers of people.",
-            ("If the strata are numbers of people", {"unit": "as_is"}),
-            ("If the strata are shares of each year's diagnoses", {"unit": "percent"}),
-            refuse=bool(sums.max() < ROUNDING or (sums > diagnoses + ROUNDING).all()),
-        )
-
-
-def _as_percent(shares: pd.DataFrame) -> pd.DataFrame:
-    """A cell such as 19% has been read as 0.19."""
-    are_fractions = shares.sum(axis=1).max() <= 1 + ROUNDING / 100
-    return shares * 100 if are_fractions else shares
-
-
-def _in_people(long: LongForm, counts: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
-    table = long.table
-    if table.reading.settled("unit") != "percent":
-        return counts
-    shares = _as_percent(counts.filter(PARTS)) / 100
-    strata = _as_percent(counts.filter(STRATA)) / 100
-    measured = strata.sum(axis=1)
-    has_diagnoses = "diagnoses" in counts and not counts["diagnoses"].isin([0, 1, 100]).all()
-    has_number_without_count = "no_cd4" in counts and (counts["no_cd4"] % 1 == 0).all()
-    are_of_measured = ((measured - 1).abs() <= ROUNDING / 100).all()
-    exceed_100 = shares.sum(axis=1).max() > 1 + ROUNDING / 100
-    if has_diagnoses and has_number_without_count and are_of_measured and exceed_100:
-        table.note("The strata are read as percentages of the cases with a CD4 count.")
-        with_count = counts["diagnoses"] - counts.filter(PARTS[len(STRATA) :]).sum(axis=1)
-        return counts.assign(**strata.mul(with_count.clip(lower=0) / measured, axis=0))
-    if not has_diagnoses or exceed_100:
-        finding = (
-            "percentages can be read only if they add up to at most 100 in each year, and the "
-            "table has that year's number of diagnoses too. Give numbers of people."
-        )
-        raise InputError(table.reading.question(finding, *_as_diagnoses(long, others, measured)))
-    table.note("The strata are read as percentages of each year's diagnoses.")
-    shares = shares.div(shares.sum(axis=1).clip(lower=1), axis=0)
-    return counts.assign(**shares.mul(counts["diagnoses"], axis=0))
-
-
 def _by_year_and_label(long: LongForm, people: np.ndarray) -> pd.DataFrame:
     table = long.table
     years = table.years(long.year, minimum=FIRST_YEAR, maximum=2100)
@@ -251,17 +152,11 @@ def _by_year_and_label(long: LongForm, people: np.ndarray) -> pd.DataFrame:
     return by_label.unstack(fill_value=0).rename_axis(index="year", columns=None)
 
 
-def _by_series(by_label: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """A series is absent if the study's options have left all its rows out."""
-    present = {name: by_label.filter(own) for name, own in labels.items()}
-    return pd.DataFrame({name: own.sum(axis=1) for name, own in present.items() if own.shape[1]})
-
-
 def _with_further_cases(long: LongForm, counts: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     """Labels of no known series may be cases without a CD4 count, under any name."""
     table = long.table
     names = [label for label in others if others[label].any() and not is_no_count(label)]
-    further = [label for label in names if _is_stated(long, label)]
+    further = [label for label in names if is_stated(long, label)]
     undecided = [label for label in names if label not in further]
     lacking = counts.get("diagnoses", np.nan) - counts.filter(PARTS).sum(axis=1)
     # A total that is larger than the known series already holds any further cases, and so does
@@ -270,12 +165,15 @@ def _with_further_cases(long: LongForm, counts: pd.DataFrame, others: pd.DataFra
     has_everyone = "diagnoses" in counts or "no_cd4" in counts  # or else it is refused later
     if undecided and has_everyone and not is_complete and not (lacking > ROUNDING).any():
         condition = f"If the numbers in {listed(undecided)} are not further cases"
-        answers: list[Answer] = [(condition, _without(long, undecided))]
+        answers: list[Answer] = [(condition, options_without(long, undecided))]
         for label in undecided[:3]:
             rest = [other for other in undecided if other != label]
-            options = {**(_without(long, rest) if rest else {}), **_as_cases(long, rest)}
+            options = {
+                **(options_without(long, rest) if rest else {}),
+                **options_as_cases(long, rest),
+            }
             answers.append((f"If '{label}' counts the cases without a CD4 count", options))
-        answers += _as_diagnoses(long, others[undecided], counts.filter(PARTS).sum(axis=1))
+        answers += as_diagnoses(long, others[undecided], counts.filter(PARTS).sum(axis=1))
         finding = (
             f"the numbers in {listed(undecided)} were left out, but they may be further cases."
         )
@@ -301,10 +199,13 @@ def _all_diagnoses(
                 "each year's diagnoses, or name one column or row as diagnoses or as no_cd4 in "
                 "the table's option columns."
             )
-            answers = _as_diagnoses(long, others, staged)
+            answers = as_diagnoses(long, others, staged)
             answers += [
-                (f"If '{own}' counts the cases without a CD4 count", _named(long, own, "no_cd4"))
-                for own in _of_no_series(others, labels)[:MOST_OFFERED]
+                (
+                    f"If '{own}' counts the cases without a CD4 count",
+                    options_naming(long, own, "no_cd4"),
+                )
+                for own in of_no_series(others, labels)[:MOST_OFFERED]
             ]
             raise InputError(table.reading.question(finding, *answers))
         return of_parts
@@ -328,45 +229,7 @@ def _all_diagnoses(
         return total  # the cases with AIDS at diagnosis are among those without a count
     table.reading.doubt(
         f"'{label}' has fewer cases than the strata and the cases without a count together.",
-        (f"If '{label}' counts all diagnoses", _without(long, labels.get("no_cd4", ()))),
-        (f"If '{label}' does not count all diagnoses", _without(long, [label])),
+        (f"If '{label}' counts all diagnoses", options_without(long, labels.get("no_cd4", ()))),
+        (f"If '{label}' does not count all diagnoses", options_without(long, [label])),
     )
     return total
-
-
-def _columns_of(long: LongForm, labels: Sequence[str]) -> list[str]:
-    """The columns of the file in which some series stand, if they run across the top."""
-    stood = long.table.unfolded.get(long.series, {})
-    return [column for column, label in stood.items() if label in labels]
-
-
-def _without(long: LongForm, labels: Sequence[str]) -> dict[str, object]:
-    """The options that leave some series out."""
-    if columns := _columns_of(long, labels):
-        return {"unused": columns}
-    others = [label for label in long.table.column(long.series).labels if label not in labels]
-    return only(long.table, long.series, *others)
-
-
-def _named(long: LongForm, label: str, series: str) -> dict[str, object]:
-    """The options that say of which series a label is."""
-    columns = _columns_of(long, [label])
-    if len(columns) > 1:  # as under each sex, where no one name can be given
-        return _as_cases(long, []) if series in PARTS else _without(long, [label])
-    return {"columns": {series: columns[0] if columns else label}}
-
-
-def _as_cases(long: LongForm, left_out: Sequence[str]) -> dict[str, object]:
-    """The options that say that every label but those `left_out` counts cases of its own."""
-    present = [own for own in long.table.column(long.series).labels if own not in left_out]
-    if columns := _columns_of(long, present):
-        return {"across": columns}
-    return {"sum_over": [long.series]}
-
-
-def _is_stated(long: LongForm, label: str) -> bool:
-    """Tell whether the study says that a label counts cases who are under no other."""
-    table, source = long.table, long.table.source
-    if columns := _columns_of(long, [label]):
-        return {*map(header_key, columns)} <= {*map(header_key, source.across or ())}
-    return long.series in map(table.find, source.sum_over or ())

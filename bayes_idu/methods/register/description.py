@@ -1,46 +1,22 @@
-"""The register model in words: notes on the study, the methods paragraph, and the assumptions."""
-
-from math import log
+"""The register model in words: notes on the study, the methods paragraph, and the formulas."""
 
 import numpy as np
 
-from bayes_idu.methods.register.criticism.findings import EXTRA_EXITS, Departures
 from bayes_idu.methods.register.data import TILT_SD, RegisterData
 from bayes_idu.methods.register.survival.life_table import LifeTable
 from bayes_idu.methods.register.unstated import TREATMENT_FROM, records_deaths
 from bayes_idu.methods.register.unused import notes_on_unused_keys, unused_keys
 from bayes_idu.modelling import references
 from bayes_idu.modelling.cd4 import criticism as cd4
-from bayes_idu.modelling.delay import DELAY_FORMULA, DELAY_SENTENCE, delay_assumption
-from bayes_idu.modelling.description import FIFTH, INJECTORS, TENTH, Assumption, Description
+from bayes_idu.modelling.delay import DELAY_FORMULA, DELAY_SENTENCE
+from bayes_idu.modelling.description import INJECTORS, Description, listed
 from bayes_idu.modelling.proportions import description
-from bayes_idu.modelling.proportions.reading import keys_for_bias
 from bayes_idu.study.quantities import Quantity, inline_quantity
 from bayes_idu.study.roles import REAL
 
-_UNRECORDED_DEATHS = {
-    "competing": "The register records every death and emigration after a diagnosis of AIDS. "
-    "Earlier deaths are estimated from a yearly risk of dying. That risk is right",
-    "aids": "The register records every death and emigration of people with AIDS. The deaths of "
-    "other people are estimated from a yearly risk of dying. That risk is right",
-    "events": "The register does not record all deaths, so they are estimated from a yearly risk "
-    "of dying after the diagnosis of HIV. That risk is right",
-}
-_STILL_INJECTING = Assumption(
-    "Among the living people in the HIV register who ever injected drugs, the assumed share still "
-    "inject, by the survey's definition of current injecting.",
-    "the share who still inject is one fifth lower than assumed",
-    1 - FIFTH,
-    "priors.still_injecting",
-)
 _FROM_CD4 = (
     "The number of people with undiagnosed HIV was back-calculated from the CD4 counts at "
     "diagnosis of the cases infected through injecting, following van Sighem and others (2015)."
-)
-_SAME_DIAGNOSED_SHARE = Assumption(
-    "The share of people with HIV who have been diagnosed is the same in every group, and the same "
-    "whether or not they still inject drugs.",
-    "a smaller share has been diagnosed in one group, the estimate for that group is too low",
 )
 _AS_IN_THE_PAPER = {
     "mortality": "as for Belgium in Bollaerts and others, 2013",
@@ -50,7 +26,6 @@ _AS_IN_THE_PAPER = {
     "survey_bias": "none",
     "route_shift": "none",
 }
-_EXTRA_RISK = f"{100 * EXTRA_EXITS:g} percentage point"
 _EVENTS = {"aids_year": "AIDS", "death_year": "death", "lost_year": "loss to follow-up"}
 
 
@@ -179,7 +154,7 @@ def _survival_sentences(data: RegisterData) -> list[str]:
             f"probability of such events to the cases who were not followed up{competing}."
         ]
     if data.earlier_periods:
-        periods = _listed([str(period) for period in data.earlier_periods])
+        periods = listed([str(period) for period in data.earlier_periods])
         sentences.append(
             f"Diagnoses that were available only as a total for several years ({periods}) were "
             "distributed over those years according to an exponential trend with an uncertain "
@@ -197,17 +172,10 @@ def _multiplier_sentences(data: RegisterData, who: str) -> list[str]:
     if data.counts_current:
         steps.append("multiplied by the proportion who still injected")
     steps.append(f"divided by the prevalence of HIV among people {who}")
-    sentences = [f"To obtain the population size, the benchmark was {_listed(steps)}."]
+    sentences = [f"To obtain the population size, the benchmark was {listed(steps)}."]
     if not data.prevalence.bias.is_zero:
         sentences.append("We allowed for bias in the survey estimate of this prevalence.")
     return sentences
-
-
-def _listed(items: list[str], conjunction: str = "and") -> str:
-    """As "year, age and sex"."""
-    if len(items) < 2:
-        return "".join(items)
-    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"
 
 
 def _risks_compete(data: RegisterData) -> bool:
@@ -232,8 +200,8 @@ def _predictors(data: RegisterData) -> str:
         terms.append("their interactions")
     if "outcomes" in blocks:
         events = [name for event, name in _EVENTS.items() if data.cases[event].notna().any()]
-        terms.append(f"any later record of {_listed(events, 'or')}")
-    return _listed(terms)
+        terms.append(f"any later record of {listed(events, 'or')}")
+    return listed(terms)
 
 
 def _formulas(data: RegisterData) -> list[str]:
@@ -306,143 +274,3 @@ def _mortality_term(data: RegisterData) -> str:
     if data.mortality_ratio:
         term += " × mortality ratio"
     return term
-
-
-def assumptions(data: RegisterData, factors: Departures) -> list[Assumption]:
-    """The survey's comes first, and then those whose departures move the estimate most."""
-    stated = [_STILL_INJECTING] if data.counts_current else []
-    stated += description.assumptions_on_time(data.prevalence, "HIV prevalence")
-    stated += [_on_diagnosis(data), _on_deaths(data, factors), _on_recorded_routes(data)]
-    if data.candidates.route_unknown.any():
-        stated.append(_on_unknown_routes(data, factors))
-    stated.append(_on_emigration(data, factors))
-    if data.unseen.unreported:
-        stated.append(delay_assumption(True))
-    if data.unseen.staged:
-        stated += [*cd4.ASSUMPTIONS, _SAME_DIAGNOSED_SHARE]
-    stated += _on_groups(data)
-    return [_on_the_survey(data), *sorted(stated, key=_size_of_effect, reverse=True)]
-
-
-def _size_of_effect(assumption: Assumption) -> float:
-    """On the log scale, and rounded so that equal effects keep their order."""
-    return round(abs(log(assumption.factor)), 2) if assumption.factor > 0 else 0
-
-
-def _on_the_survey(data: RegisterData) -> Assumption:
-    if data.counts_current:
-        whom = "currently inject drugs, including those who"
-    else:
-        whom = "ever injected drugs, including those who stopped long ago or"
-    degree = "as common" if data.prevalence.bias.is_zero else "roughly as common"
-    text = (
-        f"HIV is {degree} among the people in the survey as among all people who {whom} were "
-        "never in treatment or prison."
-    )
-    if not data.prevalence.bias.is_zero:
-        text += " The estimate includes a margin in case the survey is not typical."
-    return Assumption(
-        text,
-        "the true HIV prevalence is one fifth lower than the survey suggests",
-        1 / (1 - FIFTH),
-        ", ".join(["data.hiv_prevalence", *keys_for_bias(data.prevalence)]),
-    )
-
-
-def _on_diagnosis(data: RegisterData) -> Assumption:
-    if data.diagnosed_share:
-        source = "estimated" if data.unseen.staged else "assumed"
-        text = (
-            "Everyone who ever injected drugs and has been diagnosed with HIV is in the HIV "
-            f"register, and the {source} share of undiagnosed people is right."
-        )
-        departure = f"the share who have been diagnosed is one fifth lower than {source}"
-    else:
-        text = (
-            "Everyone with HIV who ever injected drugs has been diagnosed and is in the HIV "
-            "register."
-        )
-        departure = f"{FIFTH:.0%} of the people with HIV who ever injected drugs are undiagnosed"
-    return Assumption(text, departure, 1 / (1 - FIFTH), "priors.diagnosed_share")
-
-
-def _on_deaths(data: RegisterData, factors: Departures) -> Assumption:
-    rule = data.spec.model.follow_up
-    if rule == "all":
-        return Assumption(
-            "The HIV register records every death.",
-            f"{EXTRA_EXITS:.0%} of the people in the register die each year without a record",
-            factors.extra_exits,
-            "model.follow_up",
-        )
-    text = _UNRECORDED_DEATHS[rule if data.cases["aids_year"].notna().any() else "events"]
-    if not isinstance(data.mortality, LifeTable):
-        text += " for people of all ages"
-        if not data.early_mortality:
-            text += " and in all years"
-    return Assumption(
-        f"{text}.",
-        f"the yearly risk of an unrecorded death is {_EXTRA_RISK} higher than assumed",
-        factors.extra_exits,
-        "priors.mortality, priors.mortality_ratio",
-    )
-
-
-def _on_recorded_routes(data: RegisterData) -> Assumption:
-    text = "Nobody who was infected through injecting is recorded under another route of infection"
-    further = ""
-    if data.corrections:
-        text += ", beyond the correction that was applied"
-        further = "a further "
-    return Assumption(
-        f"{text}.",
-        f"{further}{TENTH:.0%} of the people infected through injecting are recorded under "
-        "another route",
-        1 / (1 - TENTH),
-        "data.corrections",
-    )
-
-
-def _on_unknown_routes(data: RegisterData, factors: Departures) -> Assumption:
-    text = (
-        "A person whose route of infection is unknown is as likely to have injected drugs as a "
-        "similar person whose route is known"
-    )
-    if not data.shift.is_zero:
-        text += ". The estimate includes a margin in case this is not quite true"
-    return Assumption(
-        f"{text}.",
-        "people with an unknown route have 2.7 times the assumed odds of having injected",
-        factors.hidden_routes,
-        "priors.route_shift",
-    )
-
-
-def _on_emigration(data: RegisterData, factors: Departures) -> Assumption:
-    if data.emigration:
-        text = (
-            "People whom the register does not follow up leave the country at the assumed rate, "
-            "and do not return."
-        )
-        departure = f"the yearly risk of unrecorded emigration is {_EXTRA_RISK} higher than assumed"
-    else:
-        text = "Nobody in the HIV register leaves the country without this being recorded."
-        departure = (
-            f"{EXTRA_EXITS:.0%} of the people whom the register does not follow up leave the "
-            "country each year"
-        )
-    return Assumption(text, departure, factors.extra_exits, "priors.emigration")
-
-
-def _on_groups(data: RegisterData) -> list[Assumption]:
-    surveyed = data.prevalence.level.grid.groups
-    if len(data.classes.groups) <= bool(surveyed):
-        return []
-    text = "The HIV prevalence is the same in every group"
-    if surveyed:
-        text += ", except where a separate prevalence was supplied for each group"
-    departure = (
-        "HIV is more common in one group than in the others, the estimate for that group is too "
-        "high, although the total is not affected"
-    )
-    return [Assumption(f"{text}.", departure, keys="data.hiv_prevalence")]

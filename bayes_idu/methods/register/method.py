@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayes_idu.check import Check
 from bayes_idu.engine.forms import OwnDensity
+from bayes_idu.methods.register.assumptions import assumptions
 from bayes_idu.methods.register.classical.estimators import classical_estimates
 from bayes_idu.methods.register.criticism import checks, findings
 from bayes_idu.methods.register.criticism.predictions import (
@@ -34,7 +35,6 @@ from bayes_idu.methods.register.data import (
 )
 from bayes_idu.methods.register.description import (
     as_assumed,
-    assumptions,
     describe_model,
     notes,
     on_unstated,

@@ -22,8 +22,9 @@ TESTS_SETTLED = FIRST_TESTS + 2
 TREATMENT_FROM = 1996
 """The first year of combination therapy, with which deaths from AIDS fell."""
 FEWEST_YEARS = 4
-SHORTEST_GAP, FEWEST_AFTER_GAP = 3, 15
-"""So many years without a case, and then a year with so many, are a gap in the register."""
+# So many years without a case, and then a year with so many, are a gap in the register.
+SHORTEST_GAP = 3
+FEWEST_AFTER_GAP = 15
 INFECTION_STEP, DIAGNOSIS_STEP = 0.22, 0.08
 """The usual yearly change in the log of each."""
 FIRST_WAVE_UNTIL, MOST_UNREST = 1989, 3

@@ -25,7 +25,8 @@ STEPS = 4
 WAVES = 4
 PERSISTENCE = 0.75
 """About so many of one year's undiagnosed are among the next year's."""
-INITIAL_GROWTH, INITIAL_GROWTH_SD = np.log(2) / 0.75, 0.5
+INITIAL_GROWTH = np.log(2) / 0.75
+INITIAL_GROWTH_SD = 0.5
 """The median and the log standard deviation of a new epidemic's yearly rise in log infections.
 
 At the median, infections double in nine months.

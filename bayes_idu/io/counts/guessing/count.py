@@ -26,8 +26,9 @@ from bayes_idu.io.table.years import year_named
 from bayes_idu.io.words import header_key, is_missing
 
 FEWEST_ROWS_TRUSTED, MOST_CODES = 4, 50
-FEWEST_RISING, FEWEST_DISTINCT = 10, 50
-"""The rows from which numbers that all rise, or that all differ, are no counts."""
+# The rows from which numbers that all rise, or that all differ, are no counts.
+FEWEST_RISING = 10
+FEWEST_DISTINCT = 50
 _MAY_BE_COUNT = re.compile(r"weight|frequency\d+")
 
 

@@ -13,16 +13,21 @@ from bayes_idu.io.table.tables import Table
 _USUAL_CODE = re.compile(r"-\d|-?9+[5-9]|-?(\d)\1{2,}|-?(88|77)|9")
 """Negative digits, and runs of a digit as in 999, 998 and 888."""
 _NINES_WITH_DECIMALS = re.compile(r"9+\.9+")
-CODE_LEVEL, SPIKE_LEVEL = 1e-3, 1e-6
-"""The significance levels for a usual code, and for any of the thousand or so other values."""
-ZERO_LEVEL, MOST_TRUE_ZEROS = 1e-2, 0.02
-"""The significance level for the value 0, if it has more than this share of all counts."""
-CODE_PREFERENCE, SPIKE_PREFERENCE = 2, 4
-"""A true count may be so many times as common as its neighbours, by a preference for digits."""
-FEWEST_VALUES, FEWEST_IN_SPIKE = 20, 5
+# The significance levels for a usual code, and for any of the thousand or so other values.
+CODE_LEVEL = 1e-3
+SPIKE_LEVEL = 1e-6
+# The significance level for the value 0, if it has more than this share of all counts.
+ZERO_LEVEL = 1e-2
+MOST_TRUE_ZEROS = 0.02
+# A true count may be so many times as common as its neighbours, by a preference for digits.
+CODE_PREFERENCE = 2
+SPIKE_PREFERENCE = 4
+FEWEST_VALUES = 20
+FEWEST_IN_SPIKE = 5
 ROUND = 5
-LARGEST_HEAP, HEAP_OVER_NEXT = 0.1, 5
-"""A round number is in doubt if it has this share of all counts, and this many times the next's."""
+# A round number is in doubt if it has this share of all counts, and this many times the next's.
+LARGEST_HEAP = 0.1
+HEAP_OVER_NEXT = 5
 
 
 class Codes:

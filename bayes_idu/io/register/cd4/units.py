@@ -25,12 +25,14 @@ KIND_LEVEL = 1e-2
 """The significance level at which some results differ from the counts, in size or in decimals."""
 FEWEST_TO_JUDGE = 10
 """Even where most are diagnosed late, so many counts are hardly ever all 100 or less."""
-HIGHEST_FRACTION, SHARE_ABOVE_FRACTIONS = 0.65, 0.01
-"""CD4 cells are almost never over 65% of lymphocytes, but many counts are over 0.65 × 10^9/L."""
+# CD4 cells are almost never over 65% of lymphocytes, but many counts are over 0.65 × 10^9/L.
+HIGHEST_FRACTION = 0.65
+SHARE_ABOVE_FRACTIONS = 0.01
 HIGHEST_WHOLE_PER_LITRE = 2
 USUAL_PERCENTAGES = (11, 45)
-SHARE_IN_HUMP, HUMP_LEVEL = 0.5, 1e-2
-"""Of the true counts up to 100, about 35% are in that range, and not more than this share."""
+# Of the true counts up to 100, about 35% are in that range, and not more than this share.
+SHARE_IN_HUMP = 0.5
+HUMP_LEVEL = 1e-2
 LOW_COUNT = 20
 FEWEST_WITH_WHOLE = 5
 """Among so many percentages with one decimal, there is often a whole number as well."""
