@@ -31,9 +31,10 @@ LATEST_DAYS = 14 * DAY
 MOST_BATCHES = 8
 """Old cases that are dated in more months than this are being updated, and not moved."""
 REMEDY = (
-    "If another column holds the date on which each case was first reported, name it as reported "
-    'under [data.columns]. Otherwise write reported = "" there to make no correction for reporting '
-    "delay, and leave out the last years if they are incomplete."
+    "If another column holds the date on which each case was first reported, write "
+    'reported = "its name" under [data.columns]. Otherwise write reported = "" there to make no '
+    "correction for reporting delay. The latest diagnoses are then undercounted, so end "
+    "model.years at the last year whose reports are complete."
 )
 UPDATES = "The column may hold the date on which each record was last updated."
 

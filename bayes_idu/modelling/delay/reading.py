@@ -29,8 +29,8 @@ def read_delays(
     elif extracted:
         notes.append(
             "No correction is made for reporting delay, because no column is read as the date of "
-            "report. If the table has such a column, name it as reported under [data.columns]. In "
-            "a reporting triangle, name the column of delays as delay there."
+            'report. If the table has such a column, write reported = "its name" under '
+            '[data.columns]. For the delays of a reporting triangle, write delay = "its name".'
         )
     return None
 
