@@ -144,7 +144,9 @@ def test_without_the_day_of_extraction_a_note_says_how(read, method):
         notes = read(table, method, data__extracted=written).understood.notes
         assert "estimated from the reporting delays" in str(notes)
     without = table.groupby(["year", "route"], as_index=False)["count"].sum()
-    assert 'reported = "its name"' in str(read(without, method, data__extracted=END).understood.notes)
+    assert 'reported = "its name"' in str(
+        read(without, method, data__extracted=END).understood.notes
+    )
 
 
 @pytest.mark.parametrize("method", ["register", "undiagnosed"])

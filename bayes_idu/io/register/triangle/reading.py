@@ -45,9 +45,9 @@ def read_triangle(table: Table, options: RegisterOptions) -> tuple[Table, Regist
         raise InputError(
             f"{table.name} cannot be read as a reporting triangle. A triangle needs periods of "
             "diagnosis, numbers of cases, and either delays as whole numbers or periods of report. "
-            "Under [data.columns], name these columns as year, count, and delay or reported. "
-            "If each row is one person, give the date of each report as reported, and remove "
-            f"delay and data.triangle from the study. {table.inventory()}"
+            "Name these columns under [data.columns], with the keys `year`, `count`, and `delay` "
+            "or `reported`. If each row is one person, name the date of report with the key "
+            f"`reported`, and remove the keys `delay` and `data.triangle`. {table.inventory()}"
         )
     reports = reports_of(cells, options.extracted)
     is_corrected = options.columns.get(REPORTED) != ""
