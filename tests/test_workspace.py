@@ -70,7 +70,8 @@ def settings():
     return matplotlib.rcParams.copy(), list(warnings.filters), str(pytensor.config)
 
 study = bayes_idu.load_study("parker_nomination")
-fit = bayes_idu.load_fit({saved!r})
+with warnings.catch_warnings(action="ignore", category=UserWarning):  # of an earlier release's fit
+    fit = bayes_idu.load_fit({saved!r})
 with warnings.catch_warnings(action="ignore"):  # to print PyTensor's settings is to look for BLAS
     str(pytensor.config)
 before = settings()

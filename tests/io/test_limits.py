@@ -169,7 +169,7 @@ TOO_LARGE = {
     ),
     "millions of explicit routes": (
         lambda _: b"year,route,count\n2010,IDU,9000\n2010,MSM,90000\n2010,,50000000\n",
-        "More than 2,000,000 cases",
+        "limit of 2,000,000. Remove model.latent",
     ),
 }
 UNDER_A_CAP = """

@@ -120,3 +120,14 @@ def test_init_drafts_a_register_for_a_cohorts_line_list(cli):
     draft = Path("cohort.toml").read_text()
     assert tomllib.loads(draft)["method"] == "register"
     assert 'year = "hiv_pos_d"' in draft
+
+
+@pytest.mark.parametrize("file_name", ["t", "cases"])
+def test_a_refusal_of_the_model_is_not_answered_by_leaving_out_routes(file_name, tmp_path):
+    """The first name is part of a word of the message, and the second is a whole word of it."""
+    path = tmp_path / file_name
+    path.write_text("year,route,count\n2010,IDU,9000\n2010,MSM,90000\n2010,,50000000\n")
+    study = {"method": "register", "data": {"cases": path, "hiv_prevalence": 0.1}}
+    with pytest.raises(InputError, match=r"model\.latent") as refusal:
+        bayes_idu.load_study(study, {"model.latent": "explicit"})
+    assert "where" not in str(refusal.value)

@@ -14,6 +14,7 @@ from bayes_idu.io.counts.answers import MOST_OFFERED, is_the_place
 from bayes_idu.io.counts.counted import try_counts
 from bayes_idu.io.counts.guessing.headings import UNKNOWN_ROLE, role_of_headings
 from bayes_idu.io.faults import listed
+from bayes_idu.io.register.routes import KNOWN, classes_of
 from bayes_idu.io.source import DATE_ORDERS, UNITS, Source
 from bayes_idu.io.table.disclosure import identifies
 from bayes_idu.io.table.fill_down import has_gaps_below_labels
@@ -107,6 +108,8 @@ def _of_rows(table: Table) -> Iterator[Candidate]:
             cells = table.column(name)
             if cells.level_count < 2 or table.year_column([name]) or identifies(name, cells):
                 continue
+            if table.source.key == "cases" and "idu" in classes_of(cells.labels, KNOWN):
+                continue  # a register needs all routes, because it imputes the unknown ones
             own = sorted(filter(None, cells.labels), key=lambda text: not is_the_place(table, text))
             for label in own[:MOST_OFFERED]:
                 yield (

@@ -1,5 +1,6 @@
 """Rewriting a refusal or a question, so that the table reads under every line that it offers."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -95,9 +96,10 @@ class Trials:
         first_row = message.partition("\n")[0]
         places: dict[int, Source] = {}
         for key, source in reversed(list(self.sources.items())):
-            found = [first_row.find(name) for name in (key, source.name) if name in first_row]
-            if found:
-                places.setdefault(min(found), source)
+            names = f"{re.escape(key)}|{re.escape(source.name)}"
+            mention = re.search(rf"(?<!\w)(?:{names})(?!\w)", first_row)
+            if mention:
+                places.setdefault(mention.start(), source)
         return places[min(places)] if places else None
 
     def _working(self, offers: Sequence[Offer], source: Source, refusal: str) -> tuple[Offer, ...]:
