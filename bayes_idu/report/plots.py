@@ -170,10 +170,11 @@ def _by_year(fit: Masked) -> Figure:
     second = [q for q in ("benchmark", "incidence", "per_1000") if q in set(totals["quantity"])]
     figure, axes = panels(1 + len(second[:1]), _MAIN_HEIGHT, fit.title)
     for panel, quantity in zip(axes, ["size", *second], strict=False):
-        charts.band(panel, _rows(totals[totals["quantity"] == quantity], "year"))
+        own = totals[totals["quantity"] == quantity]
+        charts.band(panel, _rows(own, "year"))
         panel.set_title(literal(_caption(fit, quantity), 100 // len(axes) - 4))
         if quantity != "benchmark":  # the benchmark has data of its own
-            _mark_years_without_data(panel, fit, totals["year"])
+            _mark_years_without_data(panel, fit, own["year"])
     axes[0].set_ylabel(_PEOPLE)
     return figure
 

@@ -114,6 +114,13 @@ def test_no_file_holds_an_identifier(register):
     assert not [path.name for path in files if b"secret" in path.read_bytes().lower()]
 
 
+def test_the_plot_by_year_spans_only_the_years_estimated():
+    cases = pd.DataFrame({"year": range(1985, 2011), "route": "idu", "count": 30})
+    data = {"cases": cases, "hiv_prevalence": {"count": 20, "of": 639}}
+    fit = bayes_idu.fit({"method": "register", "data": data, "model": {"years": [2005, 2010]}})
+    assert fit.plot("by_year").axes[0].get_xlim()[0] > 2004
+
+
 def test_the_plot_shows_the_estimates(register):
     fit = register[0]
     size = fit.estimates.query("quantity == 'size' and group.isna()")
