@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -100,17 +101,17 @@ MANY = pd.concat([CASES] * 10, ignore_index=True)
     ("table", "harm"),
     [
         (spoilt(range(20)), "10% of the cases,"),
-        (spoilt(range(0, 20, 4)), "10% of the cases known to have injected"),
-        (spoilt(range(0, 40, 4), MANY), "mostly cases known to have injected"),
+        (spoilt(range(0, 20, 4)), "10%[^,.]*injected"),
+        (spoilt(range(0, 40, 4), MANY), "mostly[^,.]*injected"),
         (
             spoilt(range(10), MANY.assign(death_year=[None] * 600 + [2012] * 1400)),
-            "mostly cases not known to have died",
+            "mostly[^,.]* not [^,.]*died",
         ),
     ],
 )
 def test_set_aside_warns_where_it_harms(reader, table, harm):
     assert "set_aside" not in reader.refusal("register", table)
-    assert harm in reader("register", table, data__invalid_rows="set_aside").warnings[0]
+    assert re.search(harm, reader("register", table, data__invalid_rows="set_aside").warnings[0])
 
 
 def test_that_warning_is_in_every_output(cli):

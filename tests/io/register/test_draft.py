@@ -27,7 +27,8 @@ def test_a_recognised_register_leaves_only_the_survey_open(draft):
         "sections": [],
     }
     assert study["data"]["columns"] == {"year": "DateOfHIVDiagnosis", "route": "Transmission"}
-    assert text.count("TO DECIDE") == 2 and "TO DECIDE: whom did that survey sample?" in text
+    _, prevalence, surveyed = text.split("TO DECIDE")
+    assert "# hiv_prevalence =" in prevalence and "# surveyed =" in surveyed
     assert study["priors"] == {"unstated": "wide"}
 
 
@@ -60,5 +61,5 @@ def test_tables_of_other_methods(draft, table, method, key):
 
 
 def test_a_file_without_a_header_gets_no_draft(draft):
-    with pytest.raises(InputError, match="looks like data"):
+    with pytest.raises(InputError, match=r"first row.*column names"):
         draft("Jansen,2010,idu\nPeeters,2011,idu\n")

@@ -1,5 +1,7 @@
 """Periods of several years, and rows that are no route. The tables are synthetic unless named."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -29,6 +31,10 @@ def by_case(*labels):
     return "\n".join(["Year,Route", *rows]) + "\n"
 
 
+def notes_on_gaps(method):
+    return [note for note in method.record.notes if re.search(r"No case[^.]*\d{4}", note)]
+
+
 def spans(method):
     return [(period.first, period.last) for period in method.data.periods]
 
@@ -41,7 +47,12 @@ def test_a_period_is_read_and_none_of_its_years_is_estimated(reader, layout, lab
     assert method.years == (2004, 2005)
     assert method.record.figures["idu"] == (15 if layout is by_case else 40 + 47 + 54)
     assert method.record.figures["first_year"] == SPELLINGS[label][0]
-    assert "No case was registered" not in " ".join(method.record.notes)
+    assert not notes_on_gaps(method)
+
+
+def test_a_year_outside_every_period_is_a_gap(reader):
+    (note,) = notes_on_gaps(reader.method("register", down("1984-2003", "2005", "2006")))
+    assert "2004" in note
 
 
 @pytest.mark.parametrize("layout", [down, across])
@@ -101,14 +112,15 @@ def test_a_year_inside_a_period_cannot_be_asked_for(reader):
 @pytest.mark.parametrize("layout", [down, across])
 @pytest.mark.parametrize("labels", [("1984-2004", "2004", "2005"), ("<2000", "1995-2003", "2004")])
 def test_a_period_that_shares_years_is_refused(reader, layout, labels):
-    advice = "in other columns too" if layout is across else "a period that shares years"
-    assert advice in reader.refusal("register", layout(*labels))
+    advice = rf'unused = \["{labels[0]}"\]' if layout is across else "'Year', rows? 2.*shares"
+    assert re.search(advice, reader.refusal("register", layout(*labels)))
 
 
 def test_an_event_may_fall_anywhere_in_its_cases_period(reader):
     table = "year,route,aids_year,death_year\n1984-2003,IDU,1986,{}\n2004,IDU,,\n2004,MSM,,\n"
     assert reader("register", table.format(1988)).figures["deaths"] == 1
-    assert "death before diagnosis" in reader.refusal("register", table.format(1983))
+    refusal = reader.refusal("register", table.format(1983))
+    assert re.search("'death_year', row 2: .*before diagnosis", refusal)
 
 
 WITH_AIDS = """\
@@ -154,7 +166,10 @@ def test_rows_beyond_the_tables_total_are_no_routes_by_default(reader):
     checks = reader("register", table, data__routes=named).cautions
     assert {check.check: check.verdict for check in checks}["within_total"] == "warn"
     whole = reader("register", table, data__routes={"other": ["*"], "ignore": ["Sida"]})
-    assert whole.figures["cases"] == 564 and "own total" not in str(whole.warnings)
+    assert whole.figures["cases"] == 564
+    assert "within_total" not in {
+        check.check for check in whole.cautions if check.verdict == "warn"
+    }
 
 
 @pytest.fixture

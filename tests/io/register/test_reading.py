@@ -1,6 +1,7 @@
 """The rules of a register, on small synthetic files."""
 
 import json
+import re
 import tomllib
 
 import numpy as np
@@ -124,12 +125,12 @@ def test_a_column_that_may_be_a_count_must_be_decided(read):
 
 @pytest.mark.parametrize("row", ["B;2011;idu", '"B,2011,idu"'])
 def test_an_unsplit_row_is_not_taken_for_a_case_without_a_year(read, row):
-    assert "row 3: the whole row" in refusal_of(read, "id,year,route", "A,2010,idu", row)
+    assert re.search("row 3: .*one cell", refusal_of(read, "id,year,route", "A,2010,idu", row))
 
 
 def test_a_faulty_count_is_never_set_aside(read):
     lines = ("year,route,count", "2010,idu,2", "2010,idu,<5")
-    assert "row 3: a suppressed cell (<5)" in refusal_of(read, *lines, invalid_rows="set_aside")
+    assert re.search("row 3: .*suppressed.*<5", refusal_of(read, *lines, invalid_rows="set_aside"))
 
 
 FAULTY = (
@@ -146,17 +147,17 @@ FAULTY = (
 def test_all_faults_come_in_one_message_without_contents(read):
     message = refusal_of(read, *FAULTY, "ZX907,2010,tattoo,30,,,")
     for part in (
-        "cases.csv has 7 faults",
-        "'age', row 3: the age is above 125",
-        "'death_year', row 3: death before diagnosis",
+        r"cases\.csv.* 7 faults",
+        "'age', row 3: .*125",
+        "'death_year', row 3: .*before diagnosis",
         "'year', row 4: not a date",
-        "'death_year', row 5: death before AIDS",
-        "'lost_year', row 6: lost to follow-up before diagnosis",
-        "'year', row 7: not a date from 1970",
-        "'route', row 8: route not recognised",
-        "over 3% of the cases",
+        "'death_year', row 5: .*before AIDS",
+        "'lost_year', row 6: .*before diagnosis",
+        "'year', row 7: .*1970",
+        r"'route', row 8: .*\n\[data\.routes\]",
+        "over 3%",
     ):
-        assert part in message
+        assert re.search(part, message)
     assert not any(content in message for content in ("ZX9", "999", "sometime"))
 
 
@@ -168,7 +169,7 @@ def test_faulty_rows_set_aside_are_counted_once(read):
 
 @pytest.mark.parametrize("row", [",idu,", "x,idu,", "2010,idu,DELETE"])
 def test_a_register_with_no_case_left(read, row):
-    assert "No case is left" in refusal_of(read, "year,route,status", row, invalid_rows="set_aside")
+    assert "No case" in refusal_of(read, "year,route,status", row, invalid_rows="set_aside")
 
 
 @pytest.mark.parametrize(
@@ -218,8 +219,8 @@ def test_age_from_birth(read):
 
 def test_impossible_and_ambiguous_births(read):
     message = refusal_of(read, "year,route,dob", "2010,idu,17-Mar-05", "2010,idu,2011")
-    assert "row 2: a two-digit year" in message
-    assert "row 3: birth after diagnosis" in message
+    assert re.search("row 2: .*century", message)
+    assert re.search("row 3: .*after diagnosis", message)
 
 
 def test_a_date_is_taken_from_the_first_column_that_holds_it(read):
@@ -239,7 +240,8 @@ def test_a_likely_column_that_was_not_used_is_pointed_out(read):
 def test_a_status_column_may_hold_the_outcome(read):
     lines = ("year,route,Status", "2010,idu,Dead", "2010,idu,alive")
     assert values(read(*lines), "death_year") == [2010, None]
-    assert "row 4: outcome not recognised" in refusal_of(read, *lines, "2010,idu,moved")
+    message = refusal_of(read, *lines, "2010,idu,moved")
+    assert "'Status', row 4" in message and "[data.outcomes]" in message
 
 
 @pytest.mark.parametrize(
@@ -261,7 +263,7 @@ def test_nationality_is_the_best_filled_column_and_region_in_a_tie(read):
     assert values(read(*lines), "nationality") == ["WESTEUR"]
     fuller = read(*lines, "2010,idu,BE,UNK")
     assert values(fuller, "nationality") == ["FR", "BE"]
-    assert "'CountryOfBirth' is used for nationality" in fuller.record.notes[0]
+    assert re.search("'CountryOfBirth'.*nationality.*'RegionOfOrigin'", fuller.record.notes[0])
     assert values(read(*lines, columns={"nationality": "countryofbirth"}), "nationality") == ["FR"]
 
 
@@ -284,30 +286,30 @@ def test_groups_and_covariates(read):
 def test_a_mistyped_group_does_not_make_everyone_foreign(read):
     groups = {"nationality": {"Spanish": ["Spain"], "foreign": ["*"]}}
     message = refusal_of(read, "year,route,nationality", "2010,idu,España", groups=groups)
-    assert "no row holds 'Spain'" in message
+    assert "'Spain'" in message and "data.groups.nationality.Spanish" in message
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"columns": {"rout": "x"}}, "Did you mean 'route'"),
-        ({"columns": {"route": "risk"}}, "no column 'risk' for route"),
-        ({"columns": {"age": "year", "year": "year"}}, "both age and year"),
+        ({"columns": {"rout": "x"}}, "data.columns: 'rout'.*'route'"),
+        ({"columns": {"route": "risk"}}, "no column 'risk'.*route ="),
+        ({"columns": {"age": "year", "year": "year"}}, "'year'.*age and year"),
         ({"covariates": ["region"]}, "no column 'region'"),
         ({"covariates": ["id"]}, "model.covariates: 'id'"),
-        ({"routes": {"others": ["x"]}}, "Did you mean 'other'"),
-        ({"routes": {"idu": ["x"], "other": ["X"]}}, "under both idu and other"),
-        ({"groups": {"nation": {}}}, "Did you mean 'nationality'"),
-        ({"invalid_rows": "set aside"}, "Did you mean 'set_aside'"),
+        ({"routes": {"others": ["x"]}}, "data.routes: 'others'.*'other'"),
+        ({"routes": {"idu": ["x"], "other": ["X"]}}, "data.routes: 'X'.*idu and other"),
+        ({"groups": {"nation": {}}}, "data.groups: 'nation'.*'nationality'"),
+        ({"invalid_rows": "set aside"}, "data.invalid_rows: 'set aside'.*'set_aside'"),
     ],
 )
 def test_faulty_options(read, options, message):
-    assert message in refusal_of(read, "year,route", "2010,idu", **options)
+    assert re.search(message, refusal_of(read, "year,route", "2010,idu", **options))
 
 
 def test_a_file_without_a_header_is_not_quoted(read):
     message = refusal_of(read, "Jansen,2010,idu", "Peeters,2011,idu")
-    assert "looks like data" in message
+    assert re.search("first row.*column names", message)
     assert "Jansen" not in message
 
 

@@ -32,7 +32,7 @@ def test_ecdc_needs_no_mapping(reference_data):
 def test_castilla_y_leon_after_classing_the_drafts_routes(reference_data):
     source = Source(reference_data / "registers" / "castilla_leon_hiv.csv")
     draft = draft_study(source, "cases.csv")
-    with pytest.raises(InputError, match="route not recognised"):
+    with pytest.raises(InputError, match=r"\[data\.routes\]\nidu = \[\]"):
         read_register(source, RegisterOptions(routes=tomllib.loads(draft)["data"]["routes"]))
     listed = [line[3:-2] for line in draft.splitlines() if line.startswith('# "')]
     routes = {"idu": [], "other": [], "unknown": []}

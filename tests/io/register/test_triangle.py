@@ -300,13 +300,13 @@ def test_cells_that_are_partly_observed_are_left_out_with_a_note(tmp_path):
     frame = long(4, cells.query("year <= 2021")).eval("delay = 3 * delay - 1").clip(lower=0)
     register = read(tmp_path, frame.rename(columns={"delay": "delay_months"}))
     assert_is_triangle(register, 4)
-    assert "partly observed" in str(register.record.notes)
+    assert any("partly" in note and str(END) in note for note in register.record.notes)
 
 
 def test_delays_in_years_from_a_quarter_are_refused_if_stated(tmp_path):
     frame = long(4).assign(delay=observed(4)["delay"] // 4)
     frame = frame.groupby(["year", "quarter", "delay"], as_index=False).sum()
-    with pytest.raises(InputError, match="by quarter but its delays in years"):
+    with pytest.raises(InputError, match=r'(?s)quarter.*years.*reported = ""'):
         read(tmp_path, frame, {"columns": {"delay_years": "delay"}})
 
 
@@ -324,7 +324,7 @@ def test_other_tables_with_a_delay_are_read_as_before(tmp_path, kind):
 
 def test_a_delay_that_is_named_in_a_line_list_is_refused(tmp_path):
     frame = pd.DataFrame({"year": [2020, 2020, 2021], "lag": [0, 0, 1]})
-    with pytest.raises(InputError, match="cannot be read as a reporting triangle"):
+    with pytest.raises(InputError, match=r"triangle.*`year`.*`count`.*`delay`"):
         read(tmp_path, frame, {"columns": {"delay": "lag"}})
 
 

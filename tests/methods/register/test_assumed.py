@@ -134,8 +134,9 @@ def test_a_survey_of_current_injectors_gives_their_number(study_of):
     )
     assert "who currently inject drugs" in repr(fit)
     who_is_counted = first_screen(fit).split('<h2 id="rests-on">')[0]
-    assert "ever injected" not in who_is_counted and "no longer inject" not in who_is_counted
-    assert "no longer inject" in first_screen(bayes_idu.fit(study_of(UNDYING, EXACT)))
+    by_default = first_screen(bayes_idu.fit(study_of(UNDYING, EXACT)))
+    for words in ("ever injected", "no longer inject"):
+        assert words in by_default and words not in who_is_counted
     assert fit.plot().axes[0].get_title(loc="left").startswith("People who currently inject")
     assert "currently inject" in fit.tables["assumptions"]["assumption"][0]
     both = bayes_idu.fit(study_of(UNDYING, changes | {"priors.current_share": 0.25}))
@@ -200,16 +201,16 @@ def test_the_papers_priors_come_with_the_wide_interval(under):
     wide = last(under["wide"])[["median", "lower", "upper"]]
     np.testing.assert_allclose(companion.astype(float), wide.astype(float), rtol=0.04)
     for text in (repr(under["paper"]), first_screen(under["paper"])):
-        assert re.search(
-            r"supplied for the mortality.*diagnosed.*bias of the survey.*default", text
-        )
+        assert re.search(r"supplied[^.]*mortality[^.]*diagnosed[^.]*bias[^.]*default", text)
         assert re.search(r"wide range.* interval [\d,]+ to [\d,]+", text)
     assert "wide_interval" not in under["wide"].tables
 
 
 def test_a_study_that_gives_every_prior_has_one_interval(study_of):
     given = {"priors.emigration": 0, "priors.survey_bias": 0, "priors.diagnosed_share": 1}
-    assert "No value was supplied" not in repr(bayes_idu.fit(study_of(UNDYING, EXACT | given)))
+    fit = bayes_idu.fit(study_of(UNDYING, EXACT | given))
+    assert not {"assumed_priors", "wide_interval"} & set(fit.tables)
+    assert "supplied" not in repr(fit)
 
 
 def test_the_variance_is_shared_out_among_the_wide_priors(under):
@@ -296,7 +297,7 @@ def test_advice_names_only_keys_that_the_study_would_take(study_of, prevalence):
     study = study_of(UNDYING, QUICK | {"data.hiv_prevalence": prevalence})
     fit = bayes_idu.fit(study)
     page = render(Masked(fit._result), {}).split('id="data"')[0]
-    advice = page.replace("Give each survey its year and set priors.size_drift", "")
+    advice = re.sub(r"its year[^.,]*priors\.size_drift", "", page)
     for key in ("priors.size_drift", "priors.setting_spread"):
         with pytest.raises(bayes_idu.InputError):
             study_of(UNDYING, {"data.hiv_prevalence": prevalence, key: 0.05})

@@ -168,7 +168,7 @@ def test_the_simulator_makes_each_feature_only_when_asked(feature, shows):
 def test_the_simulators_early_gap_has_no_routes_and_a_misspelt_feature_is_refused():
     cases = bayes_idu.simulate_register(3000, features=["early_gap"]).cases
     assert cases.dropna(subset="route")["year"].min() == 1990
-    with pytest.raises(bayes_idu.InputError, match="Did you mean 'outbreak'"):
+    with pytest.raises(bayes_idu.InputError, match=r"'outbraek'.*'outbreak'"):
         bayes_idu.simulate_register(features=["outbraek"])
 
 

@@ -1,5 +1,6 @@
 """No count of a cell can be solved for from a saved fit. The attacker knows which cells exist."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -122,8 +123,9 @@ def test_the_rows_of_a_count_of_contacts_cannot_be_solved_for(tmp_path):
 
 @pytest.mark.long
 def test_users_of_an_earlier_fit_are_told_not_to_share_it(cli, register_study):
-    with pytest.warns(UserWarning, match="Do not share"):
+    warning = r"not share.*posterior\.nc"
+    with pytest.warns(UserWarning, match=warning):
         bayes_idu.load_fit(FORMAT_1).save("old")
-    assert "Do not share this fit's posterior.nc" in cli("report", "old")[1]
+    assert re.search(warning, cli("report", "old")[1])
     bayes_idu.fit(register_study).save("new")
-    assert "Do not share" not in cli("report", "new")[1]
+    assert not re.search(warning, cli("report", "new")[1])

@@ -49,7 +49,8 @@ def test_years_before_the_first_injector_have_none(study_of, by_year, cases):
 def test_a_survey_without_positives_has_no_finite_mean(study_of, by_year, cases):
     survey = {"data.hiv_prevalence": {"count": 0, "of": 100}, "sampler.draws": 1000}
     fit = bayes_idu.fit(study_of(cases.dropna(subset=["route", "age"]), survey))
-    assert "no finite mean" in fit.checks.set_index("check").loc["finite_mean", "advice"]
+    check = fit.checks.set_index("check").loc["finite_mean"]
+    assert check["value"] == 1 and "mean" in check["advice"]
     assert np.isinf(by_year(fit, "size")).all()
     assert np.isfinite(by_year(fit, "size", "upper")).all()
     assert np.isfinite(by_year(fit, "benchmark")).all()
@@ -105,12 +106,12 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
     ("change", "keys", "reason"),
     [
         (lambda c: c[c["route"] != "idu"], {}, "no benchmark"),
-        (lambda c: c.drop(columns="age"), {"model.ages": [18, 64]}, "no case has an age"),
+        (lambda c: c.drop(columns="age"), {"model.ages": [18, 64]}, 'model.ages = "all"'),
         (lambda c: c.drop(columns="sex"), {"model.by": "sex"}, "model.by .*'sex'"),
         (lambda c: c.assign(route=c["route"].replace("other", "tattoo")), {}, r"\[data.routes\]"),
-        (lambda c: c, {"model.years": [1970, 1980]}, "before the first case"),
+        (lambda c: c, {"model.years": [1970, 1980]}, "model.years.*1980.*1990"),
         (lambda c: c, {"model.years": [1994, 1990]}, "model.years: .*lower first"),
-        (lambda c: c, {"model.years": [1990, 2990]}, "more than 100 years"),
+        (lambda c: c, {"model.years": [1990, 2990]}, "2990.* 100 .*model.years"),
         (lambda c: c, {"sampler.draws": 10**7}, "sampler.draws"),
         (
             lambda c: c,
@@ -125,7 +126,7 @@ def test_late_years_and_mostly_unknown_routes_are_warned_of(study_of, cases):
         (
             lambda c: c.assign(town=[f"t{i % 400}" for i in c.index]),
             {"model.covariates": "town"},
-            "at most 300",
+            "'town'.* 300",
         ),
         (
             lambda c: c.assign(**{k: [f"t{i % 50}" if i else None for i in c.index] for k in "ab"}),

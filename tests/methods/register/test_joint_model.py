@@ -43,7 +43,7 @@ def test_it_fits_on_a_screen_and_imports_nothing_of_ours():
 
 def test_it_refuses_what_it_cannot_model():
     cases = pd.read_csv(BUNDLED / "data" / "belgium_synthetic_register.csv")
-    with pytest.raises(ValueError, match="of every case"):
+    with pytest.raises(ValueError, match="'age', 'sex', 'nationality'"):
         joint_model(cases, YEAR)
     with pytest.raises(ValueError, match="Recode"):
         joint_model(with_complete_covariates(20, 1).assign(route="IDU"), YEAR)

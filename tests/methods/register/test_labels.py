@@ -1,5 +1,7 @@
 """Intervals, steps and notes say what was computed. The registers are synthetic and complete."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,7 +52,7 @@ def test_a_step_of_a_few_people_keeps_its_label_and_hides_its_numbers(fit):
     np.testing.assert_equal(stages["estimate"][:5].tolist(), [np.nan, np.nan, 500, 500, 750])
     texts = [text.get_text() for text in fit.plot("way_to_size").axes[0].texts]
     assert texts[:3] == ["masked", "masked", "500"]
-    assert "is masked if it differs" in render(Masked(fit._result), {})
+    assert re.search("masked[^.]*differs", render(Masked(fit._result), {}))
 
 
 @pytest.mark.parametrize(

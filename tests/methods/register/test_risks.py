@@ -1,5 +1,7 @@
 """Life tables and emigration, on complete registers, against their closed forms."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,7 +72,7 @@ def test_mortality_by_year_can_be_written_inline_and_its_first_band_reaches_back
     fit = holds(
         {"priors.mortality": {"2001": 0.1, "2003": 0.02}}, lambda _, t: 0.1 if t < 2003 else 0.02
     )
-    assert "priors.mortality starts at" in fit.idata.attrs["record"]
+    assert re.search(r'priors\.mortality[^."]* 2001', fit.idata.attrs["record"])
 
 
 def test_emigration_by_nationality_competes_with_death(holds):
@@ -117,18 +119,18 @@ def test_a_missing_sex_is_imputed_before_its_risk_is_run(study_of, by_year):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"priors.mortality": GRID[1:].assign(mortality=0.01)}, "one row for each combination"),
+        ({"priors.mortality": GRID[1:].assign(mortality=0.01)}, "priors.mortality .*combination"),
         ({"priors.mortality": GRID.assign(mortality=15)}, 'unit = "per_1000"'),
         ({"priors.mortality": GRID.assign(rate=0.1)}, "no column 'mortality'"),
         (
             {"priors.mortality": pd.DataFrame({"age": ["young", "old"], "mortality": 0.1})},
-            "not a number",
+            "'age', rows 1, 2: .*number",
         ),
-        ({"priors.mortality": {"female": 0.01}}, "no value for the sex male"),
+        ({"priors.mortality": {"female": 0.01}}, r"priors.mortality .* male.*\[data.groups.sex\]"),
         ({"priors.mortality": {"2000": {"count": 1, "of": 50}}}, "mortality_ratio"),
         ({"priors.mortality": {"15": 0.01, "35": 0.02}}, "by age.*life table"),
-        ({"priors.emigration": {"BE": 0.01}}, "no value for group nationality: RO"),
-        ({"priors.emigration": {"male": 0.01}}, "for each nationality"),
+        ({"priors.emigration": {"BE": 0.01}}, "priors.emigration .*nationality: RO"),
+        ({"priors.emigration": {"male": 0.01}}, "priors.emigration .* male.*nationality"),
         ({"priors.emigration": {"2001": 0.01}}, "priors.emigration .*by year"),
     ],
 )

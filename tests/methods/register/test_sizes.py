@@ -189,8 +189,11 @@ def test_benchmark_moved_is_from_the_surveys_year_or_the_middle_one(study_of, la
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"priors.size_drift": 0.03}, "each with its year"),
-        ({"priors.size_drift": 0.03, "data.hiv_prevalence.year": 1999}, "no benchmark for 1999"),
+        ({"priors.size_drift": 0.03}, "priors.size_drift .*data.hiv_prevalence.*year = "),
+        (
+            {"priors.size_drift": 0.03, "data.hiv_prevalence.year": 1999},
+            "priors.size_drift .*no benchmark.*1999",
+        ),
         (
             {"priors.size_drift": 0.03, "priors.prevalence_drift": 0.1},
             "size_drift and priors.prevalence_drift",
@@ -205,7 +208,7 @@ def test_benchmark_moved_is_from_the_surveys_year_or_the_middle_one(study_of, la
         ({"data.hiv_prevalence": {"male": 0.1, "female": 0.1}}, "model.by"),
         (
             {"data.hiv_prevalence": {"male": 0.1}, "model.by": "sex"},
-            "no value for group sex: female",
+            "data.hiv_prevalence .*no value.*sex: female",
         ),
         (
             {"data.inhabitants": {"male": 5, "female": 5, "other": 1}, "model.by": "sex"},
@@ -219,7 +222,7 @@ def test_benchmark_moved_is_from_the_surveys_year_or_the_middle_one(study_of, la
             },
             "1999 .*no living case",
         ),
-        ({"priors.diagnosed_share": 70}, "as a fraction"),
+        ({"priors.diagnosed_share": 70}, "priors.diagnosed_share: 70 .*fraction"),
     ],
 )
 def test_refusals_give_the_reason(study_of, keys, reason):

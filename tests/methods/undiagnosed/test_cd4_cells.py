@@ -263,7 +263,7 @@ def test_what_the_study_states_wins(read):
 
 def test_without_any_count_the_unused_columns_are_named(read):
     cases = CASES.assign(T4=COUNT.astype(str) + " /mm3")
-    assert re.search("No CD4 count was read.*'T4'", str(read(cases).understood.warnings))
+    assert re.search("No CD4.*'T4'", str(read(cases).understood.warnings))
     with pytest.raises(InputError, match="'T4'"):
         read(cases, "register", priors__diagnosed_share="cd4")
 
@@ -316,6 +316,7 @@ def test_the_column_of_previous_positives_may_be_a_covariate_too(read):
 def test_other_codes_for_a_previous_positive(read):
     assert strata(read(CASES.assign(cd4=COUNT, HIVStatus="1"))) == expected()
     cases = CASES.assign(cd4=COUNT, **{"Diagnosed abroad": np.where(SOME, "A", "B")})
-    assert "option yes" in questions(read(cases))
+    question = questions(read(cases))
+    assert "'Diagnosed abroad'" in question and "yes = []" in question
     method = read({"file": cases, "yes": ["A"]})
     assert method.data.by_year("previous_positives").sum() == SOME.sum() and not questions(method)

@@ -1,5 +1,6 @@
 """Reading CD4 counts, and the warnings that need no fit."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -78,25 +79,25 @@ def test_a_table_under_other_headings_and_with_fractions(read):
     plain, read_other = read(TABLE), read(other)
     pd.testing.assert_frame_equal(plain.data.counts.by_year, read_other.data.counts.by_year)
     assert plain.data.counts.by_year.loc[2005, "no_cd4"] == 16
-    assert "'deaths' are read as 0" in str(read(TABLE.assign(deaths=None)).understood.notes)
+    assert re.search(r"'deaths'[^.]* 0\b", str(read(TABLE.assign(deaths=None)).understood.notes))
     assert "rounded" in str(read_other.understood.notes)
 
 
 @pytest.mark.parametrize(
     ("cases", "changes", "message"),
     [
-        (TABLE.assign(diagnoses=60), {}, "column 'diagnoses', rows 1, .*sum of the strata"),
-        (TABLE.drop(index=4), {}, "one row for each year"),
-        (TABLE.head(3), {}, "at least 4 complete years"),
+        (TABLE.assign(diagnoses=60), {}, "column 'diagnoses', rows 1, .*sum.*strata"),
+        (TABLE.drop(index=4), {}, "each year.*2004"),
+        (TABLE.head(3), {}, " 4 .*years.*2000"),
         (TABLE.assign(cd4_500_plus=55, diagnoses=200), {}, '(?s)percentages.*unit = "as_is"'),
-        ({"file": TABLE, "total": 999}, {}, "read as 1,000 people"),
-        (TABLE, {"model__route": "idu"}, "is for a line list"),
+        ({"file": TABLE, "total": 999}, {}, "1,000.*`total`.*999"),
+        (TABLE, {"model__route": "idu"}, "model.route .*line list"),
         (TABLE, {"model__years": [2005, 2015]}, "2000 to 2009"),
         (EARLIER.assign(cd4="xxx"), {}, r'missing = \{ cd4 = \["xxx"\]'),
-        (EARLIER.assign(cd4="6200"), {}, "not a CD4 count"),
-        (EARLIER.assign(cd4="100-400"), {}, "not a CD4 count"),
-        (EARLIER.assign(cd4="24"), {}, "codes, percentages"),
-        (EARLIER.assign(route="msm"), {"model__route": "idu"}, 'model.route is "idu", but no case'),
+        (EARLIER.assign(cd4="6200"), {}, r'missing = \{ cd4 = \["6200"\]'),
+        (EARLIER.assign(cd4="100-400"), {}, "'cd4', rows 1, .*0-199, 200-349"),
+        (EARLIER.assign(cd4="24"), {}, "'cd4': .* 100.*percentages"),
+        (EARLIER.assign(route="msm"), {"model__route": "idu"}, 'model.route .*"idu".*data.routes'),
     ],
 )
 def test_refusals(read, cases, changes, message):
@@ -118,9 +119,9 @@ def test_stray_early_cases_and_periods_are_not_fitted(read, line_list):
     stray = pd.concat([recent, recent.head(1).assign(year="1988", aids_year=None)])
     method = read(stray)
     assert method.data.counts.complete_from == 2000
-    assert "complete only from 2000" in str(method.understood.notes)
+    assert any("2000" in note and "gap" in note for note in method.understood.notes)
     assert verdicts(method)["register_first_year"] == "warn"
-    assert "complete only" not in str(read(recent).understood.notes)
+    assert "gap" not in str(read(recent).understood.notes)
     merged = line_list.assign(year=line_list["year"].where(line_list["year"] > "2000", "1980-1999"))
     assert read(merged, data__extracted=2012).years[0] == 2000
     with pytest.raises(InputError, match="2000 to 2012"):
@@ -172,9 +173,9 @@ def test_each_warning_fires_and_is_otherwise_quiet(read, line_list, change, chec
 def test_a_register_reads_cd4_counts_only_if_asked(read, line_list):
     odd = line_list.assign(cd4="high", reported="soon")
     assert read(odd, "register", model__covariates="cd4").record.figures["cases"] == len(odd)
-    with pytest.raises(InputError, match="not a CD4 count"):
+    with pytest.raises(InputError, match=r"'cd4', rows 1, .*CD4 count"):
         read(odd, "register", priors__diagnosed_share="cd4")
-    with pytest.raises(InputError, match="no column holds the CD4 count"):
+    with pytest.raises(InputError, match=r"priors.diagnosed_share .*no column"):
         read(odd.drop(columns="cd4"), "register", priors__diagnosed_share="cd4")
 
 

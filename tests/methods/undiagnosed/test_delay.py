@@ -1,6 +1,7 @@
 """The chain ladder against a Poisson regression, published data and a simulation."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -142,7 +143,7 @@ def test_without_the_day_of_extraction_a_note_says_how(read, method):
     assert 'extracted = "' in str(read(table, method).understood.notes)
     for written in (END, "2019-12-31", 2019, "2019-Q4", "2019-12"):
         notes = read(table, method, data__extracted=written).understood.notes
-        assert "estimated from the reporting delays" in str(notes)
+        assert re.search("unreported[^.]*by quarter", str(notes))
     without = table.groupby(["year", "route"], as_index=False)["count"].sum()
     assert 'reported = "its name"' in str(
         read(without, method, data__extracted=END).understood.notes
@@ -155,8 +156,8 @@ def test_without_the_day_of_extraction_a_note_says_how(read, method):
     [
         ("2012-03-10", "2013-01-01", "after data.extracted"),
         ("2013-01-02", "", "after data.extracted"),
-        ("2012-03-10", "2012-03-09", "reported before diagnosis"),
-        ("2012-Q3", "2012-05-01", "reported before diagnosis"),
+        ("2012-03-10", "2012-03-09", "before diagnosis"),
+        ("2012-Q3", "2012-05-01", "before diagnosis"),
     ],
 )
 def test_impossible_dates_are_faulty_rows(read, line_list, method, diagnosed, reported, cause):

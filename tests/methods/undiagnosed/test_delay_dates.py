@@ -1,6 +1,7 @@
 """Dates of report that show no delay, rhythms of reporting, and checks of the correction."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,7 @@ def test_dates_that_show_no_delay_are_refused_on_reading(read, method, kind, cau
 def test_the_latest_cases_need_dates():
     cases, extracted, _ = simulate("continuous", 0, per_year=100)
     cases.loc[cases["year"] >= 2018, cases.filter(like="reported").columns] = np.nan
-    with pytest.raises(InputError, match="no date of report"):
+    with pytest.raises(InputError, match=r'latest.*no date.*reported = ""'):
         Delays.fit(cases, extracted)
 
 
@@ -113,7 +114,7 @@ def test_a_correction_that_creates_a_rise_gets_a_warning():
 
 
 def test_an_absurd_correction_is_refused():
-    with pytest.raises(InputError, match="busiest year"):
+    with pytest.raises(InputError, match=r'unreported.* 3 times.*reported = ""'):
         Delays.fit(by_year([(4, 396)] * 9 + [(400,)]), END)
 
 
@@ -152,7 +153,7 @@ def test_erratic_delays_get_a_warning():
 def test_a_note_says_how_much_of_the_last_year_is_observed(read, method):
     table = by_year([(300, 100)] * 9 + [(300,)]).rename(columns={"reported_year": "reported"})
     notes = str(read(table.assign(route="idu"), method, data__extracted=END).understood.notes)
-    assert "2019 is only partly observed: about 75%" in notes
+    assert re.search("2019[^.]* 75%", notes)
 
 
 def test_a_register_that_is_cut_within_its_last_year_gets_a_warning(read):
