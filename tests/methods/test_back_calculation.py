@@ -99,7 +99,9 @@ def test_classical_is_the_mortality_multiplier(bundled):
 def test_few_deaths_get_a_note_and_corrections_multiply():
     few = DEATHS.assign(deaths=np.random.default_rng(1).binomial(DEATHS["deaths"], 0.04))
     fit = bayes_idu.fit(load_study(BUNDLED, {"data.deaths": few, "data.corrections": [5, 5]}))
-    assert "recent trend" in fit.checks.set_index("check").loc["recent_incidence", "advice"]
+    check = fit.checks.set_index("check").loc["recent_incidence"]
+    assert check["value"] > check["threshold"]
+    assert check["advice"]
     draws = fit.idata["posterior"]
     np.testing.assert_allclose(
         draws["size"], 25 * draws["expected_deaths"] / draws["overdose_mortality_by_year"]
@@ -160,17 +162,17 @@ def test_deaths_may_be_inline_and_in_any_order():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"data.deaths": DEATHS.drop(7)}, "no value for 2000"),
-        ({"data.deaths": DEATHS.head(3)}, "and has 3"),
+        ({"data.deaths": DEATHS.drop(7)}, r"data\.deaths.*2000.*consecutive"),
+        ({"data.deaths": DEATHS.head(3)}, r"data\.deaths.*5 to 150.* 3\b"),
         ({"data.deaths": pd.concat([DEATHS, DEATHS.head(1)])}, "(?s)1993.*repeated = "),
-        ({"data.deaths": DEATHS.assign(deaths=-1)}, "must be 0 or more"),
-        ({"data.deaths": DEATHS.assign(deaths=0)}, "0 in every year"),
-        ({"data.deaths": DEATHS[["year"]].assign(a=1, b=2)}, "which column.*data.column"),
+        ({"data.deaths": DEATHS.assign(deaths=-1)}, r"data\.deaths.*row 1.* -1 "),
+        ({"data.deaths": DEATHS.assign(deaths=0)}, r"data\.deaths.* 0 .*every year"),
+        ({"data.deaths": DEATHS[["year"]].assign(a=1, b=2)}, r"'a', 'b'.*data\.column"),
         ({"data.deaths": {"2001": 1.5}}, "whole number"),
         ({"data.column": "opiates"}, "no column 'opiates'"),
-        ({"data.inhabitants": {"1993": 1e6}}, "data.inhabitants has no value for year 1994"),
-        ({"priors.overdose_mortality": 0}, "above 0"),
-        ({"priors": None}, "priors.overdose_mortality is missing"),
+        ({"data.inhabitants": {"1993": 1e6}}, r"data\.inhabitants.*year 1994"),
+        ({"priors.overdose_mortality": 0}, r"priors\.overdose_mortality: 0 .*above 0"),
+        ({"priors": None}, r"priors\.overdose_mortality.*missing"),
     ],
 )
 def test_bad_input_is_refused(changes, cause):

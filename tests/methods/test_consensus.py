@@ -156,7 +156,9 @@ def test_warnings(table, priors, warned):
 
 def test_a_heavy_tailed_spread_leaves_no_mean():
     done = bayes_idu.fit(study(THREE, spread={"dist": "HalfCauchy", "beta": 0.3}))
-    assert "no finite mean" in done.checks.set_index("check").loc["finite_mean", "advice"]
+    check = done.checks.set_index("check").loc["finite_mean"]
+    assert check["value"] <= 1
+    assert "mean" in check["advice"]
 
 
 def test_a_study_enters_by_its_posterior_whether_file_or_saved_fit(multiplier, tmp_path):
@@ -179,7 +181,10 @@ def test_year_and_group_choose_the_posterior(multiplier):
     last, part = method_of(combined).data.sources
     assert (last.year, part.year) == (2011, 2010)
     assert last.estimate / part.estimate == pytest.approx(10, rel=0.01)
-    for wrong, message in [({"year": 2009}, "no estimate for 2009"), ({"group": "c"}, "no group")]:
+    for wrong, message in [
+        ({"year": 2009}, "'two'.*2009.*2010, 2011"),
+        ({"group": "c"}, "'two'.*'c'.*a, b"),
+    ]:
         with pytest.raises(InputError, match=message):
             estimate(method_of(study(THREE, [{"study": path, **wrong}])), Run(1))
 
@@ -225,11 +230,11 @@ def test_the_built_model_holds_the_estimates_of_the_studies(multiplier):
 
 
 def test_sources_that_cannot_be_weighed_are_refused_when_fitted(multiplier, tmp_path):
-    with pytest.raises(InputError, match="no interval"):
+    with pytest.raises(InputError, match=r"data\.studies: 'exact'.*interval"):
         estimate(method_of(study(THREE, [multiplier("exact", proportion=0.2)])), Run(1))
     loop = tmp_path / "loop.toml"
     loop.write_text('method = "consensus"\ndata.studies = ["loop.toml", "exact.toml"]')
-    with pytest.raises(InputError, match="builds on itself"):
+    with pytest.raises(InputError, match=r"loop\.toml.*itself"):
         estimate(method_of(load_study(loop)), Run(1))
     apart = published([10, 1e6], [0.01, 0.01])
     with pytest.raises(InputError, match=r"priors\.spread"):
@@ -239,21 +244,27 @@ def test_sources_that_cannot_be_weighed_are_refused_when_fitted(multiplier, tmp_
 @pytest.mark.parametrize(
     ("written", "message"),
     [
-        ({}, "needs 2 to 50 sources"),
-        ({"estimates": THREE[:1]}, "2 to 50 sources.* 1"),
-        ({"estimates": THREE.assign(name="A")}, "3 sources are called 'A'"),
-        ({"estimates": THREE.assign(lower=0)}, "no logarithm"),
-        ({"estimates": THREE.assign(upper=2500)}, "not strictly between"),
-        ({"estimates": THREE.assign(lower=[None, 1, 1])}, "no value"),
-        ({"estimates": THREE.assign(confidence=90)}, "Write 0.9 for 90%"),
-        ({"estimates": THREE.assign(design_confidence=0.9)}, "Write 90 for 90%"),
+        ({}, r"2 to 50.* 0\b"),
+        ({"estimates": THREE[:1]}, r"2 to 50.* 1\b"),
+        ({"estimates": THREE.assign(name="A")}, r"\b3 .*'A'"),
+        ({"estimates": THREE.assign(lower=0)}, "'lower', rows 1, 2, 3:.*above 0"),
+        ({"estimates": THREE.assign(upper=2500)}, "'estimate', rows 2, 3:.*limits"),
+        ({"estimates": THREE.assign(lower=[None, 1, 1])}, "'lower', row 1: no value"),
+        ({"estimates": THREE.assign(confidence=90)}, r"'confidence', rows 1, 2, 3:.* 0\.9 .*90%"),
+        (
+            {"estimates": THREE.assign(design_confidence=0.9)},
+            "'design_confidence', rows 1, 2, 3:.* 90 .*90%",
+        ),
         ({"estimates": THREE.assign(confidance=0.9)}, "'confidance'.*'confidence'"),
-        ({"estimates": THREE.assign(level=95)}, "Write 95% as 0.95"),
-        ({"estimates": THREE, "size": 3000}, "nothing to estimate"),
-        ({"estimates": THREE, "studies": ["belgum"]}, "Did you mean 'belgium'"),
-        ({"estimates": THREE, "studies": [{"study": "belgium", "yaer": 1}]}, "mean 'year'"),
-        ({"estimates": THREE, "studies": [{"study": "belgium", "confidence": 80}]}, "confidence"),
-        ({"estimates": THREE, "studies": [3]}, "item 1"),
+        ({"estimates": THREE.assign(level=95)}, r"'level', rows 1, 2, 3:.* 0\.95"),
+        ({"estimates": THREE, "size": 3000}, r"priors\.size.*fixed"),
+        ({"estimates": THREE, "studies": ["belgum"]}, "'belgum'.*'belgium'"),
+        ({"estimates": THREE, "studies": [{"study": "belgium", "yaer": 1}]}, "'yaer'.*'year'"),
+        (
+            {"estimates": THREE, "studies": [{"study": "belgium", "confidence": 80}]},
+            "item 1, confidence",
+        ),
+        ({"estimates": THREE, "studies": [3]}, "item 1.*study = "),
     ],
 )
 def test_refusals(written, message):

@@ -51,8 +51,8 @@ def test_the_bundled_study_passes_every_check():
         ({"outside_use": 0.2}, "data.outside_use and data.outside_dose"),
         ({"in_treatment": 0}, "data.in_treatment"),
         ({"sold": -1}, "data.sold"),
-        ({"adherence": 80}, "percentage as a fraction"),
-        ({"sold": {"a": 1, "b": 2}, "daily_dose": {"a": 40}}, "no value for group b"),
+        ({"adherence": 80}, r"data\.adherence: 80 .*fraction"),
+        ({"sold": {"a": 1, "b": 2}, "daily_dose": {"a": 40}}, r"data\.daily_dose.*group b\b"),
     ],
 )
 def test_bad_input_is_refused(data, cause):

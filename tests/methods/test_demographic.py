@@ -45,18 +45,18 @@ def test_the_bundled_study_passes_every_check():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ({"latency": 4}, "The study has duration, latency"),
-        ({"duration": None, "latency": 4, "gap": 1}, "all of data.latency"),
-        ({"duration": 0}, "data.duration"),
+        ({"latency": 4}, r"data\.duration.* duration, latency\."),
+        ({"duration": None, "latency": 4, "gap": 1}, r"data\.episodes.* latency, gap\."),
+        ({"duration": 0}, "data.duration: 0 "),
         ({"incidence": 900}, "data.incidence: 900 .*person-year"),
-        ({"incidence": {"a": 0.01, "b": 0.02}}, "inhabitants of each group"),
+        ({"incidence": {"a": 0.01, "b": 0.02}}, r"data\.incidence.*group.*data\.inhabitants"),
         (
             {"inhabitants": {"estimate": 10, "lower": 9, "upper": 11}},
             "data.inhabitants .*exact numbers",
         ),
         (
             {"incidence": {"2009": 0.01}, "inhabitants": {"2010": 1000}},
-            "data.inhabitants has no value for year 2009",
+            r"data\.inhabitants.*year 2009",
         ),
     ],
 )

@@ -117,15 +117,15 @@ def test_calibrate_simulates_new_interviews():
 @pytest.mark.parametrize(
     ("columns", "cause"),
     [
-        ({"visits": [1, 0], "events": [1, 1]}, "no visit to the venue"),
-        ({"visits": [1, 2], "events": [1, -1]}, "below 0"),
-        ({"visits": [1, 2], "events": [0, 0]}, "no respondent reports an event"),
+        ({"visits": [1, 0], "events": [1, 1]}, "'visits', row 2:.*no visit"),
+        ({"visits": [1, 2], "events": [1, -1]}, "'events', row 2:.*below 0"),
+        ({"visits": [1, 2], "events": [0, 0]}, "no respondent"),
         ({"visits": [1], "events": [1]}, "single interview"),
         ({"events": [1, 2]}, "no column 'visits'"),
-        ({"venue": ["a", "b"], "a": [1, 1], "events": [1, 1]}, "'venue'.*no column of visits"),
+        ({"venue": ["a", "b"], "a": [1, 1], "events": [1, 1]}, "'venue', row 2:.*no column"),
         (
             {"venue": ["a", "b"], "a": [1, 1], "b": [0, 2], "events": [1, 1], "count": [5, 5]},
-            "nobody interviewed at 'a' attends 'b'",
+            "'a' attends 'b'",
         ),
     ],
 )

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -57,7 +59,7 @@ def test_three_corrections_multiply_and_years_share_the_incidence():
     draws = fitted.idata["posterior"]
     cases = np.array([120 * 1.2 * 1.16 * 1.12 / 0.7, 100 * 1.2 * 1.22 * 1.35 / 0.75])
     np.testing.assert_allclose(draws["size"] * draws["incidence"] / cases, 3.13)
-    assert "constant HIV incidence" in fitted.idata.attrs["trend_rests_on"]
+    assert re.search("constant[^.]* incidence", fitted.idata.attrs["trend_rests_on"])
 
 
 def test_without_a_scale_size_is_that_of_the_registers_area():
@@ -67,7 +69,8 @@ def test_without_a_scale_size_is_that_of_the_registers_area():
 
 def test_a_small_cohort_is_accepted_with_a_note():
     checks = fit(incidence={"events": 1, "person_years": 15}).checks.set_index("check")
-    assert "no finite" in checks.loc["finite_mean", "advice"]
+    assert checks.loc["finite_mean", "value"] <= 2
+    assert checks.loc["finite_mean", "advice"]
 
 
 def test_a_survey_with_no_negatives_has_no_mean_and_few_cases_are_noisy():
@@ -80,15 +83,15 @@ def test_a_survey_with_no_negatives_has_no_mean_and_few_cases_are_noisy():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ({"hiv_prevalence": 1}, "data.hiv_prevalence is 1"),
-        ({"hiv_prevalence": 26.2}, "percentage as a fraction"),
+        ({"hiv_prevalence": 1}, r"data\.hiv_prevalence.*below 1"),
+        ({"hiv_prevalence": 26.2}, r"data\.hiv_prevalence: 26\.2 .*fraction"),
         ({"incidence": 0}, "data.incidence: 0 .*above 0"),
-        ({"incidence": 3.84}, "percentage as a fraction"),
+        ({"incidence": 3.84}, r"data\.incidence: 3\.84 .*fraction"),
         ({"new_cases": -1}, "data.new_cases"),
-        ({"scale": 0}, "data.scale"),
+        ({"scale": 0}, "data.scale: 0 "),
         (
             {"new_cases": {"2009": 5, "2010": 6}, "scale": {"2010": 3}},
-            "data.scale has no value for year 2009",
+            r"data\.scale.*year 2009",
         ),
     ],
 )

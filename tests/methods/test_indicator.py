@@ -204,21 +204,27 @@ def test_the_pymc_model_has_the_density_that_the_docs_state():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"anchors": ANCHORS.head(1)}, "at least two regions"),
-        ({"anchors": 500}, "at least two regions"),
-        ({"anchors": {"region_01": 900, "atlantis": 800}}, "'atlantis' has no row"),
+        ({"anchors": ANCHORS.head(1)}, r"data\.anchors.* two\b"),
+        ({"anchors": 500}, r"data\.anchors.* two\b"),
+        ({"anchors": {"region_01": 900, "atlantis": 800}}, r"'atlantis'.*data\.indicators"),
         (
             {"anchors": {"region_01": 900, "region_02": 1e8}},
             "data.anchors: .*'region_02'.* inhabitants",
         ),
-        ({"anchors": ANCHORS.head(2), "model": {"components": 2}}, "at least 3 anchors"),
-        ({"model": {"components": 6}}, "only 5 independent"),
-        ({"regions": REGIONS.assign(hiv=REGIONS["hiv"].shift(20))}, "too few regions have"),
-        ({"regions": REGIONS.assign(hiv=-REGIONS["hiv"])}, "below 0"),
-        ({"regions": REGIONS.assign(hiv=0)}, "same rate in every region"),
-        ({"regions": REGIONS.assign(year=2020)}, "such as a year"),
-        ({"regions": REGIONS.replace("region_02", "region_01")}, "repeated region"),
-        ({"priors": {"slope": 1}}, "must be a Normal"),
+        (
+            {"anchors": ANCHORS.head(2), "model": {"components": 2}},
+            r"model\.components.* 3 anchors",
+        ),
+        ({"model": {"components": 6}}, r"model\.components.* 6\b.* 5\b"),
+        (
+            {"regions": REGIONS.assign(hiv=REGIONS["hiv"].shift(20))},
+            "(?s)'hiv', rows 1, .*too few.*empty = 0",
+        ),
+        ({"regions": REGIONS.assign(hiv=-REGIONS["hiv"])}, "'hiv', rows 1, .*below 0"),
+        ({"regions": REGIONS.assign(hiv=0)}, r'(?s)same rate.*unused = \["hiv"\]'),
+        ({"regions": REGIONS.assign(year=2020)}, "other columns.*'year'"),
+        ({"regions": REGIONS.replace("region_02", "region_01")}, "'region', row 2:.*repeated"),
+        ({"priors": {"slope": 1}}, r"priors\.slope.*Normal"),
     ],
 )
 def test_bad_input_is_refused(changes, cause):
@@ -258,8 +264,8 @@ def test_an_empty_indicator_may_mean_none():
 def test_the_rest_of_a_total_is_not_taken_from_the_inhabitants_alone():
     total = (REGIONS.select_dtypes("number").sum() * 3).to_frame().T.assign(region="Total")
     regions = pd.concat([REGIONS, total])
-    with pytest.raises(InputError, match=r"'Total' .* not the sum") as refusal:
+    with pytest.raises(InputError, match=r"(?s)'Total'.*row 25.*totals = \[\]") as refusal:
         study(regions)
     assert "rest = " not in str(refusal.value)
-    with pytest.raises(InputError, match="`rest` cannot be applied"):
+    with pytest.raises(InputError, match=r"`rest`.*column of counts"):
         study({"file": regions, "rest": {"column": "region", "of": "Total", "name": "other"}})

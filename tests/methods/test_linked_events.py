@@ -121,13 +121,13 @@ def test_the_order_of_the_rows_does_not_matter():
             "'years_before_extra_deaths', row 4: .*deaths_extra",
         ),
         (changed("deaths_off", 50_000), "'deaths_off', row 4: .*'cohort'"),
-        ({"data.strata": TABLE.drop(3)}, "no row for 2016"),
+        ({"data.strata": TABLE.drop(3)}, "'year', rows 7, 11, 15, 19:.*2016"),
         ({"data.strata": TABLE.assign(deaths_off=0)}, "'deaths_off' is 0.*data.events"),
-        ({"model.covariates": "sex"}, "second row.*model.covariates"),
-        ({"model.covariates": ["sex", "age", "cohort"]}, "model.covariates.*column of counts"),
+        ({"model.covariates": "sex"}, r"'year', rows 3, 5, .*model\.covariates"),
+        ({"model.covariates": ["sex", "age", "cohort"]}, r"model\.covariates.*counts"),
         ({"data.events": ["arrests"]}, "no column 'arrests_on'"),
         ({"data.events": ["deaths", "Deaths"]}, "data.events.*twice"),
-        ({"priors.ratio": 0}, "above 0"),
+        ({"priors.ratio": 0}, r"priors\.ratio: 0 .*above 0"),
     ],
 )
 def test_bad_input_is_refused(changes, cause):

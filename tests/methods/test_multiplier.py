@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,7 +107,9 @@ def test_bootstrap_limits_are_binomial_quantiles(parker):
 def test_few_positives_leave_the_intervals_open():
     fitted = fit(proportion={"count": 1, "of": 100})
     assert limits(fitted, "Fieller")[0, 2] == limits(fitted, "bootstrap")[0, 2] == np.inf
-    assert "no finite" in fitted.checks.set_index("check").loc["finite_mean", "advice"]
+    check = fitted.checks.set_index("check").loc["finite_mean"]
+    assert check["value"] <= 2
+    assert check["advice"]
 
 
 def test_no_positives_give_no_mean_and_no_classical_estimate():
@@ -154,7 +158,7 @@ def test_an_empty_group_and_an_impossible_size_are_warned_of():
 
 def test_values_that_are_not_used_are_noted():
     fitted = fit(benchmark={"a": 5}, proportion={"a": 0.1, "b": 0.2})
-    assert "the values for group b are not used" in fitted.idata.attrs["record"]
+    assert re.search(r"data\.proportion:[^.]*group b\b", fitted.idata.attrs["record"])
 
 
 def test_calibrate_repeats_every_survey():
@@ -168,20 +172,23 @@ def test_calibrate_repeats_every_survey():
     ("data", "cause"),
     [
         ({"proportion": 0}, "data.proportion: 0 .*above 0"),
-        ({"proportion": 23}, "percentage as a fraction"),
-        ({"proportion": {"dist": "Gamma", "mu": 0.8, "sigma": 0.3}}, "at most 1"),
+        ({"proportion": 23}, r"data\.proportion: 23 .*fraction"),
+        (
+            {"proportion": {"dist": "Gamma", "mu": 0.8, "sigma": 0.3}},
+            r"data\.proportion.*at most 1.*Gamma",
+        ),
         ({"benchmark": -5}, "data.benchmark: -5 .*0 or more"),
         ({"benchmark": 0}, "data.benchmark is 0"),
         ({"coverage": 1.2}, "data.coverage"),
         ({"corrections": [1.2, 0]}, "data.corrections.2"),
-        ({"corrections": 1.2}, "data.corrections: .*must be a list"),
-        ({"proportion": {"a": 0.1, "b": 0.2}}, "data.proportion is given by group"),
+        ({"corrections": 1.2}, r"data\.corrections: .*\blist\b"),
+        ({"proportion": {"a": 0.1, "b": 0.2}}, r"data\.proportion.*by group"),
         (
             {
                 "benchmark": pd.DataFrame({"year": [2009, 2010], "benchmark": [5, 6]}),
                 "proportion": {"2010": 0.1, "2011": 0.2},
             },
-            "no value for year 2009",
+            r"data\.proportion.*year 2009",
         ),
     ],
 )

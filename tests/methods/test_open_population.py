@@ -1,4 +1,5 @@
 import json
+import re
 from itertools import product
 
 import numpy as np
@@ -153,7 +154,8 @@ def test_bundled_study_recovers_its_truth_and_says_what_is_not_identified(bundle
     assert list(sizes["group"][1:]) == list(synthetic_histories().columns[:-1])
     assert (abs(sizes["median"] - [6800, *8 * [4000]]) < 3 * sizes["sd"]).all()
     assert (bundled.checks["verdict"] == "pass").all()
-    assert "Jan or Aug" in bundled.checks.set_index("check").loc["ends_identified", "advice"]
+    advice = bundled.checks.set_index("check").loc["ends_identified", "advice"]
+    assert [month for month in sizes["group"][1:] if month in advice] == ["Jan", "Aug"]
     july = round(sizes["median"].iloc[7], -2)
     assert f"for Jul is {july:,.0f} people who inject drugs" in repr(bundled)
     assert bundled.tables["identified"].iloc[0].tolist() == ["size", "Jan, Aug and the total"]
@@ -208,7 +210,8 @@ def test_a_period_with_few_repeats_is_named():
     table = TABLE.assign(count=TABLE["count"].where((TABLE["a"] & TABLE["b"]) == 0, 1))
     check = repeats_check(method_of(study(table)).data.histories)
     assert check.verdict == "warn"
-    assert "seen in b " in check.advice
+    assert check.value == 1
+    assert re.search(r"\bb\b", check.advice)
 
 
 @pytest.mark.parametrize(
@@ -219,13 +222,13 @@ def test_a_period_with_few_repeats_is_named():
             {},
             r"\b2\b.* 3 to 40",
         ),
-        (TABLE.assign(e=0), {}, "nobody was seen in e"),
-        (TABLE[TABLE[PERIODS].sum(axis=1) == 1], {}, "no upper limit"),
-        (TABLE.assign(b=2 * TABLE["b"]), {}, "further period may be recorded in the column 'b'"),
-        (TABLE.assign(d=TABLE["d"] * TABLE["count"]), {}, "neither 0 nor 1"),
-        (TABLE.assign(count=TABLE["count"] + 2).rename(columns={"count": "x"}), {}, "'x' may be"),
+        (TABLE.assign(e=0), {}, r'(?s)nobody.*unused = \["e"\]'),
+        (TABLE[TABLE[PERIODS].sum(axis=1) == 1], {}, "more than one"),
+        (TABLE.assign(b=2 * TABLE["b"]), {}, "row 4:.*further period.*'b'"),
+        (TABLE.assign(d=TABLE["d"] * TABLE["count"]), {}, "'d', rows 1, 3, .*0 and 1"),
+        (TABLE.assign(count=TABLE["count"] + 2).rename(columns={"count": "x"}), {}, 'count = "x"'),
         (TABLE, {"survival": 1}, "priors.survival.*capture_recapture"),
-        (TABLE, {"capture_sd": -1}, "0 or more"),
+        (TABLE, {"capture_sd": -1}, r"priors\.capture_sd: -1 "),
     ],
 )
 def test_refusals(table, priors, message):

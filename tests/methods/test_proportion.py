@@ -138,12 +138,18 @@ def test_only_the_rows_without_a_mean_are_written_so(multiplier):
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"data.proportion": 0.03, "model.correction": "printed"}, "size of the survey"),
-        ({"data.proportion.count": 2, "model.correction": "second_order"}, "too few positives"),
+        (
+            {"data.proportion": 0.03, "model.correction": "printed"},
+            r'model\.correction = "printed".*of = ',
+        ),
+        (
+            {"data.proportion.count": 2, "model.correction": "second_order"},
+            r"data\.proportion.*positives.*second_order",
+        ),
         (LEVEL | {"priors.prevalence_drift": -0.5, "model.correction": "second_order"}, "negative"),
-        ({"priors.prevalence_drift": 0.1}, "benchmark by year"),
-        ({"priors.setting_spread": 0.1}, "each with its setting"),
-        ({"data.proportion": [TREATMENT, 0.3]}, "each item must be a survey"),
+        ({"priors.prevalence_drift": 0.1}, r"priors\.prevalence_drift.*by year"),
+        ({"priors.setting_spread": 0.1}, r"priors\.setting_spread.*setting = "),
+        ({"data.proportion": [TREATMENT, 0.3]}, r"data\.proportion.*list.*item"),
     ],
 )
 def test_what_cannot_be_computed_is_refused(multiplier, changes, reason):

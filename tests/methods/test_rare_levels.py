@@ -111,7 +111,7 @@ def test_the_only_case_without_a_sex_is_not_shown_alone():
 def test_a_year_of_one_case_cannot_be_merged_and_is_noted():
     def is_noted(count):
         notes = register([{"year": 1999, "count": count}]).understood.notes
-        return any("Years are never merged" in note for note in notes)
+        return any(re.search("year.*known route.*period", note) for note in notes)
 
     assert is_noted(1)
     assert not is_noted(5)

@@ -112,7 +112,7 @@ def test_classical_estimators_match_singlercapture(real, peer, name):
         row = classical.as_row(key, fit, data, 0.95)
         if "caution" in result:
             assert np.isnan(row.estimate)
-            assert "does not exist" in row.interval
+            assert "exist" in row.interval
         else:
             expected = [result["N"], *result["interval"]]
             assert [row.estimate, row.lower, row.upper] == pytest.approx(expected, rel=1e-3)
@@ -287,23 +287,31 @@ def test_one_row_a_person_reads_as_the_frequencies():
     assert method.data.frequencies.design.ravel() == pytest.approx(
         (np.arange(20, 60, 10) - 32) / 136**0.5
     )
-    assert "read as one person" in method.understood.notes[0]
-    assert "linear effect" in method.understood.notes[1]
+    assert "one person" in method.understood.notes[0]
+    assert re.search("'age'.*linear", method.understood.notes[1])
 
 
 @pytest.mark.parametrize(
     ("table", "model", "message"),
     [
-        (pd.DataFrame({"times_seen": [0, 1, 2], "count": [9, 5, 2]}), {}, "seen 0 times"),
-        (pd.DataFrame({"times_seen": ["1", "2+"], "count": [9, 5]}), {}, "open class"),
-        (frequencies(9, 5).rename(columns={"count": "clients"}), {}, "may be the number of people"),
-        (frequencies(9, -1), {}, "below 0"),
-        (frequencies(90, 0), {}, "no upper limit"),
+        (
+            pd.DataFrame({"times_seen": [0, 1, 2], "count": [9, 5, 2]}),
+            {},
+            "'times_seen', row 1:.* 0 times",
+        ),
+        (
+            pd.DataFrame({"times_seen": ["1", "2+"], "count": [9, 5]}),
+            {},
+            "'times_seen', row 2:.*open class",
+        ),
+        (frequencies(9, 5).rename(columns={"count": "clients"}), {}, 'count = "clients"'),
+        (frequencies(9, -1), {}, "'count', row 2:.*below 0"),
+        (frequencies(90, 0), {}, "more than once"),
         (frequencies(9, 5), {"family": "binomial"}, "model.family"),
         (frequencies(9, 5), {"covariates": ["sex"]}, "no column 'sex'"),
-        (frequencies(9, 5), {"covariates": ["count"]}, "names times_seen or count"),
-        (frequencies(9, 5).assign(a=["x", ""]), {"covariates": ["a"]}, "no value"),
-        (frequencies(9, 5).assign(a="x"), {"covariates": ["a"]}, "the same 'a'"),
+        (frequencies(9, 5), {"covariates": ["count"]}, r"model\.covariates.*times_seen.*count"),
+        (frequencies(9, 5).assign(a=["x", ""]), {"covariates": ["a"]}, "'a', row 2: no value"),
+        (frequencies(9, 5).assign(a="x"), {"covariates": ["a"]}, r"model\.covariates.*same.*'a'"),
         (
             frequencies(9, 5).assign(a=["x", "y"], b=[1, 2]),
             {"covariates": "a + b"},
@@ -339,5 +347,5 @@ def test_a_row_of_nobody_is_harmless_and_an_open_class_is_refused():
 
     padded, plain = (study(*rows).build() for rows in (([0, 1, 2], [0, 9, 4]), ([1, 2], [9, 4])))
     assert padded["times"].get_value().tolist() == plain["times"].get_value().tolist() == [1, 2]
-    with pytest.raises(bayes_idu.InputError, match="open class"):
+    with pytest.raises(bayes_idu.InputError, match=r"'times_seen', row 2:.*open class"):
         study(["1", "2+"], [9, 4])

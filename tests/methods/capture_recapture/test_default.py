@@ -153,7 +153,10 @@ def test_outsiders_on_a_censored_list_are_not_counted_in_any_stratum(study_of):
 
 @pytest.mark.parametrize(
     ("censored", "cause"),
-    [("prison", "no list 'prison'"), (["police", "hiv", "needle"], "model.censored.*two lists")],
+    [
+        ("prison", r"model\.censored.*'prison'"),
+        (["police", "hiv", "needle"], "model.censored.*two lists"),
+    ],
 )
 def test_censoring_is_refused(censored, cause):
     with pytest.raises(InputError, match=cause):

@@ -1,3 +1,4 @@
+import re
 from itertools import product
 
 import numpy as np
@@ -165,4 +166,4 @@ def test_a_stratum_without_overlaps_is_named(both, verdict):
     counts = np.array([[300, 200, 100], [40, 0, both]])
     (check,) = strata_check(Overlaps(("a", "b"), counts, pd.DataFrame({"sex": ["m", "x"]})))
     assert check.verdict == verdict
-    assert ("in: x." in check.advice) == (verdict == "warn")
+    assert re.findall(r"\b[mx]\b", check.advice) == (["x"] if verdict == "warn" else [])

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from itertools import product
@@ -46,7 +47,7 @@ def test_three_forms_of_input_give_one_table(study_of, separate):
     with_ids = PEOPLE.assign(id=range(len(PEOPLE)))
     studies = [study_of(COUNTS), study_of(with_ids), study_of(separate, KEYS)]
     assert [counts_of(study) for study in studies] == [[BY_PATTERN]] * 3
-    assert "read as one person" in described(studies[1])
+    assert re.search(r"\brow\b[^.]*one person", described(studies[1]))
 
 
 def test_repeated_patterns_add_up(study_of):
@@ -67,28 +68,36 @@ def test_a_stray_cell_does_not_hide_a_list_and_a_code_is_no_list():
 @pytest.mark.parametrize(
     ("table", "changes", "message"),
     [
-        (COUNTS.assign(c=[0, 0, 0, 0, 1]), {}, "never seen"),
-        (COUNTS.assign(c=[0, 2, 0, 1, 1]), {}, "neither 0 nor 1"),
-        (COUNTS.assign(count=[1, 2, -3, 4, 5]), {}, "below 0"),
-        (COUNTS.assign(d=0), {}, "Nobody is on the list 'd'"),
-        (COUNTS.rename(columns={"count": "k"}), {}, "'k' may be the number"),
-        (COUNTS[["a", "count"]], {}, "at least 2 lists"),
+        (COUNTS.assign(c=[0, 0, 0, 0, 1]), {}, "row 4:.*never seen"),
+        (COUNTS.assign(c=[0, 2, 0, 1, 1]), {}, "'c', row 2:.*0 and 1"),
+        (COUNTS.assign(count=[1, 2, -3, 4, 5]), {}, "'count', row 3:.*below 0"),
+        (COUNTS.assign(d=0), {}, r"Nobody.*'d'.*model\.lists"),
+        (COUNTS.rename(columns={"count": "k"}), {}, 'count = "k"'),
+        (COUNTS[["a", "count"]], {}, r"\b1 column.* 2 lists"),
         (COUNTS.assign(**dict.fromkeys("defghi", COUNTS["a"])), {}, "9 lists"),
         (COUNTS, {"data.match": "a"}, "data.lists and data.match"),
         (COUNTS, {"model.strata": "town"}, "no column 'town'"),
-        (COUNTS.assign(town=["x", "x", "", "y", "y"]), {"model.strata": "town"}, "is empty"),
-        (COUNTS, {"model.terms": "a + b"}, "lacks c"),
-        (COUNTS, {"model.terms": "a + b + c + a:b:c"}, "lacks a:b, a:c, b:c"),
-        (COUNTS, {"model.terms": "averge"}, "Did you mean 'average'"),
+        (
+            COUNTS.assign(town=["x", "x", "", "y", "y"]),
+            {"model.strata": "town"},
+            "'town', row 3:.*empty",
+        ),
+        (COUNTS, {"model.terms": "a + b"}, r'model\.terms.* c\b.*"a \+ b \+ c"'),
+        (COUNTS, {"model.terms": "a + b + c + a:b:c"}, r"model\.terms.* a:b, a:c, b:c"),
+        (COUNTS, {"model.terms": "averge"}, "'averge'.*'average'"),
         (COUNTS, {"model.terms": "a + b + c - 1"}, "intercept"),
-        (COUNTS, {"model.terms": "a + (b"}, "cannot be read"),
-        (COUNTS, {"model.terms": "count ~ a + b + c"}, "cannot be read"),
+        (COUNTS, {"model.terms": "a + (b"}, r'model\.terms.*"a \+ b\*c"'),
+        (COUNTS, {"model.terms": "count ~ a + b + c"}, r'model\.terms.*"a \+ b\*c"'),
         (COUNTS, {"model.terms": "(a + b + c)^99"}, "model.terms.*power.* 4"),
         (COUNTS, {"model.terms": "a + b*c", "priors.max_size": 900}, "priors.max_size.*1/N"),
-        (COUNTS, {"model.terms": "a + b*c", "priors.interaction": 0.3}, "must be a Normal"),
+        (
+            COUNTS,
+            {"model.terms": "a + b*c", "priors.interaction": 0.3},
+            r"priors\.interaction.*Normal",
+        ),
         (COUNTS, {"priors.max_size": 50}, "priors.size and priors.max_size"),
-        (COUNTS, {"priors.size": 500}, "nothing to estimate"),
-        (COUNTS, {"priors.size": "flat"}, "1/N"),
+        (COUNTS, {"priors.size": 500}, r"priors\.size.*fixed"),
+        (COUNTS, {"priors.size": "flat"}, r"priors\.size.*1/N"),
     ],
 )
 def test_bad_input_is_refused(study_of, table, changes, message):
@@ -105,7 +114,7 @@ def test_a_formula_is_not_run(study_of, tmp_path):
 
 def test_an_idle_key_is_noted(study_of):
     study = study_of(COUNTS, {"model.terms": "A + b*c", "priors.cell": 1})
-    assert "priors.cell has no effect" in described(study)
+    assert re.search(r"priors\.cell[^.]*no effect", described(study))
     assert "no effect" not in described(study_of(COUNTS, {"priors.cell": 1}))
 
 
@@ -136,7 +145,7 @@ def test_a_drafted_study_loads(tmp_path):
     (tmp_path / "study.toml").write_text(draft.replace("# strata", "strata"))
     study = load_study(tmp_path / "study.toml")
     assert counts_of(study) == [[2 * n for n in BY_PATTERN], BY_PATTERN]
-    assert "case or spacing" in described(study)
+    assert re.search(r"'town'[^.]*\bcase\b", described(study))
 
 
 def test_matching_ignores_case_and_repeats(study_of, separate):
@@ -167,17 +176,29 @@ def assign(lists, **columns):
 @pytest.mark.parametrize(
     ("spoil", "changes", "message"),
     [
-        (lambda x: respell(x, {"b": "%d-%m-%Y"}), {}, "written differently"),
-        (lambda x: respell(x, {"a": "%d/%m/%Y", "b": "%m/%d/%Y", "c": "%d/%m/%Y"}), {}, "born"),
-        (lambda x: x["c"].update(x["c"]["sex"].map({"m": "male", "f": "female"})), {}, "no value"),
-        (lambda x: x["a"].update(x["a"]["born"].head(2).map(lambda _: "NA")), {}, "is missing"),
+        (lambda x: respell(x, {"b": "%d-%m-%Y"}), {}, "'born'.*'a' and 'b'"),
+        (
+            lambda x: respell(x, {"a": "%d/%m/%Y", "b": "%m/%d/%Y", "c": "%d/%m/%Y"}),
+            {},
+            "'born'.*day.*month",
+        ),
+        (
+            lambda x: x["c"].update(x["c"]["sex"].map({"m": "male", "f": "female"})),
+            {},
+            r"data\.match.*'sex'.*list 'c'",
+        ),
+        (
+            lambda x: x["a"].update(x["a"]["born"].head(2).map(lambda _: "NA")),
+            {},
+            "'born', rows 1, 2:.*missing",
+        ),
         (lambda x: x["a"].pop("sex"), {}, "no column 'sex'"),
-        (lambda x: None, {"model.strata": "born"}, "could identify"),
-        (lambda x: None, {"model.strata": "initials"}, "could identify"),
+        (lambda x: None, {"model.strata": "born"}, "'born'.*identify"),
+        (lambda x: None, {"model.strata": "initials"}, "'initials'.*identify"),
         (
             lambda x: assign(x, town={"a": "east", "b": "west", "c": "east"}),
             {"model.strata": "town"},
-            "same person",
+            "'town', rows 31, .*same person",
         ),
     ],
 )
@@ -221,4 +242,4 @@ def test_a_formula_may_name_the_strata(study_of):
     table = pd.concat([COUNTS.assign(town=town) for town in ("east", "west")])
     study = study_of(table, {"model.strata": "town", "model.terms": "a*town + b*c"})
     assert method_of(study).understood.figures["terms"] == "a + b*c"
-    assert "changes nothing" in described(study)
+    assert re.search(r"model\.strata[^.]*model\.terms", described(study))

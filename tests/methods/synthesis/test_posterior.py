@@ -1,5 +1,7 @@
 """The synthesis against closed forms, quadrature and a known truth."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import special, stats
 from synthesis_country import synthetic_country
 
 import bayes_idu
+from bayes_idu.report.verdicts import on_fit
 
 pytestmark = pytest.mark.long
 LEVELS = [0.5, 0.025, 0.975]
@@ -140,7 +143,7 @@ def test_a_trend_that_the_walk_cannot_follow_is_named():
     deaths = study["data"]["sources"]["deaths"]["study"]["data"]["benchmark"]
     deaths |= {year: round(count * 1.25 ** (year - 2013)) for year, count in deaths.items()}
     advice = bayes_idu.fit(study).checks.set_index("check").loc["sources_agree", "advice"]
-    assert "'deaths' indicates more growth" in advice
+    assert re.search("'deaths'[^'.]* growth", advice)
 
 
 def test_calibration_simulates_every_source_anew():
@@ -174,8 +177,11 @@ def test_the_register_enters_as_it_does_under_size_drift_and_no_case_is_saved():
 def test_sources_that_were_not_compared_are_not_said_to_agree():
     far_off = {"estimate": 200_000, "lower": 125_000, "upper": 320_000}
     said = repr(fitted({"model.leave_out": False}, a={"size": FIGURE}, b={"size": far_off}))
-    assert "fit was not tested" in said
-    assert "fits the data" not in said and "No conflict" not in said
+    agree = pd.DataFrame({"place": ["fit", "sources"], "verdict": "pass"})
+    agree_but_a_source_warns = agree.assign(verdict=["pass", "warn"])
+    assert on_fit(agree, True, left_out="not compared").headline in said
+    assert on_fit(agree, True).headline not in said
+    assert on_fit(agree_but_a_source_warns, True).headline not in said
 
 
 def test_two_multipliers_of_one_survey_count_its_sample_once():

@@ -1,5 +1,6 @@
 """Reading a synthesis: how each source enters, and what is refused."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ import bayes_idu
 from bayes_idu import InputError, load_study
 from bayes_idu.api.study import method_of
 from bayes_idu.methods.consensus import keys as consensus_keys
+from bayes_idu.methods.synthesis.sources import AS_NORMAL
 
 FIGURE = {"estimate": 20000, "lower": 10300, "upper": 46300}
 OTHER = {"estimate": 9000, "lower": 7000, "upper": 12000}
+SHARED_DATA = "'a' and 'b'.*twice"
 
 
 def synthesis(changes=None, **sources):
@@ -33,29 +36,34 @@ def notes(study):
     return " ".join(method_of(study).understood.notes)
 
 
+def warned(study):
+    cautions = method_of(study).record.cautions
+    return {check.check: check.advice for check in cautions if check.verdict == "warn"}
+
+
 @pytest.mark.parametrize(
     ("study", "enters_as"),
     [
-        ("belgium", "binomial likelihood for a survey"),
-        ("belgium_published", "binomial likelihood for a survey"),
+        ("belgium", "binomial.*survey"),
+        ("belgium_published", "binomial.*survey"),
         (multiplier(80, {"events": 40, "person_years": 5000}), "Poisson"),
-        (multiplier(OTHER, {"events": 40, "person_years": 5000}), "normal likelihood"),
+        (multiplier(OTHER, {"events": 40, "person_years": 5000}), AS_NORMAL),
         ("glasgow", "multinomial"),
         ("bangkok", "multinomial"),
         ("truncated_count_synthetic", "people seen"),
-        ("spain", "normal likelihood"),
+        ("spain", AS_NORMAL),
     ],
 )
 def test_each_method_enters_by_its_own_likelihood_or_says_that_it_does_not(study, enters_as):
     loaded = synthesis(only={"study": study})
-    assert enters_as in listed(loaded).loc["only", "enters as"]
-    assert ("normal likelihood" in notes(loaded)) == ("normal" in enters_as)
+    assert re.search(enters_as, listed(loaded).loc["only", "enters as"])
+    assert ("'only'" in notes(loaded)) == (enters_as == AS_NORMAL)
 
 
 def test_the_path_runs_over_every_year_between_the_sources():
     study = synthesis(a={"size": FIGURE, "year": 1995}, b={"study": "belgium_published"})
     assert method_of(study).years == tuple(range(1995, 2011))
-    assert "the size follows the benchmark" in notes(study)
+    assert re.search(r"b: data\.proportion[^.]*not dated", notes(study))
 
 
 def test_a_dated_survey_bears_on_its_year_alone():
@@ -67,9 +75,9 @@ def test_a_dated_survey_bears_on_its_year_alone():
 
 def test_a_year_or_population_that_is_guessed_gets_a_warning():
     stated = {"year": 2008, "population": "current"}
-    guessed = method_of(synthesis(a={"size": FIGURE} | stated, b={"size": OTHER})).record.warnings
-    assert "No year is given for 'b', so 2008" in guessed[0]
-    assert "No population is given for 'b'" in guessed[1]
+    guessed = warned(synthesis(a={"size": FIGURE} | stated, b={"size": OTHER}))
+    assert re.search("'b'.*year = 2008", guessed["years_stated"])
+    assert re.search("'b'.*`population`", guessed["populations_stated"])
     study = synthesis(a={"size": FIGURE} | stated, b={"size": OTHER} | stated)
     assert not method_of(study).record.warnings
 
@@ -91,44 +99,47 @@ def test_a_study_that_states_its_year_is_of_that_year(dated):
                 "a": {"size": FIGURE, "population": "ever"},
                 "b": {"size": OTHER, "population": "current"},
             },
-            "Give priors.current_share",
+            r"ever.*'a'.*current.*'b'.*priors\.current_share",
         ),
         (
             {"a": {"study": "belgium"}, "b": {"study": "spain", "year": 2010}},
-            "Give priors.current_share",
+            r"ever.*'a'.*current.*'b'.*priors\.current_share",
         ),
-        ({"a": "belgium_published", "b": {"size": OTHER}}, "no year .* 'b'.*year = "),
-        ({"a": "belgium", "b": "belgium_published"}, "'a' and 'b'.*counted twice"),
+        ({"a": "belgium_published", "b": {"size": OTHER}}, "'b'.*year = 2010"),
+        ({"a": "belgium", "b": "belgium_published"}, SHARED_DATA),
         (
             {
                 "a": {"study": multiplier(), "year": 2001},
                 "b": {"study": multiplier(900), "year": 2005},
             },
-            "counted twice",
+            SHARED_DATA,
         ),
         (
             {"a": "glasgow", "b": {"study": "glasgow", "changes": {"model.terms": "average"}}},
-            "counted twice",
+            SHARED_DATA,
         ),
-        ({"a": {"size": FIGURE}, "b": {"size": FIGURE}}, "counted twice"),
-        ({"a": "spain", "b": "spain_consensus"}, "counted twice"),
+        ({"a": {"size": FIGURE}, "b": {"size": FIGURE}}, SHARED_DATA),
+        ({"a": "spain", "b": "spain_consensus"}, SHARED_DATA),
         (
             {
                 name: {"study": multiplier(120, {"events": events, "person_years": 5000})}
                 for name, events in (("a", 40), ("b", 55))
             },
-            "counted twice",
+            SHARED_DATA,
         ),
-        ({"a": {"study": "belgium", "population": "current"}}, 'Set population = "ever"'),
-        ({"a": {"study": "belgium_published", "year": 1990}}, "from 2000 to 2010"),
-        ({"a": {"size": 20000}}, "no interval above 0"),
+        (
+            {"a": {"study": "belgium", "population": "current"}},
+            r'priors\.current_share.*population = "ever"',
+        ),
+        ({"a": {"study": "belgium_published", "year": 1990}}, "1990.*2000 to 2010"),
+        ({"a": {"size": 20000}}, r"data\.sources\.a\.size.*interval"),
         ({"a": {"size": FIGURE, "study": "spain"}}, "study = .*size = "),
-        ({"a": {"size": FIGURE, "yaer": 2000}}, "Did you mean 'year'"),
+        ({"a": {"size": FIGURE, "yaer": 2000}}, "'yaer'.*'year'"),
         ({"a": {"size": FIGURE, "population": "recent"}}, "'ever' or 'current'"),
-        ({"a": {"study": multiplier(800, {"count": 0, "of": 50})}}, "no upper limit"),
+        ({"a": {"study": multiplier(800, {"count": 0, "of": 50})}}, "count.* zero"),
         ({"a": {"study": multiplier(-1)}}, "data.sources.a: data.benchmark"),
-        ({"a.b": {"size": FIGURE}}, "cannot be called"),
-        ({}, "needs 1 to 20 sources"),
+        ({"a.b": {"size": FIGURE}}, r"'a\.b'.*name"),
+        ({}, r"1 to 20.* 0\b"),
     ],
 )
 def test_refusals_give_the_remedy(sources, remedy):
@@ -138,7 +149,7 @@ def test_refusals_give_the_remedy(sources, remedy):
 
 def test_with_both_populations_every_source_must_say_which_it_counts():
     sources = {"a": {"size": FIGURE}, "b": {"size": OTHER, "population": "current"}}
-    with pytest.raises(InputError, match="no population is given for 'a'"):
+    with pytest.raises(InputError, match=r"'a'.*population = "):
         synthesis({"priors.current_share": 0.4}, **sources)
 
 
@@ -146,7 +157,7 @@ def test_a_survey_in_a_table_is_known_again_when_written_out():
     surveys = pd.DataFrame({"year": [2004, 2005], "count": [31, 20], "of": [700, 639]})
     by_year = multiplier({2004: 740, 2005: 750})
     by_year["data"]["proportion"] = surveys
-    with pytest.raises(InputError, match="counted twice"):
+    with pytest.raises(InputError, match=SHARED_DATA):
         synthesis(a={"study": by_year}, b={"study": multiplier(), "year": 2005})
 
 
@@ -161,7 +172,7 @@ def test_surveys_of_different_years_may_have_the_same_figures():
 def test_a_saved_fit_is_a_source_and_shares_data_with_its_study(tmp_path):
     bayes_idu.fit(load_study("belgium_published", {"sampler.draws": 200})).save(tmp_path)
     assert listed(synthesis(a=str(tmp_path))).loc["a", "years"] == "2000 to 2010"
-    with pytest.raises(InputError, match="counted twice"):
+    with pytest.raises(InputError, match=SHARED_DATA):
         synthesis(a=str(tmp_path), b="belgium_published")
 
 
@@ -170,7 +181,7 @@ def test_check_refuses_before_any_fit(cli):
         "check", "belgium_synthesis", "--set", "data.sources.Sartor and Walckiers.year=1890"
     )
     assert status == 2
-    assert "model.years leaves out" in error
+    assert re.search(r"(?s)model\.years.*1890", error)
 
 
 def test_the_bundled_synthetic_data_are_the_simulators():
@@ -202,8 +213,7 @@ def of_one_survey(first=None, second=None, asked=639):
     ],
 )
 def test_two_multipliers_that_seem_to_share_a_survey_are_asked_about(sources, asks):
-    warnings = " ".join(method_of(synthesis(**sources)).record.warnings)
-    assert ("same survey" in warnings) == asks
+    assert ("separate_data" in warned(synthesis(**sources))) == asks
 
 
 def test_percentages_of_one_year_are_asked_about_too():
@@ -215,11 +225,11 @@ def test_percentages_of_one_year_are_asked_about_too():
         }
         for name, p in shares.items()
     }
-    assert "same survey" in " ".join(method_of(synthesis(**sources)).record.warnings)
+    assert "separate_data" in warned(synthesis(**sources))
 
 
 def test_a_synthesis_names_the_priors_that_its_register_assumes():
-    assert "diagnosed share (everyone" in notes(synthesis(a="belgium"))
+    assert re.search(r"diagnosed share \(everyone.*priors\.unstated", notes(synthesis(a="belgium")))
 
 
 def test_synthesis_and_consensus_expect_methods_to_differ_alike():
@@ -230,9 +240,9 @@ def test_synthesis_and_consensus_expect_methods_to_differ_alike():
 
 def test_a_register_counts_whom_its_survey_sampled():
     current = {"study": "belgium", "changes": {"data.surveyed": "current"}}
-    assert "currently inject" in method_of(synthesis(a=current)).description.population
+    assert "current" in method_of(synthesis(a=current)).description.population
     with pytest.raises(InputError, match=r'data\.surveyed = "current"'):
         synthesis(a=current | {"population": "ever"})
     relabelled = {"study": "belgium", "changes": {"priors.current_share": None}}
     warnings = method_of(synthesis(a=relabelled | {"population": "current"})).record.warnings
-    assert 'set data.surveyed = "current"' in warnings[0]
+    assert 'data.surveyed = "current"' in warnings[0]
