@@ -34,7 +34,7 @@ STUDIES = {
 
 @pytest.fixture
 def answer(tmp_path, monkeypatch):
-    """Read a table, paste the line under a condition, and return the method that then results."""
+    """Read a table, paste the line whose condition matches a pattern, and return the method."""
     monkeypatch.chdir(tmp_path)
 
     def read(key, changes):
@@ -53,7 +53,7 @@ def answer(tmp_path, monkeypatch):
         method, message = read(key, changes)
         assert message.startswith(met)
         for chosen in filter(None, (condition, then)):
-            (line,) = re.findall(rf"{re.escape(chosen)}[^\n]*write\n(.*)", message)
+            (line,) = re.findall(rf"{chosen}[^\n]*write\n(.*)", message)
             ((name, value),) = tomllib.loads(line).items()
             (section,) = re.findall(r"# under \[(.*)\]", line) or [own]
             changes[f"{section}.{name}"] = value
@@ -71,21 +71,21 @@ ASKED, REFUSED = "TO CONFIRM", "REFUSED"
 @pytest.mark.parametrize(("rest", "unknown"), [("other", 0), ("unknown", 275)])
 def test_all_cases_beside_the_injectors_give_the_rest(answer, heading, rest, unknown):
     table = f"Year,IDU,{heading}\n2018,9,100\n2019,12,97\n2020,7,106\n"
-    figures = answer("cases", table, REFUSED, f"no other row is {rest}").record.figures
+    figures = answer("cases", table, REFUSED, f"is {rest}").record.figures
     assert (figures["cases"], figures["idu"], figures["route_unknown"]) == (303, 28, unknown)
 
 
 def test_totals_that_hold_more_than_the_columns_beside_them(answer):
     table = "Route,2018,,2019,\n,razem,kobiety,razem,kobiety\nIDU,36,14,31,17\nMSM,81,1,63,2\n"
-    assert answer("cases", table, ASKED, "are the counts to read").record.figures["cases"] == 211
-    assert answer("cases", table, ASKED, "not to be counted").record.figures["cases"] == 34
+    assert answer("cases", table, ASKED, "to read").record.figures["cases"] == 211
+    assert answer("cases", table, ASKED, "not.*counted").record.figures["cases"] == 34
 
 
 def test_an_early_column_in_any_words(answer):
     table = "Route,iki 2014,2015,2016\nIDU,300,14,17\nMSM,810,71,63\n"
     assert answer("cases", table, REFUSED, "up to 2014").record.figures["first_year"] == 1984
     assert answer("cases", table, REFUSED, "2014 alone").record.figures["first_year"] == 2014
-    assert answer("cases", table, REFUSED, "in other columns").record.figures["cases"] == 165
+    assert answer("cases", table, REFUSED, "other columns").record.figures["cases"] == 165
 
 
 def test_running_totals_are_seen_by_their_numbers(answer):
@@ -98,9 +98,9 @@ def test_running_totals_are_seen_by_their_numbers(answer):
 
 def test_a_yearly_row_of_small_counts_is_not_taken_for_a_person_in_silence(answer):
     table = "year,IDU,MSM\n2015,1,2\n2016,0,2\n2017,1,1\n2018,1,2\n2019,0,1\n"
-    assert answer("cases", table, REFUSED, "count the cases").record.figures["cases"] == 11
+    assert answer("cases", table, REFUSED, "each route").record.figures["cases"] == 11
     table = table.replace(",2\n", ",1\n")
-    assert answer("cases", table, ASKED, "count the cases").record.figures["cases"] == 8
+    assert answer("cases", table, ASKED, "each route").record.figures["cases"] == 8
     assert answer("cases", table, ASKED, "that is so").record.figures["cases"] == 5
 
 
@@ -113,7 +113,7 @@ PEOPLE = bayes_idu.simulate_register(200, years=(2010, 2014), idu_share=0.2).cas
 def test_identifiers_that_the_study_names_may_still_restart(answer, by, met):
     people = PEOPLE.sample(frac=1, random_state=1).assign(clinic=np.resize([*"abcd"], 200))
     people["nr"] = people.groupby(by).cumcount() + 1
-    for condition, cases in (("different person", 200), ("are one person", people["nr"].max())):
+    for condition, cases in (("different person", 200), ("one person", people["nr"].max())):
         method = answer("cases", people, met, condition, data__columns__id="nr")
         assert method.record.figures["cases"] == cases
 
@@ -125,7 +125,7 @@ ON_LISTS = PATTERNS.loc[PATTERNS.index.repeat([30, 25, 9, 40, 8, 12, 4])].reset_
 def test_identifiers_on_lists_that_restart_each_year(answer):
     people = ON_LISTS.assign(year=np.resize([2019, 2020], 128), id=np.arange(128) // 2 + 1)
     assert answer("lists", people, ASKED, "different person").overlaps.seen == 128
-    assert answer("lists", people, ASKED, "are one person").overlaps.seen == 64
+    assert answer("lists", people, ASKED, "one person").overlaps.seen == 64
 
 
 @pytest.mark.parametrize("values", [[1], ["yes", "no", "no"], [1, 0, 0]])
@@ -137,8 +137,8 @@ def test_a_column_that_may_be_no_list_is_asked_about(answer, values):
 
 def test_a_sum_that_may_be_chance(answer):
     table = "year,route,place,count\n2010,IDU,a,23\n2010,IDU,b,41\n2010,IDU,c,64\n"
-    assert answer("cases", table, ASKED, "people under 'c'").record.figures["cases"] == 64
-    added = answer("cases", table, ASKED, "by chance", "more than one value of 'place'")
+    assert answer("cases", table, ASKED, "people.*'c'").record.figures["cases"] == 64
+    added = answer("cases", table, ASKED, "by chance", "nobody.*'place'")
     assert added.record.figures["cases"] == 128
 
 
@@ -146,9 +146,9 @@ def test_a_city_within_its_region(answer):
     rows = {"North": 310, "Its city": 43, "South": 152, "East": 97}
     table = pd.DataFrame({"year": 2018, "route": "IDU", "area": rows.keys(), "n": rows.values()})
     assert (
-        answer(
-            "cases", table, ASKED, "in other rows", then="more than one value of 'area'"
-        ).record.figures["cases"]
+        answer("cases", table, ASKED, "in other rows", then="nobody.*'area'").record.figures[
+            "cases"
+        ]
         == 559
     )
 
@@ -162,9 +162,7 @@ def test_a_stratum_may_hold_the_others(answer):
 
 def test_fewer_inhabitants_than_people_seen_are_refused():
     data = {"lists": ON_LISTS, "inhabitants": pd.DataFrame({"inhabitants": [97]})}
-    with pytest.raises(
-        bayes_idu.InputError, match=r'(?s)inhabitants is smaller.*unit = "thousands"'
-    ):
+    with pytest.raises(bayes_idu.InputError, match=r'(?s)inhabitants.*smaller.*unit = "thousands"'):
         bayes_idu.load_study({"method": "capture_recapture", "data": data})
 
 
@@ -183,10 +181,10 @@ def test_fewer_inhabitants_than_people_seen_are_refused():
         (
             "year,sexo,n\n2020,H,688\n2020,M,213\n2020,Total,901",
             ASKED,
-            "more than one value of 'sexo'",
+            "nobody.*'sexo'",
             901,
         ),
-        ("year,Kliens ezer\n2020,12\n2021,14", ASKED, "in thousands", 26_000),
+        ("year,Kliens ezer\n2020,12\n2021,14", ASKED, "thousands", 26_000),
     ],
 )
 def test_a_benchmark_is_verified_like_any_count(answer, rows, met, condition, people):
@@ -196,7 +194,7 @@ def test_a_benchmark_is_verified_like_any_count(answer, rows, met, condition, pe
 
 def test_a_line_that_reads_only_everyone_leaves_a_named_column_unused(answer):
     table = "year,route,Sexe,count\n2018,IDU,,40\n2018,IDU,F,11\n2019,IDU,,37\n2019,IDU,F,9\n"
-    method = answer("cases", table, ASKED, "for everyone", data__columns__sex="Sexe")
+    method = answer("cases", table, ASKED, "everyone", data__columns__sex="Sexe")
     assert method.record.figures["cases"] == 77
 
 
@@ -246,7 +244,7 @@ def test_a_prevalence_keeps_its_heading_under_a_new_name(answer, value, met):
 def test_a_risk_that_was_renamed_may_be_over_five_years(answer):
     table = pd.DataFrame({"age": range(20, 60, 5), "kuolemanvaara": 1 - 0.99**5})
     written = {"file": "t.csv", "columns": {"mortality": "kuolemanvaara"}, "unit": "as_is"}
-    for condition, risk in (("whole band", 0.01), ("within a year", 1 - 0.99**5)):
+    for condition, risk in (("whole band", 0.01), ("a year", 1 - 0.99**5)):
         method = answer("mortality", table, ASKED, condition, priors__mortality=written)
         np.testing.assert_allclose(method.data.mortality.risk, risk)
 
@@ -263,7 +261,7 @@ def test_life_tables_side_by_side_may_share_their_ages(answer):
 
 def test_small_counts_by_year_and_sex_are_not_taken_for_people_in_silence(answer):
     rows = "2015,M,1,1\n2015,F,1,0\n2016,M,1,1\n2016,F,0,0\n2017,M,1,1\n2017,F,0,1\n"
-    method = answer("cases", f"Year,Sex,IDU,MSM\n{rows}", ASKED, "count the cases")
+    method = answer("cases", f"Year,Sex,IDU,MSM\n{rows}", ASKED, "each route")
     assert method.record.figures["cases"] == 8
 
 
@@ -275,7 +273,7 @@ def test_routes_and_sexes_side_by_side(answer):
 
 def test_counts_that_are_near_100_by_chance_are_not_refused(answer):
     table = "year,IDU,MSM,Other\n2017,10,60,28\n2018,14,55,34\n2019,9,62,30\n"
-    assert answer("cases", table, ASKED, "are numbers of people").record.figures["cases"] == 302
+    assert answer("cases", table, ASKED, "not percentages").record.figures["cases"] == 302
 
 
 @pytest.mark.parametrize(
@@ -299,8 +297,8 @@ def test_either_of_two_columns_with_one_name_can_be_read(answer, table, met, ear
 def test_columns_with_one_name_can_all_be_read_or_all_left_out(answer):
     table = "year,IDU,Other,Other,MSM\n2017,10,5,8,60\n2018,14,7,9,55\n"
     for condition, cases in (
-        ("all the columns named 'Other'", 168),
-        ("none of the columns named 'Other'", 139),
+        ("all .*'Other'", 168),
+        ("none .*'Other'", 139),
     ):
         method = answer("cases", table, ASKED, condition, data__routes__other=["*"])
         assert method.record.figures["cases"] == cases
@@ -310,9 +308,9 @@ def test_columns_with_one_name_can_all_be_read_or_all_left_out(answer):
 def test_a_table_that_goes_on_beside_itself(answer, gap):
     table = f"year,IDU,MSM,{gap}year,IDU,MSM\n2015,10,60,{gap}2018,14,70\n"
     table += f"2016,14,55,{gap}2019,12,75\n2017,9,62,{gap},,\n"
-    figures = answer("cases", table, REFUSED, "in 2 blocks").record.figures
+    figures = answer("cases", table, REFUSED, "2 blocks").record.figures
     assert (figures["cases"], figures["idu"], figures["last_year"]) == (381, 59, 2019)
-    assert answer("cases", table, REFUSED, "only the first").record.figures["cases"] == 210
+    assert answer("cases", table, REFUSED, "first block").record.figures["cases"] == 210
 
 
 @pytest.mark.parametrize("option", [{"totals": ["Total"]}, {"unit": "thousands"}])
@@ -324,7 +322,7 @@ def test_an_option_for_counts_is_not_ignored_on_a_line_list(answer, option):
 @pytest.mark.parametrize("start", ["Taux,,\nroute", "Yhteenlaskettu"])
 def test_a_later_block_with_words_of_its_own_may_be_another_measure(answer, start):
     table = f"route,2015,2016\nIDU,10,11\nMSM,60,62\n{start},2017,2018\nIDU,1,2\nMSM,7,8\n"
-    for condition, cases in (("same kind", 161), ("only the first", 143)):
+    for condition, cases in (("same kind", 161), ("first block", 143)):
         assert answer("cases", table, ASKED, condition).record.figures["cases"] == cases
 
 
@@ -335,13 +333,13 @@ def test_two_columns_called_total_do_not_make_a_line_list(answer):
 
 def test_shares_that_miss_100_by_rounding_are_refused(answer):
     table = "year,IDU,MSM,Other\n2017,10,60,29\n2018,14,55,32\n2019,9,62,30\n"
-    assert answer("cases", table, REFUSED, "are numbers of people").record.figures["cases"] == 301
+    assert answer("cases", table, REFUSED, "not percentages").record.figures["cases"] == 301
 
 
 @pytest.mark.parametrize("blank", ["", "NA"])
 def test_an_empty_route_may_stand_for_all_routes(answer, blank):
     table = "year,route,n\n2017,IDU,10\n2017,MSM,60\n2017,,128\n2018,IDU,14\n2018,MSM,55\n2018,,134"
     table = table.replace(",,", f",{blank},")
-    for condition, cases, unknown in (("for everyone", 262, 123), ("in no other row", 401, 262)):
+    for condition, cases, unknown in (("everyone", 262, 123), ("no other", 401, 262)):
         figures = answer("cases", table, ASKED, condition).record.figures
         assert (figures["cases"], figures["idu"], figures["route_unknown"]) == (cases, 24, unknown)

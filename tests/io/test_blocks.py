@@ -64,14 +64,14 @@ def test_blocks_with_two_columns_of_labels_and_falling_years(read):
 
 @pytest.mark.parametrize("second", [SECOND.replace("MSM", "Sexual"), SECOND + "Unknown,1,2,3\n"])
 def test_blocks_with_other_rows_are_refused(read, second):
-    with pytest.raises(bayes_idu.InputError, match="same rows"):
+    with pytest.raises(bayes_idu.InputError, match=r"(?s)2 blocks.*blocks = 1"):
         read(f",2015,2016,2017\n{FIRST},2018,2019,2020\n{second}")
 
 
 def test_a_year_may_be_missing_between_blocks_but_may_not_stand_in_two(read):
     first = f",2015,2016,2017\n{FIRST}"
     assert read(f"{first},2019,2020,2021\n{SECOND}").record.figures["cases"] == 596
-    with pytest.raises(bayes_idu.InputError, match="2 columns named '2017'"):
+    with pytest.raises(bayes_idu.InputError, match=r"2 columns.*'2017'"):
         read(f"{first},2017,2018,2019\n{SECOND}")
 
 
@@ -84,19 +84,19 @@ def test_a_line_list_with_years_in_its_names_is_one_block(read, cells):
     rows = f"IDU,2017,Ann,{cells}\nMSM,2018,Bob,{cells}\nIDU,2017,Cy,{cells}\n"
     table = f"route,year,name,in care 2018,in care 2019\n{rows}"
     assert read(table).record.figures["cases"] == 3
-    with pytest.raises(bayes_idu.InputError, match="cannot be read as 2 blocks") as refusal:
+    with pytest.raises(bayes_idu.InputError, match=r"cannot.* 2 blocks") as refusal:
         read(table, blocks=2)
     assert "Bob" not in str(refusal.value)
 
 
 def test_blocks_side_by_side_with_other_rows_get_no_line(read):
-    with pytest.raises(bayes_idu.InputError, match="2 columns named 'route'") as refusal:
+    with pytest.raises(bayes_idu.InputError, match=r"2 columns.*'route'") as refusal:
         read("route,2015,2016,route,2017,2018\nIDU,10,11,MSM,70,72\nMSM,60,62,IDU,12,9\n")
     assert "file =" not in str(refusal.value)
 
 
 def test_a_case_is_never_taken_for_the_names_of_a_block(read):
-    with pytest.raises(bayes_idu.InputError, match="cannot be read as 2 blocks"):
+    with pytest.raises(bayes_idu.InputError, match=r"cannot.* 2 blocks"):
         read("year,route\n2015,IDU\n2015,MSM\n2016,Other\n2015,IDU\n2015,MSM\n", blocks=2)
 
 
@@ -111,6 +111,8 @@ def test_counts_that_look_like_years_are_people(read):
 
 
 def test_the_rows_of_all_routes_are_not_offered_as_a_register(read):
-    with pytest.raises(bayes_idu.InputError, match=r"'Total' .* not the sum") as refusal:
+    with pytest.raises(
+        bayes_idu.InputError, match=r"(?s)'Total'.*rows 2, 3, 4.*totals = "
+    ) as refusal:
         read("year,IDU,MSM,Total\n2017,10,60,128\n2018,14,55,134\n2019,9,62,130\n")
-    assert "only the rows" not in str(refusal.value)
+    assert "where = " not in str(refusal.value) and "across = " not in str(refusal.value)

@@ -1,5 +1,6 @@
 """People or counts, and the totals among the counts. All tables are synthetic."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -40,7 +41,7 @@ def test_counts_under_any_name_are_asked_about_and_the_advice_is_right(reader, m
     table, figure = TABLES[method]
     record = reader.following_advice(method, table.rename(columns={"count": name})).understood
     assert record.figures[figure] == table["count"].sum()
-    assert any(f"table of counts. The column '{name}'" in n for n in record.notes)
+    assert any("of counts" in n and f"'{name}'" in n for n in record.notes)
     assert any("place" in note for note in record.notes)
 
 
@@ -66,10 +67,9 @@ def test_a_line_list_with_measurements_is_not_asked_about(reader, rows, name):
     )
     record = reader("register", people)
     assert record.figures["cases"] == rows
-    assert {
-        "Each row of t.csv is read as one person.",
-        f"Columns that are not used: '{name}'.",
-    } <= {*record.notes}
+    assert any("t.csv" in note and "one person" in note for note in record.notes)
+    (unused,) = [note for note in record.notes if "not used" in note]
+    assert re.findall("'(.*?)'", unused) == [name]
 
 
 def test_a_column_called_cases_that_numbers_them_is_no_count(reader):
@@ -90,7 +90,7 @@ def test_totals_are_left_out_whatever_they_are_called(reader, method, label):
     table, figure = TABLES[method]
     record = reader(method, with_margin(table, "place", label).sample(frac=1, random_state=1))
     assert record.figures[figure] == table["count"].sum()
-    assert any("are totals of other rows" in note for note in record.notes)
+    assert any("left out" in note and "totals" in note for note in record.notes)
 
 
 @given(
@@ -124,7 +124,9 @@ def test_round_numbers_and_the_rest_are_no_totals(reader):
 
 def test_a_total_that_is_more_than_its_parts_is_refused(reader):
     table = with_margin(TABLES["register"][0], "place", "Total").drop(index=0)
-    assert "(row 37) looks like a total" in reader.refusal("register", table)
+    assert re.search(
+        r"(?s)'Total'.*'place'.*row 37\b.*totals = ", reader.refusal("register", table)
+    )
 
 
 @pytest.mark.parametrize("method", TABLES)
@@ -134,7 +136,7 @@ def test_a_suppressed_cell_is_named_and_no_wrong_remedy_is_given(reader, method,
     table = TABLES[method][0].astype(str)
     table.loc[2, "count"] = mark
     message = reader.refusal(method, table.rename(columns={"count": name}))
-    assert f"row 4: a suppressed cell ({mark})" in message
+    assert re.search(rf"row 4: .*suppressed.*\({re.escape(mark)}\)", message)
     assert 'count = ""' not in message
 
 

@@ -73,7 +73,7 @@ def test_words_for_missing_are_no_fault():
 
 
 def test_a_two_digit_year_needs_its_place_settled():
-    assert "year has two digits" in causes(dates_of(["17/03/10"]))
+    assert "two digits" in causes(dates_of(["17/03/10"]))
     assert dates_of(["17/03/10"], "day_first").year.tolist() == [2010]
     assert dates_of(["17/03/10"], "year_first").year.tolist() == [2017]
     assert dates_of(["17/03/10", "25/12/98"]).year.tolist() == [2010, 1998]

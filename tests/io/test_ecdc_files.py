@@ -82,7 +82,7 @@ def test_files_with_different_populations_are_refused(tmp_path):
 
 def test_a_folder_of_other_files_is_refused(tmp_path):
     (tmp_path / "cases.csv").write_text("year,cd4\n2010,300\n")
-    with pytest.raises(InputError, match="is a folder"):
+    with pytest.raises(InputError, match=r"\bfolder\b.*HIV\.csv"):
         read(tmp_path)
 
 

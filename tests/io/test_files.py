@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import hashlib
+import re
 import subprocess
 import sys
 import zipfile
@@ -77,16 +78,16 @@ def test_layouts_give_the_same_table_and_a_spreadsheets_row_numbers(read, text, 
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        (TEXT + "Total,19\n", "row 4: left out as a total"),
-        (TEXT + "\nCounted in May\n", "row 5: left out as a note"),
-        (TEXT + "Source: a survey,\n", "row 4: left out as a note"),
-        ("name,count\nNorth,12\nname,count\nSouth,7\n", "row 3: left out as a repeat"),
+        (TEXT + "Total,19\n", "row 4: left out.*total"),
+        (TEXT + "\nCounted in May\n", "row 5: left out.*note"),
+        (TEXT + "Source: a survey,\n", "row 4: left out.*note"),
+        ("name,count\nNorth,12\nname,count\nSouth,7\n", "row 3: left out.*repeat"),
     ],
 )
 def test_rows_that_are_not_data_are_left_out_and_noted(read, text, note):
     table = read(text)
     assert contents(table) == {"North": 12, "South": 7}
-    assert note in table.reading.notes[0]
+    assert re.search(note, table.reading.notes[0])
 
 
 def test_a_row_called_total_that_is_no_sum_stays(read):
@@ -127,28 +128,28 @@ def test_a_stated_encoding_is_obeyed(read):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("", {}, "is empty"),
-        ("name,count\n", {}, "has no rows"),
-        ("name,count\nNorth,1,200\nSouth,7\n", {}, "row 2: .*more cells than the 2 column"),
+        ("", {}, "empty"),
+        ("name,count\n", {}, "no rows"),
+        ("name,count\nNorth,1,200\nSouth,7\n", {}, "row 2: .*more cells.* 2 column"),
         ("name,count,note\nNorth,1,200,\nSouth,7,\n", {}, "row 2: .*more cells"),
         ('name,count\nNorth,1\n"South,7\nEast,2\nWest,3\n', {}, "row 3: a quotation mark"),
         ('a,b\n1,"x\n2,y\n3,z"\n4,w\n', {}, "row 2: a quotation mark"),
-        ("a,b,c\n1,2,3\n4,5,6\n7,8", {}, "row 4: the file ends in the middle of a row"),
+        ("a,b,c\n1,2,3\n4,5,6\n7,8", {}, "row 4: .*incomplete"),
         ("a\nLeón\n".encode() + "León\n".encode("cp1252"), {}, "partly UTF-8"),
-        ("a\nLeón\n".encode("cp1252"), {"encoding": "utf-8"}, "row 2: the text is not utf-8"),
-        (TEXT, {"encoding": "klingon"}, "not a known encoding"),
-        (TEXT, {"encoding": 1252}, "must be text"),
-        (TEXT, {"separator": ";;"}, "one character"),
-        (TEXT, {"decimal": "comma"}, "`decimal` must be"),
+        ("a\nLeón\n".encode("cp1252"), {"encoding": "utf-8"}, "row 2: .*not utf-8"),
+        (TEXT, {"encoding": "klingon"}, "klingon.*known"),
+        (TEXT, {"encoding": 1252}, "`encoding`.*text"),
+        (TEXT, {"separator": ";;"}, "`separator`"),
+        (TEXT, {"decimal": "comma"}, "`decimal`"),
         (TEXT, {"dates": "european"}, "day_first"),
         (b"%PDF-1.7 ...", {}, "not a kind of table"),
         (bytes(range(256)), {}, "not a kind of table"),
-        (gzip.compress(TEXT.encode())[:-9], {}, "damaged or incomplete"),
-        (b"PK\x03\x04 cut", {}, "damaged or incomplete"),
+        (gzip.compress(TEXT.encode())[:-9], {}, "damaged.*unpacked"),
+        (b"PK\x03\x04 cut", {}, "damaged.*unpacked"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "damaged"),
-        (b"PAR1\0\0\0", {}, "damaged or unsupported Parquet"),
-        (b"$FL2 cut", {}, "damaged or unsupported SPSS"),
-        (b"<stata_dta><header>", {}, "damaged or unsupported Stata"),
+        (b"PAR1\0\0\0", {}, "unsupported Parquet"),
+        (b"$FL2 cut", {}, "unsupported SPSS"),
+        (b"<stata_dta><header>", {}, "unsupported Stata"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",  # packed bytes hold the time
 )
@@ -158,9 +159,9 @@ def test_unusable_files_are_refused_with_their_cause(read, content, options, mes
 
 
 def test_missing_file_and_folder(tmp_path):
-    with pytest.raises(InputError, match="does not exist"):
+    with pytest.raises(InputError, match=r"absent\.csv.*exist"):
         read_table(Source(tmp_path / "absent.csv"))
-    with pytest.raises(InputError, match="is a folder"):
+    with pytest.raises(InputError, match=r"\bfolder\b.*HIV\.csv"):
         read_table(Source(tmp_path))
 
 
@@ -201,7 +202,7 @@ def test_a_zip_needs_exactly_one_table(tmp_path):
     assert len(read_table(Source(path))) == 2
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("u.csv", TEXT)
-    with pytest.raises(InputError, match="holds 2 files"):
+    with pytest.raises(InputError, match="2 files"):
         read_table(Source(path))
 
 
@@ -242,12 +243,12 @@ def test_a_missing_extra_names_its_command(tmp_path, monkeypatch):
 
 
 def test_too_many_rows(read):
-    with pytest.raises(InputError, match="more than 5,000,000 rows"):
+    with pytest.raises(InputError, match="5,000,000 rows"):
         read(gzip.compress(b"a\n" + b"1\n" * 5_001_000, compresslevel=1))
 
 
 def test_too_many_columns(read):
-    with pytest.raises(InputError, match="more than 2,000 columns"):
+    with pytest.raises(InputError, match="2,000 columns"):
         read(",".join(f"c{at}" for at in range(2001)) + "\n")
 
 
@@ -256,7 +257,7 @@ def test_too_large_when_unpacked(tmp_path, monkeypatch, name):
     frame = pd.DataFrame({"name": ["North" * 20] * 500})
     (frame.to_excel if name == "t.xlsx" else frame.to_csv)(tmp_path / name)
     monkeypatch.setattr(limits, "MAX_BYTES", 20_000)
-    with pytest.raises(InputError, match="when unpacked"):
+    with pytest.raises(InputError, match="GiB"):
         read_table(Source(tmp_path / name))
 
 
@@ -265,7 +266,7 @@ def test_a_sheet_with_a_stray_far_cell_is_refused_unopened(tmp_path):
     book = workbook(path, data=[["a", "b"], [1, 2]])
     book["data"]["ZZ100000"] = "x"
     book.save(path)
-    with pytest.raises(InputError, match="spans more than"):
+    with pytest.raises(InputError, match=r"5,000,\d{3} cells"):
         read_table(Source(path))
 
 

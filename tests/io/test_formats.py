@@ -1,6 +1,7 @@
 """Statistical packages' files, sheets, and legacy code pages. All are synthetic."""
 
 import datetime
+import re
 import struct
 import zipfile
 
@@ -63,7 +64,7 @@ def test_an_r_file_of_two_tables_and_a_dbase_file_are_named(tmp_path):
     header = struct.pack("<4BIHH20x", 3, 120, 1, 1, 1, 65, 5)
     field = struct.pack("<11sc4xB15x", b"YEAR", b"C", 4)
     (tmp_path / "t.dbf").write_bytes(header + field + b"\r 2010\x1a")
-    for name, cause in (("t.rda", "holds 2 data frames"), ("t.dbf", "is a dBase file")):
+    for name, cause in (("t.rda", "2 data frames"), ("t.dbf", "dBase")):
         with pytest.raises(InputError, match=cause):
             read_table(Source(tmp_path / name))
 
@@ -145,7 +146,7 @@ def test_a_far_cell_in_ods_is_refused_but_empty_rows_are_not(tmp_path):
     gap = '<table:table-cell table:number-columns-repeated="500"/>'
     empty = f'<table:table-row table:number-rows-repeated="60000">{gap}</table:table-row>'
     assert len(read_table(ods(tmp_path / "t.ods", NAMES, cell(2010) + cell(30), empty))) == 1
-    with pytest.raises(InputError, match="spans more than"):
+    with pytest.raises(InputError, match=r"5,000,\d{3} cells"):
         read_table(ods(tmp_path / "t.ods", NAMES, cell(2010) + cell(30), empty, gap + cell("x")))
 
 
@@ -162,7 +163,7 @@ def test_a_far_cell_in_ods_is_refused_but_empty_rows_are_not(tmp_path):
 def test_a_weak_guess_of_the_code_page_is_asked_about(reader, labels, encoding):
     rows = "".join(f"2010,IDU,{sex},20\n" for sex in labels.split())
     table = f"year,route,sex,count\n{rows}".encode(encoding)
-    assert "too little text to tell its encoding" in reader.refusal("register", table)
+    assert re.search(r'(?s)too little.*encoding = "cp1251"', reader.refusal("register", table))
     cases = reader.method("register", table, {"encoding": encoding}).data.cases
     assert set(cases["sex"]) == set(labels.lower().split())
 

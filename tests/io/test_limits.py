@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import struct
 import subprocess
 import sys
@@ -139,7 +140,7 @@ def stata(rows, labelled):
     return file.getvalue()
 
 
-ROWS, BYTES = "more than 5,000,000 rows", "larger than 1 GiB"
+ROWS, BYTES = "5,000,000 rows", "1 GiB"
 TOO_LARGE = {
     "an R sequence": (lambda _: rds([("year", r_sequence(200_000_000))], 200_000_000), ROWS),
     "an R vector": (
@@ -152,7 +153,7 @@ TOO_LARGE = {
     ),
     "many R columns of one name": (
         lambda _: rds([("a", r_strings("x"))] * 8000, 1),
-        "more than 2,000 columns",
+        "2,000 columns",
     ),
     "an R factor": (lambda _: r_factor(1_000_000), BYTES),
     "a SAS transport file": (lambda folder: xport(40_000_000, folder), ROWS),
@@ -165,11 +166,11 @@ TOO_LARGE = {
     "a long Stata string": (lambda _: stata(40_000, labelled=False), BYTES),
     "billions of cases": (
         lambda _: b"year,route,count\n2010,IDU,999999999\n2010,MSM,999999998\n2010,,999999997\n",
-        "more than 1,000,000,000 people",
+        "1,000,000,000 people",
     ),
     "millions of explicit routes": (
         lambda _: b"year,route,count\n2010,IDU,9000\n2010,MSM,90000\n2010,,50000000\n",
-        "limit of 2,000,000. Remove model.latent",
+        r"2,000,000\b.*model\.latent",
     ),
 }
 UNDER_A_CAP = """
@@ -192,7 +193,7 @@ def test_it_is_refused_by_the_limits_name_within_4_gb(tmp_path, kind):
     (tmp_path / "s.toml").write_text(STUDY)
     arguments = [sys.executable, "-c", UNDER_A_CAP, tmp_path / "s.toml"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=False)
-    assert (done.returncode, limit in done.stderr) == (2, True), done.stderr[-500:]
+    assert (done.returncode, bool(re.search(limit, done.stderr))) == (2, True), done.stderr[-500:]
 
 
 @pytest.fixture
@@ -213,7 +214,7 @@ def test_the_same_files_are_read_when_they_are_small(read):
 def test_a_transport_file_may_have_as_many_rows_as_the_limit(read, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ROWS", 1000)
     assert len(read(xport(1000, tmp_path))) == 1000
-    with pytest.raises(InputError, match="more than 1,000 rows"):
+    with pytest.raises(InputError, match="1,000 rows"):
         read(xport(1010, tmp_path))
 
 
@@ -228,14 +229,14 @@ def test_a_workspace_may_hold_a_long_vector_beside_its_table(tmp_path):
 
 def test_billions_of_people_are_refused_under_any_method(reader):
     table = "a,b,count\n1,0,900000000\n0,1,800000000\n1,1,7000\n"
-    assert "more than 1,000,000,000 people" in reader.refusal("capture_recapture", table)
+    assert "1,000,000,000 people" in reader.refusal("capture_recapture", table)
     table = "year,route,count\n2010,IDU,9000\n2010,MSM,200000000\n"
-    assert "more than 100,000,000 people" in reader.refusal("register", table)
+    assert "100,000,000 people" in reader.refusal("register", table)
 
 
 def test_two_r_columns_of_one_name_are_both_seen(read):
     table = read(rds([("route", r_strings("IDU")), ("route", r_strings("MSM"))], 1))
-    with pytest.raises(InputError, match="2 columns named 'route'"):
+    with pytest.raises(InputError, match=r"2 columns.*'route'"):
         table.column("route")
 
 

@@ -1,6 +1,7 @@
 """A table's count is right, or refused, or asked about. Every line that is offered is pasted."""
 
 import json
+import re
 import tomllib
 from itertools import pairwise, product
 from pathlib import Path
@@ -59,10 +60,10 @@ def asked(read, written):
 
 
 def pasted(message, condition, table):
-    """The options of the line that follows a condition."""
+    """The options of the line that follows the one condition that matches a pattern."""
     lines = message.splitlines()
     offers = [(text, line) for text, line in pairwise(lines) if text.endswith(", write")]
-    (line,) = [line for text, line in offers if condition in text]
+    (line,) = [line for text, line in offers if re.search(condition, text)]
     (written,) = tomllib.loads(line).values()
     return written | {"file": table}
 
@@ -82,7 +83,7 @@ TWICE = {
     "years and quarters": (
         [BY_YEAR.assign(count=BY_YEAR["count"] + 1), QUARTERS],
         "refusal",
-        "includes all the people",
+        "includes all",
         BY_YEAR.assign(count=BY_YEAR["count"] + 1),
     ),
     "an open band": (
@@ -107,7 +108,7 @@ TWICE = {
     "an empty label for all": (
         [summed(BY_REGION, megye=""), BY_REGION.query("megye != 'Zala'")],
         "refusal",
-        "for everyone",
+        "everyone",
         BY_REGION,
     ),
     "a named whole": (
@@ -137,7 +138,7 @@ TWICE = {
     "half a year": (
         [PLAIN, part_of(PLAIN.query("year == 2018"), year="2018 (Jan-Jun)")],
         "question",
-        "includes all the people",
+        "includes all",
         PLAIN,
     ),
     "everyone beside one sex": (
@@ -219,7 +220,7 @@ def test_a_total_confirms_a_guess_and_refuses_any_other_reading():
     people = int(BY_REGION["count"].sum())
     assert "'megye'" in questions(register(BY_REGION))
     assert not questions(register({"file": BY_REGION, "total": people}))
-    with pytest.raises(InputError, match=f"(?s)read as {people:,} people.*'megye'"):
+    with pytest.raises(InputError, match=f"(?s){people:,} people.*`total`.*'megye'"):
         register({"file": BY_REGION, "total": people - 1})
     editions = pd.concat(TWICE["two editions"][0])
     assert not questions(register({"file": editions, "total": int(editions["count"].sum())}))
@@ -235,7 +236,7 @@ def test_percentages_are_refused_however_they_run():
     ):
         met, message = asked(register, table)
         assert met == "refusal" and "percentages" in message
-        as_they_are = pasted(message, "are numbers of people", table) | {"totals": []}
+        as_they_are = pasted(message, "not percentages", table) | {"totals": []}
         assert register(as_they_are).record.figures["cases"] == shares["count"].sum()
 
 
@@ -244,7 +245,7 @@ def test_a_sparse_table_of_counts_is_asked_about():
     cases = cases.assign(gemeld=np.random.default_rng(1).integers(1, 9, 50))
     message = asked(register, cases)[1]
     for condition, people in (
-        ("'gemeld' is the number", cases["gemeld"].sum()),
+        ("'gemeld'.*number", cases["gemeld"].sum()),
         ("one person", 50),
     ):
         assert register(pasted(message, condition, cases)).record.figures["cases"] == people
@@ -257,7 +258,7 @@ def test_identifiers_that_restart_are_refused_and_a_few_repeats_are_asked_about(
     assert register(pasted(message, "different person", restarting)).record.figures["cases"] == 300
     updated = pd.concat([LINE_LIST.assign(id=range(300)), LINE_LIST.assign(id=range(300)).head(3)])
     met, message = asked(register, updated)
-    mended = register(pasted(message, "are one person", updated))
+    mended = register(pasted(message, "one person", updated))
     assert (met, mended.record.figures["cases"], questions(mended)) == ("question", 300, "")
 
 
@@ -268,7 +269,7 @@ def test_counts_of_0_and_1_are_not_yes_and_no():
 
 def test_a_column_that_is_left_out_or_a_year_that_across_lacks_is_asked_about():
     table = QUIET["routes across"].assign(Deaths=[9, 7, 8, 12, 5])
-    mended = register(pasted(questions(register(table)), "not to be added", table))
+    mended = register(pasted(questions(register(table)), "not.*added", table))
     assert mended.record.figures["cases"] == PLAIN["count"].sum() and not questions(mended)
     table, years = QUIET["years across"], [str(year) for year in YEARS]
     message = questions(register({"file": table, "across": years[:-1]}))
@@ -311,11 +312,11 @@ def inhabitants_of(method):
 @pytest.mark.parametrize(
     ("heading", "values", "expected", "condition"),
     [
-        ("Population (thousands)", [5312, 5348], "question", "are in thousands"),
-        ("Lakosság (ezer fő)", [5312, 5348], "question", "are in thousands"),
-        ("総人口（千人）", [5312, 5348], "question", "are in thousands"),
-        ("Value", [5312.0001, 5348.0001], "refusal", "are in thousands"),
-        ("inhabitants", [5.312, 5.348], "refusal", "are in millions"),
+        ("Population (thousands)", [5312, 5348], "question", "thousands"),
+        ("Lakosság (ezer fő)", [5312, 5348], "question", "thousands"),
+        ("総人口（千人）", [5312, 5348], "question", "thousands"),
+        ("Value", [5312.0001, 5348.0001], "refusal", "thousands"),
+        ("inhabitants", [5.312, 5.348], "refusal", "millions"),
     ],
 )
 def test_inhabitants_in_another_unit_are_mended_by_the_line(heading, values, expected, condition):
@@ -328,7 +329,7 @@ def test_inhabitants_in_another_unit_are_mended_by_the_line(heading, values, exp
 
 def test_inhabitants_that_are_fewer_than_the_size_are_refused_and_plain_ones_are_not_asked_about():
     table = pd.DataFrame({"year": [2019, 2020], "inhabitants": [2900, 2950]})
-    with pytest.raises(InputError, match=r'(?s)inhabitants is smaller.*unit = "thousands"'):
+    with pytest.raises(InputError, match=r'(?s)inhabitants.*smaller.*unit = "thousands"'):
         multiplier(table)
     assert not questions(multiplier(table.assign(inhabitants=[2_900_000, 2_950_000])))
 
@@ -337,11 +338,11 @@ def test_inhabitants_are_read_with_flags_and_gaps_and_summed_where_the_study_say
     path = tmp_path / "people.tsv"
     path.write_text("geo\\TIME_PERIOD\t2018\t2019\t2020\nXX\t: \t5213985 b\t5248310 ep\n")
     assert inhabitants_of(multiplier(path)) == [5_213_985, 5_248_310]
-    with pytest.raises(InputError, match="no value for year 2018"):
+    with pytest.raises(InputError, match=r"data\.inhabitants.*year 2018"):
         multiplier(path, {2018: 800})
     rows = pd.DataFrame({"Év": [2019, 2020] * 2, "nem": [*"aabb"], "fő": [2e6, 2.1e6, 3e6, 3.2e6]})
     message = asked(multiplier, rows)[1]
-    assert inhabitants_of(multiplier(pasted(message, "more than one value of 'nem'", rows))) == [
+    assert inhabitants_of(multiplier(pasted(message, "nobody.*'nem'", rows))) == [
         5e6,
         5.3e6,
     ]
@@ -547,7 +548,7 @@ def test_init_writes_the_reading_down_and_a_stated_reading_consults_no_guess(
     table, people = TO_DRAFT[kind]
     draft = drafted(cli, table)
     study = tomllib.loads(draft)
-    assert study["method"] == "register" and "move each value" not in draft
+    assert study["method"] == "register" and "[data.routes]" not in draft
     guesses = [
         (module, name)
         for module in (blocks, counting, fill_down, long_form, opening, published)
@@ -599,7 +600,7 @@ def test_a_draft_of_lists_answers_no_question_by_its_strata(cli):
         [*product([0, 1], [0, 1], ["Injectors", "Opioids"])][2:], columns=["a", "b", "who"]
     )
     draft = drafted(cli, table.assign(count=[90, 61, 80, 123, 30, 47]))
-    assert "added over 'who'" in draft and tomllib.loads(draft)["model"] == {}
+    assert re.search("TO DECIDE.*added.*'who'", draft) and tomllib.loads(draft)["model"] == {}
 
 
 def test_init_offers_no_total_as_a_route_even_if_it_is_no_sum(cli):
@@ -615,13 +616,13 @@ def test_labels_that_are_printed_once_are_filled_down_in_any_table():
 
 def test_a_misspelt_total_is_refused_beside_where():
     options = {"file": BY_REGION, "where": {"year": 2015}, "totals": {"megye": ["Pets"]}}
-    with pytest.raises(InputError, match="`totals` names 'Pets'"):
+    with pytest.raises(InputError, match=r"`totals`.*'Pets'"):
         register(options)
 
 
 def test_init_reads_on_under_a_year_that_it_only_suggests(cli):
     draft = drafted(cli, QUIET["routes across"].rename(columns={"year": "Vuosi", "IDU": "Pistos"}))
-    assert '# year = "Vuosi"' in draft and '# "Pistos",' in draft
+    assert '# year = "Vuosi"' in draft and "[data.routes]" in draft and '# "Pistos",' in draft
     data = tomllib.loads(draft)["data"]
     method = register(data["cases"], columns={"year": "Vuosi"}, routes={"idu": ["Pistos"]})
     assert method.record.figures["idu"] == IDU["count"].sum()
@@ -629,13 +630,13 @@ def test_init_reads_on_under_a_year_that_it_only_suggests(cli):
 
 def test_init_marks_what_is_in_doubt_and_names_only_keys_that_exist(cli, tmp_path):
     for table, mark in (
-        (BY_REGION, "added over 'megye'"),
+        (BY_REGION, "added.*'megye'"),
         (QUIET["years across"].assign(later=[1, 2, 3, 4]), "'later'"),
-        (QUIET["years across"].assign(**{"No year": [2, 3, 1, 5]}), "'No year' stands beside"),
+        (QUIET["years across"].assign(**{"No year": [2, 3, 1, 5]}), "'No year'.*heading"),
     ):
         (tmp_path / "data.toml").unlink(missing_ok=True)
         draft = drafted(cli, table)
-        assert any("TO DECIDE" in line and mark in line for line in draft.splitlines())
+        assert any("TO DECIDE" in line and re.search(mark, line) for line in draft.splitlines())
         offered = [
             line[2:] for line in draft.splitlines() if line.startswith("# ") and "file = " in line
         ]
@@ -660,7 +661,8 @@ def test_the_question_is_in_check_in_the_terminal_and_on_the_reports_first_scree
 
 
 def test_check_warns_of_a_register_that_starts_late():
-    assert any("begins in 2014" in warning for warning in register(PLAIN).understood.warnings)
+    advice = {check.check: check.advice for check in register(PLAIN).understood.cautions}
+    assert "2014" in advice["register_first_year"]
 
 
 @pytest.mark.parametrize("name", bundled_studies())

@@ -1,5 +1,6 @@
 """Tables that could be read in a wrong way without a sign of it. All are synthetic."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -63,9 +64,9 @@ def test_a_name_alone_does_not_choose_between_two_columns_of_counts(reader):
 
 def test_one_repeated_row_or_intervals_do_not_make_counts_people(reader):
     table = CASES.rename(columns={"count": "x"})
-    assert "may be the number" in reader.refusal("register", pd.concat([table, table[:1]]))
+    assert 'count = "x"' in reader.refusal("register", pd.concat([table, table[:1]]))
     estimates = table.assign(x=table["x"].map("{} (10-200)".format))
-    assert "may be the number" in reader.refusal("register", estimates)
+    assert re.search(r"(?s)'x'.*count = ", reader.refusal("register", estimates))
 
 
 def test_a_line_list_with_a_frequency_or_numbered_cases(reader):
@@ -102,8 +103,9 @@ def test_where_with_every_value_adds_them_and_says_so(reader):
     table = stacked("kind", ("HIV", CASES["count"]), ("AIDS", 5))
     record = reader.following_advice("register", table, which=-1).understood
     assert record.figures["cases"] == ALL + 60
-    assert any("added over" in note and "'kind'" in note for note in record.notes)
-    assert "but there are none" in reader.refusal("register", table, {"where": {"kind": "x"}})
+    assert any("added" in note and "'kind'" in note for note in record.notes)
+    message = reader.refusal("register", table, {"where": {"kind": "x"}})
+    assert re.search("`where`.*'x'.*'kind'", message)
 
 
 @pytest.mark.parametrize("everyone", ["", "All"])
@@ -147,14 +149,14 @@ def test_years_among_words(reader, names):
 @pytest.mark.parametrize(
     ("names", "cause"),
     [
-        (["Kuni 2011", "2012", "2013", "2014"], "covers several years"),
-        (["1980 a 2012", "2012", "2013", "2014"], "covers several years"),
-        (["2011", "2012", "2013", "Unknown year"], "'Unknown year' stands beside"),
-        (["2011", "2012", "2013", "2013"], "2 columns named"),
+        (["Kuni 2011", "2012", "2013", "2014"], "'Kuni 2011'.*several years"),
+        (["1980 a 2012", "2012", "2013", "2014"], "'1980 a 2012'.*several years"),
+        (["2011", "2012", "2013", "Unknown year"], "'Unknown year'.*heading"),
+        (["2011", "2012", "2013", "2013"], "2 columns.*'2013'"),
     ],
 )
 def test_no_column_of_cases_is_dropped(reader, names, cause):
-    assert cause in reader.refusal("register", WIDE.set_axis(["route", *names], axis=1))
+    assert re.search(cause, reader.refusal("register", WIDE.set_axis(["route", *names], axis=1)))
 
 
 def test_a_column_that_is_all_suppressed_is_refused_as_that(reader):
@@ -177,7 +179,8 @@ def test_other_measures_across_the_top(reader):
     assert cases(reader.following_advice("register", by_year)) == 301
     deaths = "year,IDU,MSM,Deaths\n2011,31,112,8\n2012,28,130,9\n"
     assert reader("register", deaths, data__routes={"other": ["*"]}).figures["cases"] == 301
-    assert "all cases" in reader.refusal("register", "year,HIV,PWID\n2011,220,31\n2012,222,28\n")
+    everyone = "year,HIV,PWID\n2011,220,31\n2012,222,28\n"
+    assert 'rest = { column = "route", of = "HIV"' in reader.refusal("register", everyone)
     shares = "year,IDU,MSM,HETERO\n2011,14,51,35\n2012,13,59,29\n2013,9,61,30\n"
     assert "percentages" in reader.refusal("register", shares)
 
@@ -196,7 +199,7 @@ def test_a_merged_count_is_refused(reader, tmp_path):
     book.active.merge_cells("C3:C4")
     book.save(tmp_path / "merged.xlsx")
     content = (tmp_path / "merged.xlsx").read_bytes()
-    assert "merged over several rows" in reader.refusal("register", content)
+    assert re.search("'count'.* merged ", reader.refusal("register", content))
 
 
 @pytest.mark.parametrize(
@@ -219,13 +222,16 @@ def test_age_bands(band, ages):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"age": [1, 2, 3, 4, 5, 6] * 2}, "codes of age groups"),
-        ({"death_year": np.repeat(["2010-14", "2015-19", "2020", "2021"], 3)}, "several years"),
-        ({"year": CASES["year"] + 543}, "Buddhist era"),
+        ({"age": [1, 2, 3, 4, 5, 6] * 2}, "'age'.*codes"),
+        (
+            {"death_year": np.repeat(["2010-14", "2015-19", "2020", "2021"], 3)},
+            "'death_year'.*several years",
+        ),
+        ({"year": CASES["year"] + 543}, "'year'.* 543"),
     ],
 )
 def test_ages_and_years_that_are_something_else(reader, changes, cause):
-    assert cause in reader.refusal("register", CASES.assign(**changes))
+    assert re.search(cause, reader.refusal("register", CASES.assign(**changes)))
 
 
 def overlaps(reader, table, **changes):
@@ -247,15 +253,17 @@ def test_a_row_for_each_person_and_list_with_a_column_that_says_whether(reader):
     padded = only.assign(
         id=(only["id"] + 1).astype(str).str.zfill(5).where(only["source"] == "a", only["id"] + 1)
     )
-    assert "leading zeros" in reader.refusal("capture_recapture", padded)
+    assert re.search("'id'.*zeros", reader.refusal("capture_recapture", padded))
 
 
 def test_a_trait_is_no_list(reader):
     trait = np.resize([1, 0, 0], len(PEOPLE))
     for values in (np.where(trait, "yes", "no"), ["x"] + [""] * (len(PEOPLE) - 1), "F"):
         assert overlaps(reader, PEOPLE.assign(other=values)).lists == ("a", "b", "c")
-    question, warning = reader("capture_recapture", PEOPLE.assign(female=trait)).warnings
-    assert "'female'" in warning and "not a list" in warning and 'unused = ["female"]' in question
+    record = reader("capture_recapture", PEOPLE.assign(female=trait))
+    question, warning = [check for check in record.cautions if check.advice]
+    assert warning.check == "nobody_alone" and "'female'" in warning.advice
+    assert 'unused = ["female"]' in question.advice
     assert reader("capture_recapture", PEOPLE).warnings == []
 
 
@@ -268,7 +276,7 @@ def test_the_unknown_cell_and_rings_for_yes(reader):
 
 def test_a_person_twice_among_frequencies(reader):
     table = "id,times_seen\na,1\nb,2\nc,1\na,3\n"
-    assert "row 5: the same identifier" in reader.refusal("truncated_count", table)
+    assert re.search(r"(?s)'id', row 5: .*same.*id = ", reader.refusal("truncated_count", table))
 
 
 @pytest.mark.parametrize(

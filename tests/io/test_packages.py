@@ -140,7 +140,7 @@ def test_compressed_text_is_refused_before_it_is_expanded(tmp_path, monkeypatch,
     monkeypatch.setattr(limits, "MAX_BYTES", SMALL_LIMIT + source.origin.stat().st_size)
     tracemalloc.start()
     try:
-        with pytest.raises(InputError, match="when unpacked"):
+        with pytest.raises(InputError, match="GiB"):
             read_table(source)
         _, peak = tracemalloc.get_traced_memory()
     finally:

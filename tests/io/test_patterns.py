@@ -1,5 +1,6 @@
 """The layouts of lists and periods. All tables are synthetic."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -20,6 +21,10 @@ LONG = NAMED.melt("id", var_name="fuente").query("value == 1").drop(columns="val
 
 def counts_of(method):
     return method.overlaps.pooled.tolist()
+
+
+def warned_of(record):
+    return {check.check: check.advice for check in record.cautions if check.advice}
 
 
 def marked(yes, no):
@@ -59,9 +64,7 @@ def test_advice_on_unknown_codes_is_right(reader, yes, no):
 
 def test_a_list_in_other_codes_is_not_advised_away(reader):
     table = PEOPLE.assign(shelter=marked("in", "out")["shelter"])
-    assert "further list may be recorded in the column 'shelter'" in reader.refusal(
-        "capture_recapture", table
-    )
+    assert re.search("further list.*'shelter'", reader.refusal("capture_recapture", table))
     assert counts_of(reader.following_advice("capture_recapture", table)) == COUNTS
 
 
@@ -73,17 +76,16 @@ def test_an_empty_cell_beside_zeros_is_no_no(reader):
 
 def test_repeats_are_warned_of_and_asked_about_under_another_name(reader):
     assert not reader("capture_recapture", NAMED).warnings
-    assert "Identifiers repeat" in reader("capture_recapture", LAYOUTS["repeated"]).warnings[-1]
+    assert "repeated_identifiers" in warned_of(reader("capture_recapture", LAYOUTS["repeated"]))
     table = LAYOUTS["repeated"].rename(columns={"id": "Kennung"}).iloc[:, [3, 0, 1, 2]]
     same, different = (reader.following_advice("capture_recapture", table, at) for at in (0, 1))
     assert (sum(counts_of(same)), sum(counts_of(different))) == (89, 98)
 
 
 def test_a_list_that_holds_everyone_and_more_is_warned_of(reader):
-    assert (
-        "seen is marked in the column 'gp'"
-        in reader("capture_recapture", PEOPLE.query("gp == 1")).warnings[0]
-    )
+    warnings = warned_of(reader("capture_recapture", PEOPLE.query("gp == 1")))
+    assert "'gp'" in warnings["holds_everyone"]
+    assert re.search("everyone.*'gp'", warnings["to_confirm"])
 
 
 def test_marks_groups_are_asked_about(reader):

@@ -63,7 +63,7 @@ def test_a_damaged_fit_is_named_as_such(saved, tmp_path, damage):
         "foreign": bytes(xr.Dataset({"a": 1}).to_netcdf(engine="h5netcdf")),
     }
     (tmp_path / "posterior.nc").write_bytes(content[damage])
-    with pytest.raises(InputError, match="is damaged"):
+    with pytest.raises(InputError, match=r"posterior\.nc.* damaged"):
         bayes_idu.load_fit(tmp_path)
 
 
@@ -73,7 +73,7 @@ def test_a_newer_or_absent_fit_is_named_as_such(saved, tmp_path):
     tree = saved[0].idata.copy()
     tree.attrs = tree.attrs | {"format": 2}
     tree.to_netcdf(tmp_path / "posterior.nc", engine="h5netcdf")
-    with pytest.raises(InputError, match="newer release"):
+    with pytest.raises(InputError, match=r"format 2.*format 1"):
         bayes_idu.load_fit(tmp_path)
 
 

@@ -121,7 +121,7 @@ def test_finding_columns(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("header", "remedy"), [("Count,COUNT", "`unused`"), ("count,count", "2 columns named 'count'")]
+    ("header", "remedy"), [("Count,COUNT", "`unused`"), ("count,count", "2 columns.*'count'")]
 )
 def test_twin_columns_are_refused_only_when_used(tmp_path, header, remedy):
     table = from_text(tmp_path, f"a,{header}\n1,2,3\n")
