@@ -230,7 +230,7 @@ def _years(key: str, keys: SourceKeys, its_own: tuple[int, ...]) -> tuple[int, .
         return its_own
     if its_own and keys.year not in its_own:
         raise InputError(
-            f"{key} has no estimate for {keys.year}. Choose one of its years, which run from "
+            f"{key}: there is no estimate for {keys.year}. Choose one of the source's years, from "
             f"{its_own[0]} to {its_own[-1]}, or remove `year` to use all of them."
         )
     return (keys.year,)

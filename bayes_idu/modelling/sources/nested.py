@@ -53,7 +53,7 @@ def locate(inputs: Inputs, key: str, written: str | Path) -> Path:
         path = inputs.path(key, written)
     except InputError as error:
         raise InputError(
-            f"{error} If you meant a bundled study: {nearest(str(written), bundled)}"
+            f"{error} It is not a bundled study either. {nearest(str(written), bundled)}"
         ) from None
     if path.is_dir() and not (path / "posterior.nc").is_file():
         raise InputError(
