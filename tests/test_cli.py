@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from bayes_idu.report.key_names import name_of
 from bayes_idu.study.files import BUNDLED, bundled_studies
 
 QUICK = ("--set", "sampler.draws=500")
@@ -33,7 +35,8 @@ def test_fit_prints_the_estimate_first_and_about_one_screen(cli):
     assert status == 0 and len((progress + printed).split()) < 250
     _title, estimate, *_ = filter(None, printed.splitlines())
     assert "Norway in 2016" in estimate and "95% credible interval" in estimate
-    assert "converged" in printed and "bias of the survey" in printed and "report.html" in printed
+    assert "converged" in printed and "report.html" in printed
+    assert name_of("priors.survey_bias") in printed
 
 
 def test_verbose_prints_the_rest_and_only_check_says_how_a_file_was_read(cli):
@@ -62,8 +65,8 @@ def test_failed_checks_exit_3_with_advice_and_results(cli):
     )
     assert status == 3
     assert "Do not use" in printed.splitlines()[3]
-    assert "Raise sampler.draws" in printed
-    assert "Do not use these numbers" in Path("out", "report.html").read_text("utf-8")
+    assert re.search(r"Failed: .*sampler\.draws", printed)
+    assert "Do not use" in Path("out", "report.html").read_text("utf-8")
 
 
 def test_compare_writes_its_table_and_report(cli):
@@ -82,7 +85,7 @@ def test_calibrate_prints_coverage(cli):
     )
     assert status == 0
     assert "coverage (%)" in printed
-    assert "2 synthetic data sets" in printed
+    assert " 2 synthetic" in printed
 
 
 def test_check_counts_the_register(cli):
@@ -97,17 +100,17 @@ def test_check_counts_the_register(cli):
         "last_year": 2010,
     }
     assert json.loads(cli("check", "belgium", "--json")[1]).items() >= expected.items()
-    assert "Missing values by year" in cli("check", "belgium")[1]
+    assert re.search("year +cases +age +sex +nationality +route", cli("check", "belgium")[1])
 
 
 @pytest.mark.parametrize(
     ("arguments", "reason"),
     [
-        (("fit", "belgum"), "Did you mean 'belgium'"),
+        (("fit", "belgum"), "'belgium'"),
         (("fit", "cases.csv"), "bayes-idu init cases.csv"),
         (("fit", "toronto", "--out", "cases.csv"), "not a folder"),
         (("fit", "toronto", "--seed", "-1"), "seed"),
-        (("compare", "toronto", "--sweep", "data.benchmark=3"), "list of values"),
+        (("compare", "toronto", "--sweep", "data.benchmark=3"), "data.benchmark=["),
         (("report", "."), "no saved fit"),
         (("init", "absent.csv"), "no file"),
     ],

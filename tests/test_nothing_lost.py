@@ -1,6 +1,7 @@
 """Inputs and finished fits survive, and a fault of the machine gets a message."""
 
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -27,10 +28,11 @@ def test_results_never_replace_an_input(cli):
     Path("estimates.csv").write_text(ESTIMATES)
     Path("s.toml").write_text(CONSENSUS)
     Path("outer.toml").write_text('method = "consensus"\n[data]\nstudies = ["s.toml", "spain"]\n')
+    file_and_key = r"estimates\.csv.*input.*data\.estimates"
     for study in ("s.toml", "outer.toml"):
         status, _, error = cli("fit", study, "--out", ".")
-        assert (status, "is the study's input" in error, "Checking" in error) == (2, True, False)
-    with pytest.raises(InputError, match="is the study's input"):
+        assert status == 2 and re.search(file_and_key, error) and "Checking" not in error
+    with pytest.raises(InputError, match=file_and_key):
         bayes_idu.fit("s.toml").save(".")
     assert Path("estimates.csv").read_text() == ESTIMATES
 
@@ -64,7 +66,7 @@ def test_two_runs_into_one_folder_do_not_mix(tmp_path):
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} in runs
     first, second = (Journal(tmp_path / "journal", fingerprint) for fingerprint in "ab")
     first.add({})
-    with pytest.raises(InputError, match=r"cannot be resumed.*another study"):
+    with pytest.raises(InputError, match=r"resumed.*journal"):
         second.add({})
 
 
@@ -72,7 +74,7 @@ def test_the_limit_on_draws_holds_for_a_direct_method(multiplier):
     cells = pd.MultiIndex.from_product([range(2000, 2020), range(100)], names=["year", "group"])
     table = cells.to_frame(index=False).assign(benchmark=50)
     multiplier({"data.benchmark": table})
-    with pytest.raises(InputError, match="fit in memory"):
+    with pytest.raises(InputError, match=r"1,616,000,000.*sampler\.draws"):  # with 20 totals
         multiplier({"data.benchmark": table, "sampler.chains": 16, "sampler.draws": 50_000})
 
 
@@ -81,7 +83,7 @@ def test_check_follows_nested_studies(cli):
         studies = f'["{other}.toml", "spain"]'
         Path(f"{name}.toml").write_text(f'method = "consensus"\n[data]\nstudies = {studies}\n')
     Path("d.toml").write_text('method = "multiplier"\n[data]\nbenchmark = 9\nproportion = 7\n')
-    assert "a.toml builds on itself" in cli("check", "a.toml")[2]
+    assert re.search(r"a\.toml [^:]*itself", cli("check", "a.toml")[2])
     assert "d.toml: data.proportion" in cli("check", "c.toml")[2]
 
 
@@ -91,7 +93,11 @@ def test_no_warm_up_and_an_unusable_folder_get_a_message(cli):
     for folder in ("loop", "loop/inner", "x" * 300):
         assert cli("fit", "toronto", "--out", folder)[0] == 2
     Path("out", "replicates.jsonl").mkdir(parents=True)
-    assert "could not be written" in cli("calibrate", "belgium_published", "--out", "out")[2]
+    with pytest.raises(OSError) as cause:
+        Path("out", "replicates.jsonl").read_bytes()
+    assert (
+        f"out: {cause.value.strerror}" in cli("calibrate", "belgium_published", "--out", "out")[2]
+    )
 
 
 def test_a_covariate_may_be_named_like_an_axis_of_the_draws():
@@ -111,9 +117,9 @@ def test_a_fit_needs_no_home_and_rebuilds_a_damaged_cache(tmp_path):
         assert done.returncode == 0, done.stderr
         return done.stderr
 
-    assert "home folder cannot be written" in errors(HOME=os.devnull)
+    assert "PYTENSOR_FLAGS=base_compiledir" in errors(HOME=os.devnull)
     assert "damaged" not in errors(HOME=str(tmp_path))
     for pattern in ("*.nbc", "*.*"):
         for path in filter(Path.is_file, (tmp_path / ".pytensor").rglob(pattern)):
             path.write_bytes(path.read_bytes()[:30])
-        assert "being rebuilt" in errors(HOME=str(tmp_path))
+        assert "damaged" in errors(HOME=str(tmp_path))

@@ -42,7 +42,7 @@ def test_a_full_disk_gets_one_message_and_deletes_nothing(
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(pickle, "dump", no_room)
-    with pytest.raises(InputError, match="If the disk is full, free some space"):
+    with pytest.raises(InputError, match=f"{os.strerror(errno.ENOSPC)}.*PYTENSOR_FLAGS"):
         compile_cache.with_sound_cache(lambda: IndexDataCacheFile(str(tmp_path), "f", 0).flush())
     assert users_file.read_text() == "mine" and not capsys.readouterr().err
 
@@ -149,7 +149,7 @@ def test_a_file_that_another_program_holds_leaves_all_as_it_was(tmp_path, monkey
 
     for name in ("replace", "unlink"):
         monkeypatch.setattr(os, name, unless_held(getattr(os, name)))
-    with pytest.raises(InputError, match="Earlier results are unchanged"):
+    with pytest.raises(InputError, match=r"in use.*unchanged"):
         write_together(tmp_path, NEW, lambda _: ["outdated"])
     assert contents(tmp_path) == OLD
 
@@ -164,7 +164,7 @@ def test_if_the_old_files_cannot_be_put_back_they_are_kept_and_that_is_said(tmp_
         replace(*paths)
 
     monkeypatch.setattr(os, "replace", failing_after_the_first)
-    with pytest.raises(InputError, match=r"put back.* \.old "):
+    with pytest.raises(InputError, match=r"lost the drive.*\.writing-.* \.old "):
         write_together(tmp_path, NEW)
     assert [path.read_bytes() for path in tmp_path.glob(".writing-*/a.old")] == [b"old"]
 

@@ -35,7 +35,7 @@ def test_scenarios_combinations_and_sweeps_stand_beside_the_base(comparison):
 def test_a_faulty_scenario_is_refused_before_any_fit(multiplier):
     with pytest.raises(InputError, match=r"scenario 'bad'.*0 or more"):
         bayes_idu.compare(multiplier(), {"bad": {"data.benchmark": -1}})
-    with pytest.raises(InputError, match="no scenarios"):
+    with pytest.raises(InputError, match=r"\[scenarios\.NAME\]"):
         bayes_idu.compare(multiplier())
 
 
@@ -82,7 +82,7 @@ def test_an_interrupted_calibration_resumes(study, tmp_path, monkeypatch):
     assert fitted == [0, 1, 2, 2, 3]
     pd.testing.assert_frame_equal(resumed.replicates, whole.replicates)
     assert pd.read_csv(tmp_path / "calibration.csv")["replicates"].max() == 4
-    with pytest.raises(InputError, match="another study, seed"):
+    with pytest.raises(InputError, match=r"replicates\.jsonl.*seed"):
         bayes_idu.calibrate(study, 4, out=tmp_path, seed=9)
 
 

@@ -58,7 +58,7 @@ def test_a_plain_trace_gets_the_counts_checks_report_and_saved_fit(sampled, tmp_
     assert agree(fit, bayes_idu.fit(study))
     assert {"divergences", "tree_depth", "bfmi", "route_fit"} <= set(fit.checks["check"])
     fit.save(tmp_path)
-    assert "The draws came from outside" in (tmp_path / "report.html").read_text("utf-8")
+    assert "outside bayes-idu" in (tmp_path / "report.html").read_text("utf-8")
     saved = bayes_idu.load_fit(tmp_path)
     assert saved.idata.attrs["draws_from"] != '"bayes-idu"'
     assert "constant_data" not in saved.idata.children  # it holds the register's cells
@@ -133,14 +133,14 @@ def changed(trace, change):
     ("change", "reason"),
     [
         (lambda p: p.drop_vars(["case_mix", "hiv_prevalence"]), "lacks case_mix, hiv_prevalence"),
-        (lambda p: p.isel(chain=[0]), "at least 2 chains"),
-        (lambda p: p.isel(route_block=[0, 1]), "route_spread has the shape"),
+        (lambda p: p.isel(chain=[0]), "2 chains"),
+        (lambda p: p.isel(route_block=[0, 1]), "route_spread.* shape"),
         (lambda p: p.assign_coords(year=p["year"] + 1), "'year'.* labels"),
         (
             lambda p: p.assign(expected_benchmark=p["expected_benchmark"] * 2),
             "expected_benchmark.* formula",
         ),
-        (lambda p: p.assign(mortality=p["mortality"].where(p["draw"] > 0)), "no number"),
+        (lambda p: p.assign(mortality=p["mortality"].where(p["draw"] > 0)), "mortality.*NaN"),
     ],
 )
 def test_draws_of_another_model_are_refused_with_what_is_wrong(sampled, change, reason):
@@ -153,13 +153,13 @@ def test_draws_of_another_study_or_other_data_are_refused(sampled):
     study, _, trace = sampled
     with pytest.raises(InputError, match=r"lacks .*incidence"):
         bayes_idu.fit("spain", trace=trace)
-    with pytest.raises(InputError, match=r"^trace .*(this study's model|other data)"):
+    with pytest.raises(InputError, match=r"^trace .*(model:|data.* differ)"):
         bayes_idu.fit(register_study(seed=2), trace=trace)
     other = trace.copy(deep=True)
     other["observed_data"]["cases"][0] += 1
-    with pytest.raises(InputError, match="other data"):
+    with pytest.raises(InputError, match=r"data.* cases differ"):
         bayes_idu.fit(study, trace=other)
-    with pytest.raises(InputError, match="trace is a dict"):
+    with pytest.raises(InputError, match=r"dict.*DataTree"):
         bayes_idu.fit(study, trace={})
 
 
@@ -178,5 +178,5 @@ def test_without_the_fast_path_the_public_compiler_gives_the_same_posterior(monk
     monkeypatch.setattr(nuts, "_RUNS", {})
     public = bayes_idu.fit(study)
     assert public.passed and agree(public, fast, ("size", "rate"))
-    assert "nutpie's own compiler" in public.idata.attrs["record"]
-    assert "nutpie's own compiler" not in fast.idata.attrs["record"]
+    assert "compiler" in public.idata.attrs["record"]
+    assert "compiler" not in fast.idata.attrs["record"]

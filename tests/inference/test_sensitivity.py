@@ -100,5 +100,6 @@ def test_a_prior_with_a_pole_is_scaled_or_said_to_be_beyond_that(multiplier):
 
 def test_a_value_that_is_no_number_passes_no_check_in_silence():
     check = Check("some_check", "Some check", "A number.")
-    assert "some_check could not" in check.warn_if(np.nan > 1, np.nan, 1, "Advice.").advice
+    noted = check.warn_if(np.nan > 1, np.nan, 1, "Advice.")
+    assert "some_check" in noted.advice and "Advice." not in noted.advice
     assert check.fail_if(np.nan > 1, np.nan, 1, "Advice.").verdict == "fail"

@@ -43,7 +43,7 @@ def test_workers_end_with_their_parent(ending):
 
 
 def test_a_lost_local_worker_gives_one_message():
-    with pytest.raises(InputError, match=r"worker process ended.* Rerun\.$"):
+    with pytest.raises(InputError, match=r"memory.* Rerun\.$"):
         list(workers.run_all(os._exit, [(1,)], 2, None, "Rerun."))
 
 
@@ -66,7 +66,7 @@ def cluster(monkeypatch):
             worker.wait()
 
 
-@pytest.mark.parametrize(("retries", "cause"), [(3, "lost all its workers"), (0, "process ended")])
+@pytest.mark.parametrize(("retries", "cause"), [(3, "cluster.* workers"), (0, "memory")])
 def test_a_lost_dask_worker_gives_one_message(cluster, retries, cause):
     cluster.scheduler.allowed_failures = retries
     with pytest.raises(InputError, match=rf"{cause}.* Rerun\.$"):
@@ -77,7 +77,7 @@ def test_a_lost_scheduler_gives_one_message(cluster):
     results = workers.run_all(time.sleep, [(0.1,)] * 500, 1, cluster.scheduler_address, "Rerun.")
     next(results)
     cluster.close()
-    with pytest.raises(InputError, match=r"no longer answers.* Rerun\.$"):
+    with pytest.raises(InputError, match=r"scheduler.* Rerun\.$"):
         list(results)
 
 
@@ -117,5 +117,5 @@ def test_a_calibration_does_not_resume_after_a_source_has_changed(tmp_path):
         return bayes_idu.calibrate(study, 1, out=tmp_path / "out", workers=1)
 
     pd.testing.assert_frame_equal(calibrate(20).replicates, calibrate(20).replicates)
-    with pytest.raises(InputError, match="another study"):
+    with pytest.raises(InputError, match=r"replicates\.jsonl.*study"):
         calibrate(40)

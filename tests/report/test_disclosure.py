@@ -100,10 +100,10 @@ def as_release_0_3_0(folder, **attributes):
 
 def test_an_earlier_fit_with_levels_is_warned_of_though_its_version_is_the_same(cli, tmp_path):
     bayes_idu.fit(register()).save(tmp_path)
-    assert "Do not share" not in cli("report", tmp_path)[1]
+    assert "posterior.nc" not in cli("report", tmp_path)[1]
     as_release_0_3_0(tmp_path)
-    assert len(disclosures(lambda: bayes_idu.load_fit(tmp_path))) == 1
-    assert "Do not share" in cli("report", tmp_path)[1]
+    (warning,) = disclosures(lambda: bayes_idu.load_fit(tmp_path))
+    assert "levels" in warning and warning in cli("report", tmp_path)[1]
     assert len(disclosures(lambda: bayes_idu.load_fit(FORMAT_1))) == 2
 
 

@@ -1,5 +1,6 @@
 """`compare --grid`: its fits, its tornado plot, and its page in a real browser."""
 
+import re
 import shutil
 from itertools import product
 
@@ -37,16 +38,16 @@ def test_the_tornado_moves_each_key_alone_and_puts_the_widest_first(grid):
 
 def test_a_grid_past_the_limit_is_refused_with_its_size(multiplier):
     sweep = {"data.benchmark": list(range(100, 130)), "data.proportion.count": list(range(10, 30))}
-    with pytest.raises(InputError, match="30 x 20 = 600 combinations, and the limit is 500"):
+    with pytest.raises(InputError, match=r"30 x 20 = 600 .* 500"):
         bayes_idu.compare(multiplier(), {}, sweep=sweep, grid=True)
-    with pytest.raises(InputError, match="A grid needs swept keys"):
+    with pytest.raises(InputError, match=r"grid.*--sweep"):
         bayes_idu.compare("belgium_published", grid=True)
 
 
 def test_the_command_prints_the_ends_and_the_saved_grid_can_be_drawn_again(cli, tmp_path):
     sweeps = ["--sweep", "data.proportion.count=[15, 25]", "--sweep", "data.proportion.of=[600]"]
     status, printed, _ = cli("compare", "belgium_published", "--grid", *sweeps, "--out", "out")
-    assert status == 0 and "The grid has 2 fits" in printed
+    assert status == 0 and re.search("grid.* 2 fits", printed)
     page = tmp_path / "out" / "report.html"
     before = page.read_text("utf-8")
     page.unlink()

@@ -54,7 +54,8 @@ def test_a_synthesis_answers_with_its_last_year_of_data(comparison, saved, capsy
     assert years_answered(printed) == years_answered(repr(fit)) == ["2005"]
     assert re.findall(r"(\d{4}) .* projection *\n", printed)[:7] == [*map(str, range(2006, 2013))]
     assert years_answered(render(Masked(fit._result), {})) == ["2005"] * 2  # with the paragraph
-    assert marks_on(fit.plot()) == ["projection: no data after 2005"]
+    (mark,) = marks_on(fit.plot())
+    assert re.search("projection.* 2005", mark)
     assert fit.tables["influence"]["upper"][0] == pytest.approx(size_in(fit, 2005)["upper"])
 
 

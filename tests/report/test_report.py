@@ -6,6 +6,7 @@ import pytest
 
 import bayes_idu
 from bayes_idu import InputError
+from bayes_idu.report.verdicts import on_fit, on_sampler
 
 ODD = r"<script>alert(1)</script> $\frac$ [bold] {{ 7*7 }}"
 
@@ -33,13 +34,16 @@ def test_the_answer_comes_first_and_the_sections_follow_in_order(register):
     fit, _, page = register
     median = fit.estimates.query("quantity == 'size' and group.isna()")["median"].iloc[-1]
     answer = f"in 1993 is {float(f'{median:.2g}'):,.0f} people aged 18 to 64 who ever injected"
-    parts = ["Synthetic data", answer, "<img", 'id="rests-on"', "<nav", "The sampler converged."]
-    parts += ["The model fits the data.", 'id="assumptions"', 'id="from-the-data"']
+    sampler, model = on_sampler(fit._result.checks, True), on_fit(fit._result.checks, True)
+    assert sampler.verdict == model.verdict == "pass"
+    parts = ["Synthetic data", answer, "<img", 'id="rests-on"', "<nav", sampler.headline]
+    parts += [model.headline, 'id="assumptions"', 'id="from-the-data"']
     parts += ["<blockquote>", "<pre>", 'id="data"', 'id="priors"', 'id="checks"', "Seed: 1"]
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
     assert re.search("constant.* prevalence", page)
-    assert "the same in every group" in page
+    on_prevalence = fit.tables["assumptions"].query("keys == 'data.hiv_prevalence'")["assumption"]
+    assert any("group" in text and text in page for text in on_prevalence)
     assert "<td>R-hat</td>" in page and "<td>Divergences</td>" in page
 
 
@@ -129,5 +133,5 @@ def test_the_plot_shows_the_estimates(register):
     pd.testing.assert_series_equal(
         pd.Series(line.get_ydata()), size["median"].reset_index(drop=True), check_names=False
     )
-    with pytest.raises(InputError, match="Did you mean 'trace'"):
+    with pytest.raises(InputError, match="'trace'"):
         fit.plot("traces")

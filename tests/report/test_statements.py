@@ -94,8 +94,9 @@ def test_the_sampler_and_the_fit_are_judged_apart():
 
 
 def test_a_model_that_fits_any_data_is_not_said_to_fit(multiplier):
-    assert "cannot be tested" in on_fit(checks(predictive_outside="pass"), False).headline
-    assert "fit cannot be tested" in repr(bayes_idu.fit(multiplier()))
+    statement = on_fit(checks(predictive_outside="pass"), False)
+    assert statement.verdict == "none" and "cannot" in statement.headline
+    assert statement.headline in repr(bayes_idu.fit(multiplier()))
 
 
 def test_a_new_check_needs_no_word_in_the_report(multiplier, monkeypatch):
@@ -115,7 +116,7 @@ def test_a_fit_of_an_earlier_release_keeps_its_titles_labels_and_places():
     page = page_of(bayes_idu.load_fit(Path(__file__).parents[1] / "format_1"))
     for_everyone, for_the_analyst = page.split('<h2 id="analyst">')
     assert "Ever registered" in for_everyone and "Where the uncertainty comes from" in for_everyone
-    assert "The model fits the data." in for_everyone
+    assert on_fit(checks(route_fit="pass"), True).headline in for_everyone
     assert "Near 1, the chains agree" in for_the_analyst and "With AIDS" in for_the_analyst
 
 
@@ -192,7 +193,7 @@ def test_three_lists_leave_a_count_to_test_the_fit_only_if_a_pair_is_independent
 
 def test_a_sources_own_warning_keeps_a_synthesis_from_being_said_to_fit():
     statement = on_fit(checks(sources_agree="pass", source_checks="warn"), True)
-    assert "fits" not in statement.headline
+    assert statement.verdict == "none" and "source" in statement.headline
 
 
 def test_an_old_survey_is_an_assumption_even_for_one_year(multiplier):
@@ -200,5 +201,5 @@ def test_an_old_survey_is_an_assumption_even_for_one_year(multiplier):
         study = multiplier({"data.benchmark": {2010: 400}, "data.proportion.year": year})
         return bayes_idu.fit(study)
 
-    assert moved(fitted(1995), "from 1995 to 2010") == pytest.approx(0.97**-15)
-    assert not fitted(2010).tables["assumptions"]["if instead"].str.contains("a year").any()
+    assert moved(fitted(1995), "3%.* 1995.* 2010") == pytest.approx(0.97**-15)
+    assert not fitted(2010).tables["assumptions"]["if instead"].str.contains("3%").any()

@@ -21,10 +21,10 @@ def test_a_study_opens_however_an_editor_saved_it(tmp_path, encoding, ending):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        (TEXT.encode("cp1252"), "Save it again as UTF-8"),
+        (TEXT.encode("cp1252"), "UTF-8"),
         (TEXT.replace("0.5", "0,5").encode(), "line 5"),
-        (b"format = 2\n" + TEXT.encode(), "newer release"),
-        (b"", "method is missing"),
+        (b"format = 2\n" + TEXT.encode(), "format = 2.*format 1"),
+        (b"", "method.*missing"),
         (b"method = 'multiplier'\ndata = 3", "data"),
     ],
 )
@@ -37,18 +37,18 @@ def test_a_faulty_file_is_refused_by_name(tmp_path, content, reason):
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"priors.mortalty": 0.1}, "Did you mean 'mortality'"),
-        ({"model.mortality": 0.1}, r"belongs under \[priors\]"),
-        ({"method": "registr"}, "Did you mean 'register'"),
+        ({"priors.mortalty": 0.1}, "'mortality'"),
+        ({"model.mortality": 0.1}, r"model\.mortality.*\[priors\]"),
+        ({"method": "registr"}, "'register'"),
         ({"interval": 95, "model.follow_up": "none"}, "(?s)interval.*follow_up"),
         ({"model.years": 2010}, "model.years: .*square brackets"),
         ({"model.years": [2010]}, "model.years: .*too few"),
         ({"model.years": [2008, 2009, 2010]}, "model.years: .*limit is 2"),
         ({"sampler.chains": 2.5}, "sampler.chains: .*whole number"),
         ({"data.cases": "absent.csv"}, "no file 'absent.csv'"),
-        ({"data.hiv_prevalence": "0.03"}, "without quotes"),
-        ({"data.hiv_prevalence": None}, r"hiv_prevalence is missing.*under \[data\]"),
-        ({"priors.current_share.max": 1}, "priors.current_share has no part .*'max'"),
+        ({"data.hiv_prevalence": "0.03"}, "hiv_prevalence.*'0.03'.*quotes"),
+        ({"data.hiv_prevalence": None}, r"hiv_prevalence.*missing.*\[data\]"),
+        ({"priors.current_share.max": 1}, "priors.current_share .*'max'"),
         ({"scenarios.odd": {"priors.mortalty": 1}}, "scenario 'odd'.*mortality"),
     ],
 )
@@ -111,5 +111,5 @@ def test_scenarios_combine_and_sweep():
     variants = expand_scenarios(named, [["a", "b"]], {"data.z": [4]}, grid=False).scenarios
     assert variants["a+b"] == {"priors.x": 1, "data.y": 2}
     assert variants["data.z=4"] == {"data.z": 4}
-    with pytest.raises(InputError, match="more than one of them sets"):
+    with pytest.raises(InputError, match=r"b\+c.*data\.y\.of"):
         expand_scenarios(named, [["b", "c"]], {}, grid=False)

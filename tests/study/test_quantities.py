@@ -78,17 +78,17 @@ def test_forms_may_differ_between_years_and_groups():
     [
         ({"dist": "Normal", "mu": 0.03, "sigma": 0.001}, PROPORTION, "Normal.* -inf to inf.*Beta"),
         ({"dist": "Gamma", "mu": 0.5, "sigma": 0.3}, RISK, "yearly risk"),
-        ({"dist": "__import__('os')"}, REAL, "Choose from"),
+        ({"dist": "__import__('os')"}, REAL, "PERT, Beta, Gamma"),
         ({"dist": "PERT", "min": 2, "mode": 1, "max": 3}, COUNT, "min <= mode <= max"),
         ({"dist": "Beta", "mu": 0.5, "sigma": 0.6}, PROPORTION, "sigma below"),
         ({"count": 700, "of": 639}, PROPORTION, "count <= of"),
         ({"count": 0.03, "of": 639}, PROPORTION, "whole numbers"),
-        ({"count": 20, "off": 639}, PROPORTION, "Did you mean 'of'"),
-        ({"count": 20}, PROPORTION, "'of' is missing"),
+        ({"count": 20, "off": 639}, PROPORTION, "'off'.*'of'"),
+        ({"count": 20}, PROPORTION, "'of'.*missing"),
         ({"estimate": 5, "lower": 6, "upper": 7}, COUNT, "lower < estimate < upper"),
         ({"estimate": 5, "lower": 0, "upper": 7}, COUNT, "strictly inside"),
-        ({"2000": 1, "north": 2}, COUNT, "one value for every"),
-        (3.1, PROPORTION, "percentage as a fraction"),
+        ({"2000": 1, "north": 2}, COUNT, "year and group"),
+        (3.1, PROPORTION, "3.1.*fraction"),
         (0, PROPORTION, "above 0"),
         (-1, COUNT, "0 or more"),
         (float("nan"), COUNT, "finite number"),
@@ -119,11 +119,11 @@ def test_no_column_of_a_table_is_dropped_in_silence(multiplier):
 @pytest.mark.parametrize(
     ("table", "reason"),
     [
-        ({"year": [2000], "inhabitants": [5]}, "no value for year 2001"),
-        ({"year": [2000, 2000], "inhabitants": [5, 6]}, "second value"),
+        ({"year": [2000], "inhabitants": [5]}, r"^data\.inhabitants .*year 2001"),
+        ({"year": [2000, 2000], "inhabitants": [5, 6]}, '(?s)row 2.*repeated = "last"'),
         ({"year": [2000, 2001], "inhabitants": [5, -6]}, r"row \d.*above 0"),
-        ({"year": [2000, 2001], "a": [5, 6], "b": [5, 6]}, "no column of values"),
-        ({"year": [2000, 2001], "a": [5, 6], "lower": [4, 5]}, "only one limit"),
+        ({"year": [2000, 2001], "a": [5, 6], "b": [5, 6]}, '(?s)count = "a".*count = "b"'),
+        ({"year": [2000, 2001], "a": [5, 6], "lower": [4, 5]}, "limit.*estimate, lower, upper"),
     ],
 )
 def test_a_faulty_table_is_refused(multiplier, table, reason):
