@@ -131,3 +131,11 @@ def test_a_refusal_of_the_model_is_not_answered_by_leaving_out_routes(file_name,
     with pytest.raises(InputError, match=r"model\.latent") as refusal:
         bayes_idu.load_study(study, {"model.latent": "explicit"})
     assert "where" not in str(refusal.value)
+
+
+def test_a_lone_limit_of_an_interval_is_never_offered_as_the_value():
+    table = pd.DataFrame({"year": [2019, 2020], "a": [5.1e6, 5.2e6], "lower": [5e6, 5.1e6]})
+    method, data = OTHER_KEYS["inhabitants"]
+    with pytest.raises(InputError, match=r'unused = \["lower"\]') as refusal:
+        bayes_idu.load_study({"method": method, "data": data | {"inhabitants": table}})
+    assert 'value = "lower"' not in str(refusal.value)

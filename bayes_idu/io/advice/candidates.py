@@ -138,11 +138,13 @@ def _of_columns(table: Table) -> Iterator[Candidate]:
         yield f"If '{figures[0]}' holds the age", {"columns": {"age": figures[0]}}
     if not table.file.names[0] and "column 1" not in table.columns and not table.find("age"):
         yield "If the unnamed first column holds the age", {"columns": {"age": "column 1"}}
-    yield from _of_samples(table, figures)
-    for name in figures:
+    limits = (table.find("lower"), table.find("upper"))
+    values = [name for name in figures if name not in limits]
+    yield from _of_samples(table, values)
+    for name in values:
         yield f"If '{name}' holds the number of people in each row", {"count": name}
     for role, meaning in _FIGURES.items():
-        for name in figures if not table.find(role) else ():
+        for name in values if not table.find(role) else ():
             yield f"If '{name}' holds {meaning}", {"columns": {role: name}}
     for name in [*figures, *labels]:
         if not table.year_column([name]):
