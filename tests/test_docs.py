@@ -32,7 +32,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
+            without_targets = re.sub(r"\]\([^)]*\)", "]", linked.read_text("utf-8"))
+            headings = re.findall(r"^#+ (.*)", without_targets, re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
