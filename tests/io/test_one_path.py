@@ -228,18 +228,20 @@ def test_a_column_that_the_study_names_as_a_route_is_read_whatever_its_heading(h
     assert method.record.figures["cases"] == 297
 
 
+WITH_A_SUBTOTAL = pd.DataFrame(
+    {
+        "year": [2018, 2019],
+        "Heroin": [31, 20],
+        "Cocaine": [12, 17],
+        "Total drugs": [43, 37],
+        "MSM": [70, 88],
+    }
+)
+
+
 def test_a_stated_route_that_is_called_a_total_is_read_in_place_of_its_ignored_parts(reader):
-    table = pd.DataFrame(
-        {
-            "year": [2018, 2019],
-            "Heroin": [31, 20],
-            "Cocaine": [12, 17],
-            "Total drugs": [43, 37],
-            "MSM": [70, 88],
-        }
-    )
     routes = {"idu": ["Total drugs"], "ignore": ["Heroin", "Cocaine"]}
-    method = reader.method("register", table, data__routes=routes)
+    method = reader.method("register", WITH_A_SUBTOTAL, data__routes=routes)
     assert method.record.figures["cases"] == 238
     assert questions(method) == []
 
@@ -255,16 +257,7 @@ def test_a_stated_route_that_may_hold_all_the_others_is_asked_about(reader):
 
 @pytest.mark.parametrize("parts", [[], ["Heroin", "Cocaine"]])
 def test_the_parts_of_a_stated_total_do_not_fall_to_the_other_routes_in_silence(parts, reader):
-    table = pd.DataFrame(
-        {
-            "year": [2018, 2019],
-            "Heroin": [31, 20],
-            "Cocaine": [12, 17],
-            "Total drugs": [43, 37],
-            "MSM": [70, 88],
-            "IDU": [3, 2],
-        }
-    )
+    table = WITH_A_SUBTOTAL.assign(IDU=[3, 2])
     routes = {"idu": ["Total drugs", *parts], "other": ["*"]}
     method = reader.method("register", table, data__routes=routes)
     assert method.record.figures["cases"] == 243

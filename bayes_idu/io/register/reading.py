@@ -190,11 +190,10 @@ def _ask_about_routes_left_out(
     reading = counted.table.reading
     totals = reading.guessed.get("totals")
     left_out = [label for label in injecting if totals and label in totals.get(header, ())]
+    if not left_out:
+        return
     known = vocabulary(header, options.routes)
-    unlisted = [
-        label for label in counted.table.column(header).labels if not classify(label, known)
-    ]
-    if left_out and unlisted:
+    if not all(classify(label, known) for label in counted.table.column(header).labels):
         reading.doubt(
             f"[data.routes] lists {listed(left_out)} as injecting, but those rows were left out "
             'because they are the sum of other rows. Unlisted rows get the class of "*", '
