@@ -207,6 +207,31 @@ def test_a_category_is_one_whatever_its_capitals():
     assert list(covariates) == ["kind: Urban"]
 
 
+@pytest.mark.parametrize("urban, rural", [("yes", "no"), (True, False), (1, 0), (1.0, 0.0)])
+def test_a_covariate_of_two_categories_is_the_same_however_it_is_coded(urban, rural):
+    areas = TOWNS.assign(urban=[urban, urban, rural, rural, rural])
+    covariates = towns(KOIDU, areas, **{"model.covariates": "urban"}).data.areas.covariates
+    assert covariates.iloc[:, 0].tolist() == pytest.approx([0.6, 0.6, -0.4, -0.4, -0.4])
+
+
+@pytest.mark.parametrize(
+    "low, high", [("lower_ci", "upper_ci"), ("CILow", "CIHigh"), ("LCL", "UCL")]
+)
+def test_limits_under_other_headings_are_asked_about(tmp_path, low, high):
+    rows = {"area": ["Koidu"], "estimate": [200], low: [120], high: [330]}
+    assert "may hold limits" in questions(from_files(tmp_path, TOWNS, rows))
+    named = {"columns": {"lower": low, "upper": high}}
+    answered = from_files(tmp_path, TOWNS, rows, of_estimates=named)
+    assert answered.data.estimates.rows.loc[0, ["lower", "upper"]].tolist() == [120, 330]
+    assert not questions(answered)
+    assert not questions(from_files(tmp_path, TOWNS, rows, of_estimates={"unused": [low, high]}))
+
+
+def test_a_heading_that_only_contains_the_letters_of_a_limit_is_not_asked_about(tmp_path):
+    rows = {"area": ["Koidu"], "estimate": [200], "follow_up": [3], "admin_code": [7]}
+    assert not questions(from_files(tmp_path, TOWNS, rows))
+
+
 def test_namesakes_are_told_apart_if_a_zone_has_the_name_of_its_region():
     areas = TOWNS.assign(region="Coast", zone=["Coast", "Bay", "Bay", "Hills", "Hills"])
     rows = {"area": "Central", "region": "Coast", "zone": ["Bay", "Coast"], "estimate": 100}

@@ -246,17 +246,24 @@ def _division(table: Table, name: str, written: np.ndarray, above: list[Division
 
 
 def _covariate(table: Table, column: str) -> dict[str, np.ndarray]:
-    """A column of numbers is one covariate. Categories are compared with the commonest one."""
+    """A column of numbers is one covariate. Categories are compared with the commonest one.
+
+    A column of only 0 and 1 is a category, so that it gives the same model as "no" and "yes".
+    """
     labels = first_spelling(table.text(column))
     is_empty = labels.map(is_missing).to_numpy(bool)
     if is_empty.any():
         remedy = "Fill in a value for every area, or remove the column from model.covariates"
         table.refuse(column, is_empty, "no value", remedy)
-    has_no_number = np.isnan(table.try_numbers(column)[0]).all()
+    has_number = not np.isnan(table.try_numbers(column)[0]).all()
+    if has_number:
+        values = table.numbers(column)
+        if set(values) != {0, 1}:
+            return {column: _standardised(table, column, values)}
+        labels = pd.Series(values.astype(int)).astype(str)
     counts = labels.value_counts()
-    if not has_no_number or len(counts) == 1:
-        values = np.zeros(len(labels)) if has_no_number else table.numbers(column)
-        return {column: _standardised(table, column, values)}
+    if len(counts) == 1:
+        raise _is_constant(table, column)
     if len(counts) > MOST_CATEGORIES:
         raise InputError(
             f"{table.name}: the covariate '{column}' has {len(counts):,} categories, and the limit "
@@ -272,8 +279,12 @@ def _covariate(table: Table, column: str) -> dict[str, np.ndarray]:
 
 def _standardised(table: Table, column: str, values: np.ndarray) -> np.ndarray:
     if np.ptp(values) == 0:
-        raise InputError(
-            f"{table.name}: '{column}' is the same in every area, so it cannot explain how the "
-            "areas differ. Remove it from model.covariates."
-        )
+        raise _is_constant(table, column)
     return (values - values.mean()) / values.std()
+
+
+def _is_constant(table: Table, column: str) -> InputError:
+    return InputError(
+        f"{table.name}: '{column}' is the same in every area, so it cannot explain how the "
+        "areas differ. Remove it from model.covariates."
+    )

@@ -1,11 +1,12 @@
 """Tables that can be read, but may not mean what they seem to. Each doubt becomes a question."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from bayes_idu.errors import InputError
-from bayes_idu.io.reader import Table, as_added, as_totals, listed, unit_of
+from bayes_idu.io.reader import Table, as_added, as_totals, fold, listed, unit_of
 
 _NEARLY = 0.02
 """The share by which a total may miss the sum of its parts."""
@@ -13,6 +14,10 @@ _FEWEST_PARTS = 3
 _KINDS_OF_PEOPLE = ("group", "population_group", "key_population", "sex", "gender", "age_group")
 _MOST_OFFERED = 4
 _FEW_PEOPLE = 10
+_WORDS_OF_LIMITS = {
+    "lower": {"lower", "low", "lo", "lcl", "lci", "lb", "ll", "min", "minimum"},
+    "upper": {"upper", "high", "hi", "ucl", "uci", "ub", "ul", "max", "maximum"},
+}
 
 
 def ask_about_labels_printed_once(table: Table, levels: Sequence[str]) -> None:
@@ -78,6 +83,30 @@ def ask_about_kinds_of_people(table: Table, used: Sequence[str | None]) -> None:
                 ("If all rows estimate the same population", {"unused": [column]}),
                 *one_each,
             )
+
+
+def ask_about_limits(table: Table, used: Sequence[str | None]) -> None:
+    """A column such as `ci_low` may be the limit of a 95% interval, or of another kind of range."""
+    unused = [column for column in table.columns if column not in used]
+    limits = {}
+    for side, words in _WORDS_OF_LIMITS.items():
+        alike = [column for column in unused if _has_word(column, words)]
+        if alike and not table.find(side):
+            limits[side] = alike[0]
+    if limits:
+        columns = list(limits.values())
+        table.reading.doubt(
+            f"{listed(columns)} may hold limits of the estimates, but only the columns 'lower' and "
+            "'upper' are read as limits.",
+            ("If they are not the limits of 95% intervals", {"unused": columns}),
+            ("If they are the limits of 95% intervals", {"columns": limits}),
+        )
+
+
+def _has_word(heading: str, words: set[str]) -> bool:
+    """A capital letter may begin a word, as in `lowerCI`."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", heading)
+    return not words.isdisjoint(re.findall("[a-z]+", fold(spaced)))
 
 
 def unit_of_estimates(table: Table, column: str, sizes: np.ndarray) -> float:

@@ -107,6 +107,7 @@ def read_estimates(table: Table, areas: Areas) -> pd.DataFrame:
     used = [estimate, *map(table.find, (AREA, *COLUMNS[2:])), *parents]
     table.note_unused(used)
     doubts.ask_about_kinds_of_people(table, used)
+    doubts.ask_about_limits(table, used)
     rows = pd.DataFrame({"at": _positions(table, areas, parents)})
     rows["estimate"] = table.numbers(estimate, minimum=0)
     for name in ("lower", "upper"):
