@@ -52,7 +52,7 @@ def _position(key: str, sections: list[str]) -> tuple[int, bool]:
 def _label(key: str, study: Mapping[str, Any]) -> str:
     section, name, *parts = key.split(".")
     if section != "derived":
-        return capitalised(name_with_scale(key).removeprefix("the "))
+        return capitalised(name_with_scale(key, study).removeprefix("the "))
     title = study["derived"][name]["title"] or capitalised(name.replace("_", " "))
     return f"{title}: {parts[-1].replace('_', ' ')}" if parts else title
 

@@ -1,6 +1,8 @@
 """The keys of a study file in words, for readers who have never seen such a file."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 NAMES = {
     "adherence": "the share of days on which a dose is dispensed",
@@ -171,6 +173,12 @@ SCALES = {
 }
 """What a value means, where the name alone does not say."""
 
+_SCALES_OF_CAREERS = {
+    "priors.mortality": "per person-year, at age 40",
+    "priors.emigration": "per person-year",
+}
+"""These keys are rates in a model of careers, and probabilities in a register."""
+
 _PARTS = {
     "count": "number found",
     "of": "number surveyed",
@@ -234,8 +242,11 @@ def _of_derived(name: str, *rest: str) -> str:
     return f"the {rest[0]} of {name}" if rest else f"the derived quantity {name}"
 
 
-def name_with_scale(key: str) -> str:
-    """For a sentence that gives the key's value."""
+def name_with_scale(key: str, study: Mapping[str, Any]) -> str:
+    """For a sentence that gives the key's value in this study."""
+    has_careers = study.get("model", {}).get("dynamics") == "careers"
+    if has_careers and key in _SCALES_OF_CAREERS:
+        return f"{name_of(key)} ({_SCALES_OF_CAREERS[key]})"
     name = key.rpartition("priors.")[2].rpartition("data.")[2].split(" ")[0]
     return f"{name_of(key)} ({SCALES[name]})" if name in SCALES else name_of(key)
 

@@ -99,8 +99,9 @@ def _in_sentences(fit: Masked, quantities: pd.DataFrame) -> tuple[list[str], set
     keys_of: dict[str, list[str]] = {}
     for key, belief in quantities.itertuples(index=False):
         if key.split(" ")[0] not in fit.description["unused_keys"]:
-            by_name.setdefault(name_with_scale(key), []).append(belief)
-            keys_of.setdefault(name_with_scale(key), []).append(key)
+            name = name_with_scale(key, fit.study)
+            by_name.setdefault(name, []).append(belief)
+            keys_of.setdefault(name, []).append(key)
     by_name = {name: own for name, own in by_name.items() if set(own) != {"0, known exactly"}}
     if len(by_name) > _MOST_INPUTS:
         by_name = {name: own for name, own in by_name.items() if own[0].startswith(_SUB_MODEL)}

@@ -50,7 +50,14 @@ def test_keys_are_put_into_words(text, expected):
 
 def test_a_row_of_the_priors_is_named_without_its_year_and_group():
     assert name_of("data.hiv_prevalence.2 2005 women") == "the HIV prevalence in survey 2"
-    assert "log odds ratio" in name_with_scale("data.sources.a.priors.survey_bias")
+    assert "log odds ratio" in name_with_scale("data.sources.a.priors.survey_bias", {})
+
+
+def test_mortality_is_a_rate_in_careers_and_a_probability_in_a_register():
+    careers = {"model": {"dynamics": "careers"}}
+    assert "per person-year" in name_with_scale("priors.mortality", careers)
+    assert "annual probability" in name_with_scale("priors.mortality", {"model": {}})
+    assert "annual probability" in name_with_scale("data.sources.a.priors.mortality", careers)
 
 
 @pytest.mark.parametrize(

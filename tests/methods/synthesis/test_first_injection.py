@@ -248,6 +248,11 @@ def test_a_survey_after_the_last_size_is_no_projection():
         ({"priors.excess_mortality": 2.35}, {}, "0.02"),
         ({"priors.incidence_drift": 15}, {}, "at most 2"),
         ({"priors.future_starts": 50, "model.years": [2010, 2020]}, {}, "at most 10"),
+        (
+            {"priors.future_starts": {"2017": 1, "2018": 50}, "model.years": [2010, 2018]},
+            {},
+            "at most 10",
+        ),
         ({"priors.first_age": 8}, {}, "at least 13"),
         ({"model.injecting_from": 2005}, {}, "started before"),
         ({"model.years": [1950, 2016]}, {}, "injecting_from"),

@@ -157,8 +157,10 @@ def _default(inputs: Inputs, name: str, written: dict[str, Any]) -> Quantity:
 
 def _refuse_implausible(prior: Quantity) -> None:
     lowest, highest = _PLAUSIBLE.get(prior.name, (-inf, inf))
-    median = prior.beliefs[0].quantile(np.array([0.5])).item()
-    if not lowest <= median <= highest:
+    for belief in prior.beliefs:
+        median = belief.quantile(np.array([0.5])).item()
+        if lowest <= median <= highest:
+            continue
         limit = f"at least {lowest}" if median < lowest else f"at most {highest}"
         raise InputError(
             f"{prior.key} is about {median:.3g}, but it must be {limit}. Check its unit: ages and "
