@@ -52,6 +52,7 @@ def _why_not_measurable(key: str, choices: list[str]) -> str:
     if not choices:
         return f"measures '{key}', but this study has no uncertain input that a study can measure."
     return (
-        f"measures '{key}', which is not an uncertain input of this study. {nearest(key, choices)} "
-        "An input that is given as one number is treated as exact, so give it a distribution first."
+        f"measures '{key}', which is not an uncertain input that a new study can measure. "
+        f"{nearest(key, choices)} If the study gives it as one number, it is treated as exact, so "
+        "give it a distribution first."
     )
