@@ -12,7 +12,7 @@ from bayes_idu.engine.memory import remembering
 from bayes_idu.errors import InputError
 from bayes_idu.io.reader import Trials, verify_inhabitants
 from bayes_idu.modelling.contract import Method
-from bayes_idu.study.citations import refuse_citations_of_nothing
+from bayes_idu.study.citations import verify_citations
 from bayes_idu.study.derived import OfTheFit, read_derived
 from bayes_idu.study.inputs import Inputs
 from bayes_idu.study.overrides import apply_changes
@@ -58,7 +58,7 @@ def read_additions(method: Method) -> None:
         taken += [quantity.name for quantity in inputs.quantities.values()]
         of_fit = OfTheFit(method.estimated_quantities, method.years, method.groups, taken)
         inputs.derived = read_derived(inputs, of_fit)
-    refuse_citations_of_nothing(inputs)
+    verify_citations(inputs)
     inputs.close_tables()
 
 

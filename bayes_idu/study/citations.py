@@ -5,22 +5,41 @@ from typing import Any
 
 from bayes_idu.errors import InputError, nearest
 from bayes_idu.study.inputs import Inputs
+from bayes_idu.study.schema import sections
 from bayes_idu.study.stored import plain
 
 _CITED_SECTIONS = ("data", "priors", "model", "parameters", "derived")
 
 
-def refuse_citations_of_nothing(inputs: Inputs) -> None:
-    """A citation of a mistyped key would leave its input without a source, and say nothing."""
+def verify_citations(inputs: Inputs) -> None:
+    """A citation of a mistyped key would leave its input without a source, and say nothing.
+
+    An input that was merely removed from a study, such as a bundled one, only gets a note.
+    """
     if not inputs.spec.citations:
         return
-    keys = [*values_by_key(plain(inputs.spec)), *inputs.quantities, *inputs.checksums]
+    keys = _input_keys(inputs)
     for key in inputs.spec.citations:
-        if key not in keys:
+        if key in keys:
+            continue
+        problem = f"citations: the study has no input '{key}'."
+        if not _could_be_given(inputs, key):
             raise InputError(
-                f"citations: the study has no input '{key}'. {nearest(key, _outermost(keys))} "
-                "A citation's key is the whole dotted key of an input."
+                f"{problem} {nearest(key, _outermost(keys))} A citation's key is the whole dotted "
+                "key of an input."
             )
+        inputs.notes.append(f"{problem} Its citation is not shown.")
+
+
+def _input_keys(inputs: Inputs) -> list[str]:
+    return [*values_by_key(plain(inputs.spec)), *inputs.quantities, *inputs.checksums]
+
+
+def _could_be_given(inputs: Inputs, key: str) -> bool:
+    """Whether the key, or the input of which it names a part, is one of this method's keys."""
+    section, _, rest = key.partition(".")
+    schema = sections(type(inputs.spec)).get(section)
+    return schema is not None and rest.split(".")[0] in schema.model_fields
 
 
 def _outermost(keys: Collection[str]) -> list[str]:
@@ -52,7 +71,8 @@ def all_citations(inputs: Inputs) -> dict[str, str]:
     for prefix, nested in inputs.of_nested_studies.items():
         if prefix.startswith("data.sources."):
             citations |= {f"{prefix}.{key}": text for key, text in all_citations(nested).items()}
-    return citations | inputs.settings["citations"]
+    keys, own = _input_keys(inputs), inputs.settings["citations"]
+    return citations | {key: text for key, text in own.items() if key in keys}
 
 
 def is_default(inputs: Inputs, key: str) -> bool:

@@ -6,6 +6,7 @@ import bayes_idu
 from bayes_idu import InputError
 from bayes_idu.api.study import method_of
 from bayes_idu.study.arithmetic import parse_formula
+from bayes_idu.study.citations import all_citations
 from bayes_idu.study.files import bundled_studies
 
 BY_YEAR = {"data.benchmark": {2019: 700, 2020: 800, 2021: 900}}
@@ -89,7 +90,7 @@ def x(formula, **keys):
         ),
         (x("a * b", inputs={"a": {"n": 9, "s": 9}, "b": {"n": 9, "w": 9}}), "groups do not match"),
         ({"citations.data.proprotion": "A"}, "Did you mean 'data.proportion'"),
-        ({"citations.data.inhabitants": "A"}, "has no input 'data.inhabitants'"),
+        ({"citations.derived.need": "A"}, "has no input 'derived.need'"),
         ({"citations.data.benchmark": 2020}, "citations.data.benchmark: a source must be text"),
     ],
 )
@@ -119,6 +120,16 @@ def test_check_shows_the_years_of_an_input_that_is_a_table(cli, tmp_path):
     assert status == 0
     assert "9,000" in output
     assert "the values for 2011 are not used" in output
+
+
+def test_an_input_can_be_removed_from_the_settings_of_a_study_that_cites_it():
+    """A program for release 0.3.0, whose bundled studies had no citations, may do this."""
+    settings = bayes_idu.load_study("spain").settings
+    assert "data.inhabitants" in settings["citations"]
+    settings["data"]["inhabitants"] = None
+    inputs = method_of(bayes_idu.load_study(settings)).inputs
+    assert any("no input 'data.inhabitants'" in note for note in inputs.notes)
+    assert set(all_citations(inputs)) == set(settings["citations"]) - {"data.inhabitants"}
 
 
 def test_a_citation_does_not_outlive_the_value_that_it_cites(multiplier):
