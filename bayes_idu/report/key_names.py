@@ -45,6 +45,7 @@ NAMES = {
     "first_injection": "the surveys of the first injection",
     "floor": "the share of the rate of contact that everyone has",
     "frequencies": "the table of contacts",
+    "first_reports": "whether the dates of report are those of first reports",
     "future_starts": "the number who will start to inject",
     "gap": "the mean time between treatments",
     "group_spread": "the variation between groups in the surveyed proportion",

@@ -66,6 +66,11 @@ class RegisterTable(Section):
         description="The date on which the register was extracted. If it is given, the model "
         "allows for reporting delay",
     )
+    first_reports: bool = Field(
+        False,
+        description="Confirms that every date of report is that of a first report, and not of an "
+        "update. A register with many delays of over three years is otherwise refused",
+    )
     triangle: Literal["incremental", "cumulative"] | None = Field(
         None,
         description="Says that the table is a reporting triangle, whose cells hold new reports "
@@ -76,7 +81,8 @@ class RegisterTable(Section):
         further = ["cd4", "cd4_date", "previous_positive"] if cd4 else []
         if self.extracted:
             further.append("reported")
-        own = {name: getattr(self, name) for name in RegisterTable.model_fields if name != "cases"}
+        names = RegisterTable.model_fields.keys() - {"cases", "first_reports"}
+        own = {name: getattr(self, name) for name in names}
         return RegisterOptions(**own | others, further=tuple(further))
 
 

@@ -41,7 +41,7 @@ class Unseen:
         spec, cases = inputs.spec, register.diagnoses
         assert isinstance(spec, RegisterStudy)
         extracted, notes = register.extracted, inputs.notes
-        delays = read_delays(cases, extracted, "reported" in register.further, notes)
+        delays = read_delays(register, spec.data.first_reports, notes)
         injectors = of_route(cases, INJECTED) if delays or from_cd4(spec) else cases
         late = delays.unreported(injectors) if delays else None
         last_year = int(cohorts.years[-1])

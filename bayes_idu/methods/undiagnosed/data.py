@@ -117,7 +117,7 @@ def _from_line_list(
             "writes that route in other words, list those values under [data.routes]."
         )
     extracted = register.extracted
-    delays = read_delays(cases, extracted, "reported" in register.further, inputs.notes)
+    delays = read_delays(register, spec.data.first_reports, inputs.notes)
     look_for_gap = spec.model.complete_from is None
     counts = count_by_stage(
         cases, register.periods, route, extracted, delays, inputs.notes, look_for_gap

@@ -38,7 +38,7 @@ from bayes_idu.modelling.delay.rhythm import (
 
 LONG_DELAY = 3 * YEAR
 MOST_LONG_DELAYS, MOST_IF_LEVEL = 0.3, 0.1
-"""If a larger share of the delays is over LONG_DELAY, the dates are not those of first reports.
+"""If a larger share of the delays is over LONG_DELAY, the dates are taken for those of updates.
 
 The second limit holds if the reports do not become rarer as the years pass, for updates do not.
 """
@@ -91,8 +91,13 @@ class Delays:
     """The year in which the delays changed, if only the reports since then are used."""
 
     @classmethod
-    def fit(cls, cases: pd.DataFrame, extracted: datetime.date) -> Self:
-        """Estimate the delays of a register's `diagnoses`, or refuse dates that show none."""
+    def fit(
+        cls, cases: pd.DataFrame, extracted: datetime.date, first_reports: bool = False
+    ) -> Self:
+        """Estimate the delays of a register's `diagnoses`, or refuse dates that show none.
+
+        `first_reports` says that the study has ruled out dates of updates.
+        """
         stated = end_of_day(extracted)
         history = read_history(on_time_axis(cases), stated)
         informative = history.informative()
@@ -106,7 +111,7 @@ class Delays:
             delays = delays._since(years * YEAR)
         if history.is_copied:
             return replace(delays, triangle=delays.triangle.only(np.zeros(1, dtype=bool)))
-        delays._refuse_if_not_shown(cases)
+        delays._refuse_if_not_shown(cases, first_reports)
         return delays
 
     def _at_the_rhythm_of_reports(self) -> Self:
@@ -133,15 +138,17 @@ class Delays:
         triangle = self.triangle
         return replace(self, triangle=triangle.only(triangle.lag < months // triangle.length))
 
-    def _refuse_if_not_shown(self, cases: pd.DataFrame) -> None:
+    def _refuse_if_not_shown(self, cases: pd.DataFrame, first_reports: bool) -> None:
         triangle, causes = self.triangle, self.history.causes
         if not len(triangle.lags_used) or triangle.cases_compared < FEWEST_REPORTS:
             raise _too_few(self.history)
-        if self.share_of_long_delays > (MOST_IF_LEVEL if self._is_level() else MOST_LONG_DELAYS):
+        limit = MOST_IF_LEVEL if self._is_level() else MOST_LONG_DELAYS
+        if self.share_of_long_delays > limit and not first_reports:
             raise InputError(
                 f"The dates of report imply that {self.share_of_long_delays:.0%} of the cases are "
-                "reported over three years after their diagnosis, which is not plausible. "
-                f"{UPDATES} {REMEDY}"
+                "reported over three years after their diagnosis, which is unusual. "
+                f"{UPDATES} {REMEDY} But if you know that these are the dates of first reports, "
+                "write first_reports = true under [data]."
             )
         if causes and self.share_at_horizon > MOST_AT_HORIZON:
             raise InputError(

@@ -4,6 +4,7 @@ import datetime
 
 import pandas as pd
 
+from bayes_idu.io.reader import Register
 from bayes_idu.modelling.delay.dates import QUARTER
 from bayes_idu.modelling.delay.estimate import Delays
 
@@ -11,12 +12,12 @@ _WORTH_SAYING = 0.98
 """A note gives the share of the last year that is reported, if it is below this."""
 
 
-def read_delays(
-    cases: pd.DataFrame, extracted: datetime.date | None, has_dates: bool, notes: list[str]
-) -> Delays | None:
+def read_delays(register: Register, first_reports: bool, notes: list[str]) -> Delays | None:
     """Estimate the delays if the register has dates of report and a day of extraction."""
+    cases, extracted = register.diagnoses, register.extracted
+    has_dates = "reported" in register.further
     if has_dates and extracted:
-        delays = Delays.fit(cases, extracted)
+        delays = Delays.fit(cases, extracted, first_reports)
         notes += _on_the_method(delays)
         notes += _on_the_last_year(delays, cases, extracted)
         return delays

@@ -62,6 +62,25 @@ def test_dates_that_show_no_delay_are_refused_on_reading(read, method, kind, cau
     read(as_line_list(cases), method, data__extracted=extracted, data__columns={"reported": ""})
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_true_long_delays_are_corrected_once_the_study_confirms_them(read, method):
+    """Of each year's 1,000 cases, 25 are reported in each of the eight years that follow."""
+    years = range(2000, 2020)
+    rows = [
+        (year, "idu", year + delay, 25 if delay else 800)
+        for year in years
+        for delay in range(min(9, 2020 - year))
+    ]
+    cases = pd.DataFrame(rows, columns=["year", "route", "reported", "count"])
+    with pytest.raises(InputError, match="first_reports = true"):
+        read(cases, method, data__extracted=END)
+    data = read(cases, method, data__extracted=END, data__first_reports=True).data
+    unreported = (data.unseen if method == "register" else data.counts).unreported
+    assert unreported.mean.sum() == pytest.approx(
+        1000 * len(years) - cases["count"].sum(), rel=0.02
+    )
+
+
 def test_the_latest_cases_need_dates():
     cases, extracted, _ = simulate("continuous", 0, per_year=100)
     cases.loc[cases["year"] >= 2018, cases.filter(like="reported").columns] = np.nan
