@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayes_idu
 from bayes_idu import InputError, load_study
+from bayes_idu.api.study import method_of
 
 DATA = Path(__file__).parents[2] / "data"
 PEOPLE = 8_000
@@ -104,6 +105,15 @@ def test_checks_fire_on_few_interviews_and_on_many_single_visits():
     found = verdicts(bayes_idu.fit(study(table)))
     assert found["effective_interviews"] == found["never_attend"] == "warn"
     assert "never_attend" not in verdicts(bayes_idu.fit(study(table, reach=0.5)))
+
+
+def test_simulated_interviews_are_read_without_a_question(bundled):
+    own = load_study("event_rate_synthetic")
+    truth = bundled.idata["posterior"].to_dataset().isel(chain=0, draw=0)
+    simulation = method_of(own).simulate(truth, np.random.default_rng(1))
+    again = method_of(own.with_changes(simulation.changes))
+    assert again.data.interviews.counts.sum() == 600
+    assert not again.inputs.questions
 
 
 def test_calibrate_simulates_new_interviews():

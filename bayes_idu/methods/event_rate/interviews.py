@@ -73,7 +73,9 @@ class Interviews:
     def to_frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(self.visits, columns=list(self.venues))
         venue = np.array(self.venues)[self.venue]
-        return frame.assign(venue=venue, events=self.events, count=self.counts)
+        frame = frame.assign(venue=venue, events=self.events, count=self.counts)
+        # The reader would ask whether rows with the same answers count the same people.
+        return frame.groupby(list(frame.columns[:-1]), sort=False, as_index=False).sum()
 
     @cached_property
     def _at_venue(self) -> np.ndarray:
