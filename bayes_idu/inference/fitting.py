@@ -90,10 +90,13 @@ def _sampled_enough(
     if sampled.own:
         estimates = without_doubtful_moments(estimates, posterior)
     checks = sampler_checks(sampled.chains, estimates)
-    longer = [draws for draws in method.sampler_hints().longer_runs if draws > run.markov_draws]
+    hints = method.sampler_hints()
+    longer = [draws for draws in hints.longer_runs if draws > run.markov_draws]
     may_go_on = method.inputs.spec.sampler.draws is None and trace is None and sampled.chained
-    if may_go_on and longer and need_only_more_draws(checks, longer[-1] / run.markov_draws):
-        return _sampled_enough(method, replace(run, markov_draws=longer[0]))
+    if may_go_on and longer:
+        gain = np.inf if hints.chains_linger else longer[-1] / run.markov_draws
+        if need_only_more_draws(checks, gain):
+            return _sampled_enough(method, replace(run, markov_draws=longer[0]))
     return sampled, estimates, checks
 
 

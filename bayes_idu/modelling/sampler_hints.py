@@ -18,6 +18,9 @@ class SamplerHints:
     """Whether the posterior is close to a normal distribution, which lets NUTS tune faster."""
     longer_runs: tuple[int, ...] = (MORE_MARKOV_DRAWS,)
     """The numbers of draws to try in turn, if NUTS falls short only in R-hat or ESS."""
+    chains_linger: bool = False
+    """Whether a chain can stay in one region for a while. A short run then says little about the
+    number of draws that is needed, so the longer runs are tried however far it fell short."""
     initial_values: Mapping[str, float] = field(default_factory=dict)
     """Where NUTS starts, for any parameter whose prior's centre would be a bad place."""
     thinning: Mapping[str, int] = field(default_factory=dict)

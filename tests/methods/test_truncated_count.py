@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 import bayes_idu
 from bayes_idu import InputError, load_study
 from bayes_idu.api.study import method_of
+from bayes_idu.check import Check
 from bayes_idu.engine.run import Run
 from bayes_idu.inference.fitting import estimate
 from bayes_idu.methods.truncated_count import checks, classical, families
@@ -357,3 +358,14 @@ def test_a_row_of_nobody_is_harmless_and_an_open_class_is_refused():
     assert padded["times"].get_value().tolist() == plain["times"].get_value().tolist() == [1, 2]
     with pytest.raises(bayes_idu.InputError, match=r"'times_seen', row 2:.*open class"):
         study(["1", "2+"], [9, 4])
+
+
+@pytest.mark.long
+def test_the_default_is_sampled_again_however_short_of_draws_it_fell(monkeypatch):
+    """One chain that lingers at a floor near 0 can leave an effective sample size of 30."""
+    few = Check("ess_tail", "Tail ESS", "", "sampler")
+    verdicts = [[few.fail_if(True, 30, 400, "Too few draws.")], []]
+    monkeypatch.setattr("bayes_idu.inference.fitting.sampler_checks", lambda *_: verdicts.pop(0))
+    changes = {"model.family": "delaporte", "sampler.chains": 2}
+    method = method_of(load_study("truncated_count_synthetic", changes))
+    assert estimate(method, Run(1)).fitted.posterior.sizes["draw"] == 4_000

@@ -55,7 +55,7 @@ class TruncatedCount(
         self.record = describe(self.data.frequencies)
         self._hints = SamplerHints()
         if self.data.floor and self.cells <= MOST_RATES:
-            self._hints = SamplerHints(longer_runs=LONGER_RUNS)
+            self._hints = SamplerHints(longer_runs=LONGER_RUNS, chains_linger=True)
 
     @property
     def groups(self) -> tuple[str, ...]:
