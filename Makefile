@@ -1,4 +1,4 @@
-# Every target first sets up .venv, with a Python of version 3.12 or later.
+# Nearly every target first sets up .venv, with a Python of version 3.12 or later.
 BIN := .venv/bin
 READY := .venv/ready
 # The tests start many processes, and each would otherwise compile the package's source anew.
@@ -43,8 +43,8 @@ lint: $(READY)
 	$(BIN)/mypy
 
 # Installs a wheel outside the checkout, and fits STUDIES by name: all the bundled ones if empty.
-wheel-test: $(READY)
-	$(BIN)/python tests/installed.py $(STUDIES)
+wheel-test:
+	python="$$(sh .ci/find-python)" && "$$python" tests/installed.py $(STUDIES)
 
 notebooks: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python notebooks/execute.py $(NOTEBOOKS)

@@ -29,12 +29,13 @@ def main():
             return done
 
         run(options.python, "-m", "venv", "env")
+        pip = (scripts / "python", "-m", "pip")
         if options.git:
             package = f"git+{ROOT.as_uri()}"
         else:
-            run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
+            run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
             package = next(Path(folder).glob("*.whl"))
-        run(scripts / "python", "-m", "pip", "install", "-c", ROOT / "constraints.txt", package)
+        run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package)
         listed = run(scripts / "bayes-idu", "examples").stdout.splitlines()
         for study in options.studies or [line.split()[0] for line in listed]:
             noise = run(scripts / "bayes-idu", "fit", study).stderr.splitlines()

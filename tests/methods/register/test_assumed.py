@@ -250,9 +250,9 @@ def test_a_change_is_stated_only_if_data_speak_to_it(under, study_of):
 
 @pytest.mark.long
 def test_the_change_is_that_between_the_years_that_were_surveyed(study_of):
-    surveys = [{"count": 5000, "of": 100_000, "year": year} for year in (1996, 1998)]
+    surveys = [{"count": 500, "of": 10_000, "year": year} for year in (1996, 1998)]
     changes = {"data.hiv_prevalence": surveys, "priors.size_drift": 0.5, "priors.mortality": 0}
-    said = first_screen(bayes_idu.fit(study_of(UNDYING, changes | {"model.years": [1990, 1998]})))
+    said = first_screen(bayes_idu.fit(study_of(UNDYING, changes | {"model.years": [1995, 1998]})))
     assert re.search(r"From 1996 to 1998 .* rose by 6[5-8]%", said)
 
 
