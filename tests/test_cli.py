@@ -143,6 +143,7 @@ def test_init_and_copy_never_overwrite(cli):
         assert Path(path).read_text() == "# edited"
 
 
+@pytest.mark.long
 def test_help_and_check_do_not_wait_for_pymc():
     script = f"""
 import contextlib, sys

@@ -19,6 +19,7 @@ STUDIES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("untried_lines")
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_is_read_as_its_release_read_it(name, tmp_path, monkeypatch):

@@ -250,6 +250,7 @@ def test_swept_objects_have_their_own_names_and_fingerprints(multiplier):
     assert len({fingerprint(method, 1) for method in methods}) == 3
 
 
+@pytest.mark.long
 def test_the_common_families_are_read_without_pymc():
     script = """
 import sys

@@ -17,6 +17,7 @@ def test_glasgow_under_the_published_model(warnings_of):
     assert found == pytest.approx([8494, 7500, 9700], rel=0.03)
 
 
+@pytest.mark.long
 def test_posterior_against_importance_sampling_of_the_complete_table(study_of, peers):
     """The size is not summed out here: it has prior 1/N and enters a multinomial."""
     path, _ = peers("brussels_pwid", "Rcapture")

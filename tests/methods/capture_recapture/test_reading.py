@@ -231,6 +231,7 @@ def test_weak_keys_are_warned_of(study_of, separate, warnings_of):
     assert "chance_matches" in warnings_of(fit(weak))
 
 
+@pytest.mark.long
 def test_reading_imports_nothing_heavy():
     heavy = "{'pymc', 'statsmodels', 'scipy.stats'}"
     code = (

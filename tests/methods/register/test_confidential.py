@@ -68,6 +68,7 @@ def test_no_saved_density_gives_the_cells(study_of, cases, route_model, tmp_path
     assert max(found) < 0.15
 
 
+@pytest.mark.long
 def test_the_saved_likelihood_is_that_of_the_yearly_margins(study_of, tmp_path):
     cases = pd.DataFrame({"year": 1990, "route": ["idu", "other", None], "count": [60, 140, 50]})
     tree = saved(study_of(cases), tmp_path)

@@ -49,6 +49,7 @@ def test_it_refuses_what_it_cannot_model():
         joint_model(with_complete_covariates(20, 1).assign(route="IDU"), YEAR)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_linear_model_is_the_plain_one_with_routes_and_survival_summed_out(
     unmerged_study_of, seed

@@ -105,6 +105,7 @@ KINDS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_gradients_of_the_kernels_are_the_slopes_of_their_values(study_of, kind):
     """Under a drift of the size, the density also depends on the imputations and on step 2."""
